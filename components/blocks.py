@@ -1,0 +1,97 @@
+"""What a tab shows, as plain values. The dashboard, the report and the tests all work from these.
+
+All text in a block is shown as text, never as markup.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from calibrant.core.data import File
+
+
+@dataclass(frozen=True)
+class Headline:
+    """The result in a sentence, with its unit and uncertainty. One a tab; it is put first."""
+
+    text: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Put under the headline, wherever the tab yields it."""
+
+    text: str
+    level: Literal["info", "warning", "error"] = "warning"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A row of labelled figures: label -> formatted value with its unit."""
+
+    id: str
+    values: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Plot:
+    id: str
+    title: str
+    figure: Mapping[str, Any]  # from components.figures
+    caption: str = ""  # what to look for
+    wide: bool = False  # the whole width, not half
+    on_click: str = ""  # the query name that takes the `customdata` of a clicked point
+
+
+@dataclass(frozen=True)
+class Table:
+    """Column title -> values. Numbers are rounded on screen and exported in full."""
+
+    id: str
+    title: str
+    columns: Mapping[str, Sequence[Any]]  # a DataFrame does as well
+    caption: str = ""
+    wide: bool = True
+    digits: int = 4
+    export: Mapping[str, Sequence[Any]] | None = None  # what the downloads hold, if not `columns`
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """An editable grid that takes a paste. Each edit becomes the data of the slot, as a text table."""
+
+    id: str
+    title: str
+    slot: str
+    cells: Sequence[Sequence[str]]  # the first row holds the column titles
+    caption: str = ""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Button:
+    """Sets query values on this page, or opens the page at `path` with them."""
+
+    label: str
+    values: Mapping[str, str]
+    path: str = ""
+
+
+@dataclass(frozen=True)
+class Download:
+    """A file that is made when it is asked for."""
+
+    id: str
+    label: str
+    build: Callable[[], File]
+
+
+@dataclass(frozen=True)
+class Actions:
+    id: str
+    items: Sequence[Button | Download] = field(default_factory=tuple)
+    text: str = ""
+
+
+Block = Headline | Notice | Facts | Plot | Table | Sheet | Actions

@@ -1,0 +1,95 @@
+"""A page, declared: its data, its settings, its tabs and its demonstrations.
+
+A page's whole state is its URL query. The workbench builds the controls, the callbacks, the downloads and
+the report from this declaration.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from calibrant.components.blocks import Block
+from calibrant.core.calibration import Calibration, Reader
+from calibrant.core.settings import Settings
+
+if TYPE_CHECKING:
+    from calibrant.components.view import View
+
+Condition = Mapping[str, tuple[str, ...]]
+"""Query name -> the texts for which an input is shown."""
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """A data picker. Its query value is an example's name or an upload's token."""
+
+    name: str  # "data" to calibrate on and "unknowns" to predict; its read options are "<name>.<option>"
+    label: str
+    help: str  # what layout it takes
+    reader: Reader
+    shelf: str = ""  # the examples that it offers; the first is also its template
+    default: str = ""  # an example's name, or none
+    group: str = ""  # the title of the fold that holds it
+    when: Condition = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """The controls of a settings model. A field's query name is `prefix` + its name, unique on the page."""
+
+    model: type[Settings]
+    title: str = ""
+    prefix: str = ""  # "study." for a study's settings
+    only: tuple[str, ...] = ()  # the fields to show, if not all; `view.settings` gives them all the same
+    # Field -> the values on offer, for those that name things in the data: analytes, samples, columns.
+    options: Callable[[View], Mapping[str, Sequence[str]]] | None = None
+    when: Condition = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Tab:
+    name: str  # the value of "tab" in the query: calibrate, predict, study, ...
+    title: str
+    inputs: Sequence[Slot | Form]
+    show: Callable[[View], Iterable[Block]]
+    studies: bool = False  # it shows a study: that starts unasked when the tab is opened at its defaults
+
+
+@dataclass(frozen=True)
+class Demo:
+    """A guided demonstration. A click sets the page to its defaults plus `values`."""
+
+    name: str
+    question: str
+    values: Mapping[str, str]
+    notice: str  # two sentences
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """The Method tab is added from `pages/methods/<path>.md`.
+
+    A page with a `calibration` has the slots "data" and "unknowns" and the tabs "calibrate" and "predict".
+    The workbench adds the model's download, and a picker on the Predict tab for a saved model.
+    """
+
+    path: str
+    title: str
+    lead: str  # one line: what it is for
+    tabs: Sequence[Tab]
+    demos: Sequence[Demo] = ()
+    calibration: Calibration | None = None
+
+    @property
+    def slug(self) -> str:
+        return self.path.strip("/")
+
+    @property
+    def slots(self) -> dict[str, Slot]:
+        return {item.name: item for tab in self.tabs for item in tab.inputs if isinstance(item, Slot)}
+
+    @property
+    def forms(self) -> list[Form]:
+        return [item for tab in self.tabs for item in tab.inputs if isinstance(item, Form)]

@@ -1,0 +1,31 @@
+"""Colours. Each is colour-blind safe (after Okabe and Ito, and Tol) and legible on light and dark."""
+
+BLUE, ORANGE, GREEN, PINK, SKY = "#2a7fc1", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"
+RED, OLIVE, PURPLE, TEAL, BROWN = "#d55e00", "#999933", "#8f6fd6", "#44aa99", "#a9744f"
+GREY = "#868e96"
+
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, OLIVE, PURPLE, TEAL, BROWN)
+FLAGGED = RED  # outliers and flagged results
+REFERENCE = GREY  # the truth, guide lines, raw data behind a fit
+
+# Methods that meet in one plot differ in colour; a method keeps its colour on every page.
+_METHODS = {
+    BLUE: ("bayes", "ols-k", "blls", "ls", "lognormal"),
+    ORANGE: ("clsm", "ols-ss", "svd", "naive", "wls"),
+    GREEN: ("pls", "refined", "student"),
+    PINK: ("gp", "parafac", "prils", "linearised"),
+    SKY: ("gls-k", "rils", "normal"),
+    OLIVE: ("cls", "pols", "varying"),
+    PURPLE: ("weighted", "ols"),
+    BROWN: ("pcr",),
+}
+METHOD_COLOURS = {method: colour for colour, methods in _METHODS.items() for method in methods}
+
+
+def analyte_colour(position: int) -> str:
+    return PALETTE[position % len(PALETTE)]
+
+
+def translucent(colour: str, alpha: float) -> str:
+    red, green, blue = (int(colour[start : start + 2], 16) for start in (1, 3, 5))
+    return f"rgba({red},{green},{blue},{alpha})"

@@ -1,0 +1,68 @@
+"""The one shape of every calibration: `fit(data, settings) -> model`, `model.predict(data) -> predictions`."""
+
+import importlib
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from calibrant.core.data import File
+from calibrant.core.errors import InputError
+from calibrant.core.predictions import Predictions
+from calibrant.core.record import Record
+from calibrant.core.settings import PredictSettings, Settings
+
+
+class Model(Record):
+    """A fitted calibration. Its fields are the model file, so they hold all that `predict` needs."""
+
+    kind: ClassVar[str]
+
+    settings: Settings  # each kind narrows the type
+    analytes: tuple[str, ...]
+    units: tuple[str, ...]  # one an analyte; "" when not stated
+    data_checksum: str
+    data_summary: str
+    warnings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def predict(self, data: Any, settings: Any = None) -> Predictions: ...
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """The parameters and figures of merit, as nested plain values."""
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns files into data: `read(files, options)`, where `options` is of the given settings model."""
+
+    read: Callable[[Sequence[File], Any], Any]
+    options: type[Settings]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All that the command line and the pages need to know about one kind of calibration."""
+
+    model: type[Model]
+    fit: Callable[[Any, Any], Model]
+    settings: type[Settings]
+    predict_settings: type[PredictSettings]
+    standards: Reader
+    unknowns: Reader
+
+
+# Named, not imported, so that a command loads only the method that it uses.
+KINDS = {
+    "univariate": "calibrant.core.univariate",
+    "functional": "calibrant.core.functional",
+    "mixture": "calibrant.core.mixtures",
+    "bilinear": "calibrant.core.bilinear",
+}
+
+
+def find_calibration(kind: str) -> Calibration:
+    if kind not in KINDS:
+        raise InputError(f"There is no calibration of the kind {kind!r}. There are: {', '.join(KINDS)}.")
+    return importlib.import_module(KINDS[kind]).CALIBRATION

@@ -1,0 +1,154 @@
+"""What calibrations take: files, tables, spectra and matrices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from calibrant.core.errors import InputError
+from calibrant.core.record import Array, Record
+from calibrant.core.wording import count
+
+
+@dataclass(frozen=True)
+class File:
+    """A named piece of bytes: an upload, a file on disk, or pasted text."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    @classmethod
+    def open(cls, path: str | Path) -> "File":
+        try:
+            return cls(Path(path).name, Path(path).read_bytes())
+        except OSError as error:
+            raise InputError(f"Cannot open {path}: {error.strerror}.") from None
+
+
+class Reading(Record):
+    """What a reader understood, for the preview."""
+
+    facts: dict[str, str] = Field(default_factory=dict)  # "Format" -> "JCAMP-DX", "Orientation" -> ...
+    roles: dict[str, str] = Field(default_factory=dict)  # a column's title -> what it was taken for
+    # The read options that bear on these files, each with the values on offer (none: use its own field).
+    options: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+class Data(Record):
+    """Base of whatever a reader returns."""
+
+    reading: Reading = Field(default_factory=Reading, exclude=True, repr=False)
+
+    def describe(self) -> str:
+        """One line, such as '172 spectra, 100 points over 850–1050 nm'."""
+        raise NotImplementedError
+
+
+class Column(Record):
+    title: str  # as written: "Fat (%)"
+    name: str  # "Fat"
+    unit: str = ""  # "%"
+    text: tuple[str, ...]  # each cell, trimmed
+    values: Array  # NaN where the cell is empty or no number
+
+
+class Table(Data):
+    """Columns of equal length. `lines` has each row's number in the file, for messages."""
+
+    columns: tuple[Column, ...]
+    lines: tuple[int, ...]
+
+    def describe(self) -> str:
+        return f"{count(len(self.lines), 'row')}, {count(len(self.columns), 'column')}"
+
+
+class Spectra(Data):
+    """Spectra on one ascending axis. Those from different grids share the union, with NaN in the gaps."""
+
+    names: tuple[str, ...]
+    x: Array  # (points,)
+    y: Array  # (samples, points)
+    x_unit: str = ""  # "nm", "cm-1", another as the file has it, or "" when not stated
+    y_unit: str = ""  # "absorbance", "transmittance" (a fraction), "%T", another, or ""
+    references: dict[str, Array] = Field(default_factory=dict)  # analyte -> (samples,), NaN if missing
+    units: dict[str, str] = Field(default_factory=dict)  # analyte -> unit
+    labels: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # other columns, such as a batch
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ascending(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or isinstance(values.get("x", {}), dict):
+            return values
+        x, y = np.asarray(values["x"], dtype=float), np.asarray(values.get("y"), dtype=float)
+        if x.ndim == 1 and y.shape[-1:] == x.shape and (np.diff(x) < 0).any():
+            order = np.argsort(x)
+            return {**values, "x": x[order], "y": y[..., order]}
+        return values
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.y.shape != (len(self.names), self.x.size):
+            raise ValueError("y needs a row for each name and a column for each x")
+        if not (np.isfinite(self.x).all() and (np.diff(self.x) > 0).all()):
+            raise ValueError("x must be finite, with no value twice")
+        if any(
+            len(column) != len(self.names) for column in (*self.references.values(), *self.labels.values())
+        ):
+            raise ValueError("references and labels need a value for each name")
+        return self
+
+    def take(self, rows: Sequence[int] | np.ndarray | slice) -> "Spectra":
+        """Some of the samples, by position, mask or slice."""
+        index = np.arange(len(self.names))[rows]
+        return self.replace(
+            names=tuple(self.names[i] for i in index),
+            y=self.y[index],
+            references={name: values[index] for name, values in self.references.items()},
+            labels={name: tuple(values[i] for i in index) for name, values in self.labels.items()},
+        )
+
+    def describe(self) -> str:
+        axis = f"{count(self.x.size, 'point')} over {self.x[0]:g}–{self.x[-1]:g} {self.x_unit}".strip()
+        references = f"; references for {', '.join(self.references)}" if self.references else ""
+        return f"{count(len(self.names), 'spectrum', 'spectra')}, {axis}{references}"
+
+
+class Matrix(Record):
+    """One specimen's two-way measurement, in the order stored; NaN marks a missing cell."""
+
+    name: str
+    rows: Array
+    columns: Array
+    values: Array  # (rows, columns)
+    row_name: str = ""  # "emission", "time", ... or "" when not stated
+    column_name: str = ""  # "excitation", "wavelength", ...
+    row_unit: str = ""
+    column_unit: str = ""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.values.shape != (self.rows.size, self.columns.size):
+            raise ValueError("values needs the shape (rows, columns)")
+        return self
+
+
+class Matrices(Data):
+    matrices: tuple[Matrix, ...]
+
+    def describe(self) -> str:
+        shapes = dict.fromkeys(f"{item.rows.size} × {item.columns.size}" for item in self.matrices)
+        return f"{count(len(self.matrices), 'matrix', 'matrices')} of {', '.join(shapes)}"
+
+
+class Specimens(Matrices):
+    """Matrices with known concentrations."""
+
+    references: dict[str, Array]  # analyte -> (specimens,)
+    units: dict[str, str] = Field(default_factory=dict)
+
+    def describe(self) -> str:
+        return f"{super().describe()}; concentrations of {', '.join(self.references)}"

@@ -1,0 +1,3 @@
+from calibrant.core.examples.catalogue import Example
+
+EXAMPLES: tuple[Example, ...] = ()

@@ -1,0 +1,86 @@
+"""The one shape of every study: seeded chunks, a pure function that runs one, another that combines them."""
+
+from __future__ import annotations
+
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibrant.core.errors import InputError
+from calibrant.core.record import Record
+from calibrant.core.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Chunk = Mapping[str, NDArray[np.float64]]
+"""What one chunk found. Sums and extremes rather than every repeat, so that memory does not grow."""
+
+S = TypeVar("S", bound=Settings)
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """Named tables of numbers and text. The first is the one that `calibrant study` prints."""
+
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return next(iter(self.tables.values()))
+
+
+class Study(ABC, Generic[S]):
+    """Heavy work whose result follows from its settings and data alone. Making one must be cheap."""
+
+    name: ClassVar[str]
+    version: ClassVar[int]  # raise it whenever the numbers change, or the cache serves the old ones
+    settings_model: ClassVar[type[Settings]]
+    data_model: ClassVar[type[Record] | None] = None
+
+    def __init__(self, settings: S | None = None, data: Any = None) -> None:
+        self.settings: S = self.settings_model() if settings is None else settings  # type: ignore[assignment]
+        self.data = data
+
+    @abstractmethod
+    def count_chunks(self) -> int:
+        """A chunk should take between a twentieth of a second and two seconds, whatever the settings."""
+
+    @abstractmethod
+    def run_chunk(self, index: int) -> Chunk: ...
+
+    @abstractmethod
+    def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
+        """`chunks` come in order, and can be gone through once."""
+
+
+def chunk_rng(seed: int, *place: int) -> np.random.Generator:
+    """The random stream of one place in a study, the same on whichever worker it runs."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=place))
+
+
+STUDIES = {
+    "oil-bayes": "calibrant.core.mixtures.studies:OilBayesStudy",
+    "oil-ridge": "calibrant.core.mixtures.studies:OilRidgeStudy",
+    "functional": "calibrant.core.functional.study:FunctionalStudy",
+    "headspace": "calibrant.core.univariate.study:HeadspaceStudy",
+    "bilinear": "calibrant.core.bilinear.study:BilinearStudy",
+}
+
+
+def find_study(name: str) -> type[Study[Any]]:
+    if name not in STUDIES:
+        raise InputError(f"There is no study named {name!r}. There are: {', '.join(STUDIES)}.")
+    module, attribute = STUDIES[name].split(":")
+    return getattr(importlib.import_module(module), attribute)
+
+
+def run_study(study: Study[Any]) -> StudyResult:
+    """Run a study in this process, with no cache."""
+    return study.combine(study.run_chunk(index) for index in range(study.count_chunks()))

@@ -1,0 +1,1 @@
+"""One page a route: what it shows, and no mathematics."""

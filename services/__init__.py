@@ -1,0 +1,1 @@
+"""Configuration, storage, the study runner and access control."""
