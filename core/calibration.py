@@ -1,4 +1,4 @@
-"""The one shape of every calibration: `fit(data, settings) -> model`, `model.predict(data) -> predictions`."""
+"""The one shape of every calibration: `fit(data, settings)` gives a model, which predicts."""
 
 import importlib
 from abc import abstractmethod

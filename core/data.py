@@ -95,9 +95,8 @@ class Spectra(Data):
             raise ValueError("y needs a row for each name and a column for each x")
         if not (np.isfinite(self.x).all() and (np.diff(self.x) > 0).all()):
             raise ValueError("x must be finite, with no value twice")
-        if any(
-            len(column) != len(self.names) for column in (*self.references.values(), *self.labels.values())
-        ):
+        lengths = {*map(len, self.references.values()), *map(len, self.labels.values())}
+        if lengths - {len(self.names)}:
             raise ValueError("references and labels need a value for each name")
         return self
 
