@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from calibrant.components.blocks import Block
-from calibrant.core.calibration import Calibration, Reader
-from calibrant.core.settings import Settings
+from calibrant.core.calibration import Calibration, Model, Reader
+from calibrant.core.io.model_file import read_model
+from calibrant.core.settings import Settings, to_text
 
 if TYPE_CHECKING:
     from calibrant.components.view import View
@@ -46,6 +48,20 @@ class Form:
     # Field -> the values on offer, for those that name things in the data: analytes, samples, columns.
     options: Callable[[View], Mapping[str, Sequence[str]]] | None = None
     when: Condition = field(default_factory=dict)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.only or tuple(self.model.model_fields)
+
+
+MODEL = "model"
+_SAVED_MODEL = Slot(
+    MODEL,
+    "Saved model",
+    "A model file from the Calibrate tab or from the command line. It is used in place of the calibration.",
+    Reader(read_model, Settings),
+    group="Use a saved model",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +97,25 @@ class Page:
     tabs: Sequence[Tab]
     demos: Sequence[Demo] = ()
     calibration: Calibration | None = None
+    fit: Callable[[View], Model] | None = None  # where `calibration.fit(data, settings)` will not do
 
     @property
     def slug(self) -> str:
         return self.path.strip("/")
 
-    @property
-    def slots(self) -> dict[str, Slot]:
-        return {item.name: item for tab in self.tabs for item in tab.inputs if isinstance(item, Slot)}
+    def inputs(self, tab: Tab) -> list[Slot | Form]:
+        return [*tab.inputs, *([_SAVED_MODEL] if self.calibration and tab.name == "predict" else [])]
 
-    @property
-    def forms(self) -> list[Form]:
-        return [item for tab in self.tabs for item in tab.inputs if isinstance(item, Form)]
+    @cached_property
+    def slots(self) -> dict[str, Slot]:
+        return {item.name: item for tab in self.tabs for item in self.inputs(tab) if isinstance(item, Slot)}
+
+    @cached_property
+    def fields(self) -> dict[str, tuple[Form, str]]:
+        """Query name -> its form and its name there."""
+        forms = [item for tab in self.tabs for item in tab.inputs if isinstance(item, Form)]
+        return {form.prefix + name: (form, name) for form in forms for name in form.model.model_fields}
+
+    @cached_property
+    def defaults(self) -> dict[str, str]:
+        return {key: to_text(form.model.model_fields[name].default) for key, (form, name) in self.fields.items()}

@@ -1,0 +1,236 @@
+"""One look at a page: turns its query into data, settings and results for a tab to show."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+from calibrant.components.blocks import Block
+from calibrant.components.page import MODEL, Condition, Form, Page, Slot, Tab
+from calibrant.components.script import Script
+from calibrant.core.calibration import Model
+from calibrant.core.data import File
+from calibrant.core.errors import AmbiguousInputError, InputError, SettingsError
+from calibrant.core.examples import example_files
+from calibrant.core.examples.catalogue import Example, built_in
+from calibrant.core.predictions import Predictions
+from calibrant.core.settings import Settings, to_text
+from calibrant.core.study import Study, StudyResult, run_study
+from calibrant.services.faults import UNEXPECTED, log_fault
+from calibrant.services.hub import Services
+from calibrant.services.ledger import Progress
+from calibrant.services.uploads import is_token
+
+S = TypeVar("S", bound=Settings)
+T = TypeVar("T")
+
+
+class StudyPendingError(Exception):
+    """The tab needs a study that has no result yet."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.progress = progress
+
+
+class SlotError(InputError):
+    """The data in a slot cannot be read."""
+
+    def __init__(self, slot: Slot, cause: InputError) -> None:
+        self.slot, self.cause = slot, cause
+        super().__init__(f"{slot.label}: {cause.question if isinstance(cause, AmbiguousInputError) else cause}")
+
+
+class NothingYetError(InputError):
+    """No mistake: the tab waits for data."""
+
+
+@dataclass
+class Outcome:
+    """What a tab yielded, and what stopped it, if anything did."""
+
+    blocks: list[Block] = field(default_factory=list)
+    error: InputError | None = None
+    pending: Progress | None = None
+
+
+class View:
+    """`action` is "open", "run", "cancel" or "wait" (run, and block until done), for any study on the tab."""
+
+    def __init__(
+        self, page: Page, query: Mapping[str, str], services: Services, visitor: str = "", action: str = ""
+    ) -> None:
+        self.page, self.query, self.services = page, dict(query), services
+        self.visitor, self.action = visitor, action
+        self.script = Script()
+
+    # What a tab uses
+
+    def text(self, name: str) -> str:
+        """A query value, or what stands in for it."""
+        return self._texts.get(name, self.page.defaults.get(name, ""))
+
+    def settings(self, model: type[S], prefix: str = "") -> S:
+        texts = {name: self._texts[prefix + name] for name in model.model_fields if prefix + name in self._texts}
+        try:
+            return model.parse(texts)
+        except SettingsError as error:
+            raise SettingsError({prefix + name: text for name, text in error.problems.items()}) from None
+
+    def has(self, slot: str) -> bool:
+        return bool(self.text(slot))
+
+    def data(self, slot: str = "data") -> Any:
+        """What the slot's reader makes of its files. An empty slot stops the tab with an invitation."""
+        found = self.page.slots[slot]
+        if not self.has(slot):
+            raise NothingYetError(f"Add a file under “{found.label}”, on the left. {found.help}")
+        try:
+            return self.read(found, self.text(slot), self.settings(found.reader.options, f"{slot}."))
+        except InputError as error:
+            raise SlotError(found, error) from None
+
+    def compute(self, name: str, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+        """Call a function of `core`, or a method of an earlier result. Do not change what it returns.
+
+        The result is remembered between requests, and the call becomes the line `name = ...` of the page's
+        script. So the arguments are settings, literals, and what `data`, `compute` or `study` gave.
+        """
+        code, origin = self.script.call(function, args, kwargs)
+        value = self.services.memo.get(origin, lambda: function(*args, **kwargs))
+        return self._note(name, code, origin, value)
+
+    def study(self, kind: type[Study[Any]], settings: Settings, data: Any = None) -> StudyResult:
+        """The study's result. Until there is one, the tab stops here and shows Run, or the progress."""
+        study, runner = kind(settings, data), self.services.runner
+        code, origin = self.script.call(kind, [settings] if data is None else [settings, data], {})
+        result = runner.run(study, self.visitor) if self.action == "wait" else runner.result(study)
+        if result is None:
+            unasked = self.action == "open" and self.tab.studies and not settings.changed() and data is None
+            if self.action == "run" or unasked:
+                runner.start(study, self.visitor)
+            elif self.action == "cancel":
+                runner.cancel(study, self.visitor)
+            progress = runner.progress(study, self.visitor)
+            if progress.state != "idle" or (result := runner.result(study)) is None:  # it may just have ended
+                raise StudyPendingError(progress)
+        return self._note("study", f"{self.script.name_of(run_study)}({code})", origin, result)
+
+    def fitted(self) -> Any:
+        """The model calibrated on the page's data with the page's settings."""
+        calibration = self.page.calibration
+        assert calibration
+        if self.page.fit:
+            return self.page.fit(self)
+        return self.compute("model", calibration.fit, self.data(), self.settings(calibration.settings))
+
+    def model(self) -> Any:
+        """The model to predict with: the saved one if one is loaded, or else the fitted one."""
+        if not self.has(MODEL):
+            return self.fitted()
+        model: Model = self.data(MODEL)
+        assert self.page.calibration
+        if not isinstance(model, self.page.calibration.model):
+            problem = InputError(f"This is a {model.kind} model. Open it on the page that made it.")
+            raise SlotError(self.page.slots[MODEL], problem)
+        return model
+
+    def predictions(self) -> Predictions:
+        """Of the unknowns, by `model`."""
+        assert self.page.calibration
+        model, settings = self.model(), self.settings(self.page.calibration.predict_settings)
+        return self.compute("predictions", model.predict, self.data("unknowns"), settings)
+
+    def example(self, slot: str = "data") -> Example | None:
+        """The example in a slot; None for an upload."""
+        return self.offered(self.page.slots[slot]).get(self.text(slot))
+
+    # What the workbench uses
+
+    @property
+    def tab(self) -> Tab:
+        return next((tab for tab in self.page.tabs if tab.name == self.query.get("tab")), self.page.tabs[0])
+
+    def show(self, tab: Tab | None = None) -> Outcome:
+        outcome = Outcome()
+        try:
+            for block in (tab or self.tab).show(self):
+                outcome.blocks.append(block)
+        except StudyPendingError as pending:
+            outcome.pending = pending.progress
+        except InputError as error:
+            outcome.error = error
+        except Exception as error:
+            log_fault(error)
+            outcome.error = InputError(UNEXPECTED)
+        return outcome
+
+    def inputs(self, tab: Tab | None = None) -> list[Slot | Form]:
+        return [item for item in self.page.inputs(tab or self.tab) if self.meets(item.when)]
+
+    def meets(self, condition: Condition) -> bool:
+        return all(self.text(name) in texts for name, texts in condition.items())
+
+    def applies(self, form: Form, name: str) -> bool:
+        """Whether a field has any effect. Judged on the text, since the settings may not be valid."""
+        return all(
+            self.text(form.prefix + other).lower() in [to_text(value).lower() for value in values]
+            and self.applies(form, other)
+            for other, values in form.model.display(name).when.items()
+        )
+
+    def offered(self, slot: Slot) -> dict[str, Example]:
+        return self.services.shelves.on(slot.shelf)
+
+    def files(self, slot: Slot, source: str) -> list[File]:
+        if is_token(source):
+            return self.services.uploads.files(source)
+        return self._example_in(slot, source).build()
+
+    def read(self, slot: Slot, source: str, options: Settings) -> Any:
+        if is_token(source):
+            names: Sequence[str] = self.services.uploads.find(source).names  # also fails once it is deleted
+            origin = source
+        else:
+            example = self._example_in(slot, source)
+            origin = f"{slot.shelf}/{source}{self.services.shelves.stamp(example)}"
+            names = self.services.memo.get(origin, lambda: [file.name for file in example.build()])
+        if source in built_in():
+            files = f"{self.script.name_of(example_files)}({source!r})"
+        else:
+            files = f"[{self.script.name_of(File)}.open(name) for name in {list(names)!r}]"
+        read = slot.reader.read
+        written, identity = self.script.argument(options)
+        code = f"{self.script.name_of(read)}({files}{f', {written}' if options.changed() else ''})"
+        origin = f"{read.__module__}.{read.__qualname__}({origin}, {identity})"
+        value = self.services.memo.get(origin, lambda: read(self.files(slot, source), options))
+        return self._note(slot.name.replace("-", "_"), code, origin, value)
+
+    @cached_property
+    def example_defaults(self) -> dict[str, str]:
+        """The values that come with the chosen examples. They do not suit a saved model, which has none."""
+        defaults: dict[str, str] = {}
+        for name, slot in self.page.slots.items():
+            chosen = self.query.get(name, defaults.get(name, slot.default))
+            if name == "data" and self.query.get(MODEL) and self.tab.name == "predict":
+                continue
+            if example := self.offered(slot).get(chosen):
+                defaults = {**example.defaults, **defaults}
+        return defaults
+
+    @cached_property
+    def _texts(self) -> dict[str, str]:
+        slots = {name: slot.default for name, slot in self.page.slots.items()}
+        return {**slots, **self.example_defaults, **self.query}
+
+    def _example_in(self, slot: Slot, source: str) -> Example:
+        if example := self.offered(slot).get(source):
+            return example
+        raise InputError(
+            f"The link names the data {source[:60]!r}, which is neither an example nor an upload. "
+            "It may have been cut short. Choose the data again."
+        )
+
+    def _note(self, name: str, code: str, origin: str, value: T) -> T:
+        """The same origin gives the same object throughout a view, so the script knows it again."""
+        self.script.record(name, code, origin, value)
+        return next(step.value for step in self.script.steps if step.origin == origin)

@@ -1,0 +1,85 @@
+"""The model file: readable, versioned JSON, the same for the pages and the command line."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from calibrant import __version__
+from calibrant.core.calibration import KINDS, Model, find_calibration
+from calibrant.core.data import File
+from calibrant.core.errors import InputError, SettingsError
+
+FORMAT = "calibrant-model"
+FORMAT_VERSION = 1
+
+
+def save_model(model: Model) -> File:
+    """The model as a file; write its `content` wherever you like."""
+    fields = model.model_dump(mode="json")
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": f"calibrant {__version__}",
+        "kind": model.kind,
+        "checksum": _checksum(model.kind, fields),
+        "model": fields,
+    }
+    return File(f"{model.kind}-model.json", (_readable(document) + "\n").encode())
+
+
+def load_model(file: File) -> Model:
+    """Refuses, with the reason, a file that is no model, is damaged, or comes from a newer release."""
+    document = _parse(file)
+    version, kind, fields = document.get("format_version"), document.get("kind"), document.get("model")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{file.name} has format version {version}, from a newer Calibrant; this one reads up to "
+            f"version {FORMAT_VERSION}. Upgrade Calibrant to open it."
+        )
+    if version != FORMAT_VERSION or not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"{file.name} is damaged: its format version or kind is missing or unknown.")
+    if document.get("checksum") != _checksum(kind, fields):
+        raise InputError(
+            f"{file.name} is damaged or was edited: it does not match its checksum. Use a fresh copy."
+        )
+    try:
+        return find_calibration(kind).model.model_validate(fields)
+    except (ValidationError, SettingsError):
+        raise InputError(f"{file.name} does not hold a {kind} model that this Calibrant can use.") from None
+
+
+def read_model(files: Sequence[File], options: object = None) -> Model:
+    """`load_model` in the shape of a reader."""
+    if len(files) != 1:
+        raise InputError(f"Give one model file, not {len(files)}.")
+    return load_model(files[0])
+
+
+def _parse(file: File) -> dict[str, Any]:
+    try:
+        document = json.loads(file.content)
+    except (ValueError, RecursionError):
+        if FORMAT.encode() in file.content[:200]:
+            raise InputError(f"{file.name} is damaged: it is cut short or no longer valid JSON.") from None
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{file.name} is not a Calibrant model file.")
+    return document
+
+
+def _checksum(kind: str, fields: Any) -> str:
+    return hashlib.sha256(json.dumps([kind, fields], separators=(",", ":")).encode()).hexdigest()
+
+
+def _readable(value: Any, indent: str = "") -> str:
+    """Indented JSON that keeps each row of numbers on one line."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = [f"{inner}{_readable(key)}: {_readable(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        return "[\n" + ",\n".join(inner + _readable(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,14 @@
+"""For hosting: `gunicorn -c python:calibrant.services.gunicorn_config calibrant.app:server`."""
+
+from calibrant.services.config import Config
+
+_config = Config.from_environment()
+
+bind = f"[{_config.host}]:{_config.port}" if ":" in _config.host else f"{_config.host}:{_config.port}"
+workers = _config.web_workers
+worker_class = "gthread"
+threads = 4
+timeout = 120
+graceful_timeout = 10
+limit_request_line = 8190  # a page's settings travel in its URL
+control_socket_disable = True
