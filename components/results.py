@@ -1,0 +1,74 @@
+"""Blocks that every calibration page shows alike."""
+
+from collections.abc import Iterable, Iterator
+
+from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
+from calibrant.components.figures.predictions import predictions_figure
+from calibrant.core.io.export import prediction_columns
+from calibrant.core.predictions import Prediction, Predictions
+from calibrant.core.wording import count, percent, to_interval, with_interval, with_unit
+
+_MOST_IN_A_SENTENCE = 4
+_MOST_PLOTS = 4
+
+
+def notices(warnings: Iterable[str]) -> Iterator[Notice]:
+    return (Notice(text) for text in warnings)
+
+
+def prediction_blocks(predictions: Predictions, *plots: Block) -> Iterator[Block]:
+    """The headline, the warnings, the page's own `plots` or else a plot an analyte, and the table."""
+    yield prediction_headline(predictions)
+    yield from notices(predictions.warnings)
+    yield from plots or prediction_plots(predictions)
+    yield prediction_table(predictions)
+
+
+def prediction_headline(predictions: Predictions) -> Headline:
+    """States the first sample's result."""
+    rows = list(predictions.rows())
+    first = rows[: min(len(predictions.analytes), _MOST_IN_A_SENTENCE)]
+    results = [
+        f"{row.analyte} {with_interval(row.estimate, row.lower, row.upper, unit, predictions.level)}"
+        + (f" [{', '.join(row.flags)}]" if row.flags else "")
+        for row, unit in zip(first, predictions.units, strict=False)
+    ]
+    text = f"{first[0].sample}: {'; '.join(results)}"
+    if len(rows) == len(first):
+        return Headline(text)
+    flagged = sum(any(flags) for flags in predictions.flags)
+    samples = count(len(predictions.samples), "sample")
+    return Headline(text, f"The table has all results for {samples}; {flagged or 'none'} flagged.")
+
+
+def prediction_plots(predictions: Predictions) -> Iterator[Plot]:
+    if len(predictions.samples) == 1:
+        return
+    for position, analyte in enumerate(predictions.analytes[:_MOST_PLOTS]):
+        yield Plot(
+            f"predicted-{position}",
+            f"{analyte} in each sample",
+            predictions_figure(predictions, position),
+            f"Bars are {percent(predictions.level)} intervals.",
+            wide=len(predictions.analytes) == 1,
+        )
+
+
+def prediction_table(predictions: Predictions) -> Table:
+    """Rounded to what the intervals support. Its downloads are what `calibrant predict` prints."""
+    rows = list(predictions.rows())
+    units = dict(zip(predictions.analytes, predictions.units, strict=True))
+    level = percent(predictions.level)
+
+    def rounded(row: Prediction, value: float) -> str:
+        return to_interval(value, row.lower, row.upper)
+
+    columns = {
+        "Sample": [row.sample for row in rows],
+        "Analyte": [with_unit(row.analyte, units[row.analyte]) for row in rows],
+        "Estimate": [rounded(row, row.estimate) for row in rows],
+        f"Lower ({level})": [rounded(row, row.lower) for row in rows],
+        f"Upper ({level})": [rounded(row, row.upper) for row in rows],
+        "Flags": [", ".join(row.flags) for row in rows],
+    }
+    return Table("predictions", "Predictions", columns, export=prediction_columns(predictions))
