@@ -1,0 +1,27 @@
+"""Second-order calibration: a matrix for each specimen, such as LC-UV or excitation-emission fluorescence."""
+
+from calibrant.core.bilinear.fitting import fit
+from calibrant.core.bilinear.inspection import decompose, figures_of_merit, profile_errors
+from calibrant.core.bilinear.model import BilinearModel
+from calibrant.core.bilinear.settings import BilinearPredictSettings, BilinearSettings
+from calibrant.core.calibration import Calibration, Reader
+from calibrant.core.io import ReadOptions, read_matrices, read_specimens
+
+CALIBRATION = Calibration(
+    model=BilinearModel,
+    fit=fit,
+    settings=BilinearSettings,
+    predict_settings=BilinearPredictSettings,
+    standards=Reader(read_specimens, ReadOptions),
+    unknowns=Reader(read_matrices, ReadOptions),
+)
+
+__all__ = [
+    "BilinearModel",
+    "BilinearPredictSettings",
+    "BilinearSettings",
+    "decompose",
+    "figures_of_merit",
+    "fit",
+    "profile_errors",
+]

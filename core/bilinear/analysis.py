@@ -1,0 +1,253 @@
+"""Analyses one sample with a model: its interferents, its amounts and their uncertainty."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from calibrant.core.bilinear import interferents
+from calibrant.core.bilinear.interferents import Resolved, singular_values, structure, white_edge
+from calibrant.core.bilinear.model import BilinearModel
+from calibrant.core.bilinear.noise import Residuals, exceeds, variance_floor
+from calibrant.core.bilinear.predictors import combine, ls_weights, predictor_weights, weighted_sums
+from calibrant.core.bilinear.profiles import Floats, Mask, lengths
+from calibrant.core.bilinear.scatter import Ridges
+from calibrant.core.bilinear.settings import BilinearPredictSettings
+from calibrant.core.errors import SettingsError
+
+_MOST_AUTOMATIC = 5
+_BEYOND_STANDARDS = 3  # times the pattern that a standard leaves, for a pattern to count as an interferent
+_DETECTION_RISK = 0.05  # of a false positive, and of a false negative
+_LEAST_FELT_DOF = 4.0
+
+
+class Noise(NamedTuple):
+    """For each constituent, the variances of a cell that its estimate meets."""
+
+    sample: Floats
+    standards: Floats
+    dof: float
+
+
+class Analysis(NamedTuple):
+    """Arrays have a value for each constituent, in signal units."""
+
+    amounts: Floats
+    lower: Floats
+    upper: Floats
+    error: Floats
+    detection_limit: Floats
+    selectivity: Floats
+    unresolved: Mask
+    fit: Resolved
+    present: Mask
+    symptoms: tuple[str, ...]
+    unexplained: bool  # the residual still holds a pattern that the standards do not
+    scatter: bool  # more was masked than in the standards
+
+
+class Analyser:
+    def __init__(self, model: BilinearModel, settings: BilinearPredictSettings) -> None:
+        self.model, self.settings, self.errors = model, settings, model.errors
+        self.precision = model.precision()
+        self.cells = model.present().any(axis=0)
+        self._profiles = model.row_profiles, model.column_profiles
+        self._unmixing = np.linalg.pinv(model.mixing)
+        self._room = min(model.grid.shape) - len(model.constituents) - 1
+        if (settings.interferents or 0) > self._room:
+            raise SettingsError(
+                {"interferents": f"Matrices of this size leave room for {self._room} at most."}
+            )
+
+    @cached_property
+    def _ridges(self) -> Ridges:
+        return Ridges(self.model.grid)
+
+    @cached_property
+    def _usual_weights(self) -> Floats:
+        return ls_weights(*self._profiles, self.cells)
+
+    def _plain(self, values: Floats, present: Mask) -> Resolved:
+        usual = self._usual_weights if np.array_equal(present, self.cells) else None
+        return interferents.without_interferents(values * present, present, *self._profiles, usual)
+
+    def _variance(self, fit: Resolved, present: Mask) -> float:
+        """Of the sample's white noise. A few patterns do not move its middle singular values."""
+        fitted = len(fit.interferents.scales) if fit.interferents else 0
+        return max(interferents.bulk_variance(fit.residual, present, fitted), self.errors.variance)
+
+    def _holds_pattern(self, fit: Resolved, values: Floats, present: Mask) -> bool:
+        """Whether the residual's largest pattern is more than noise and the model's known faults can give."""
+        variance = self._variance(fit, present)
+        misfit = variance * self.precision.misfit(fit.amounts) * max(present.shape)
+        known = self.errors.structure * max(1, np.linalg.norm(values * present) / self.errors.signal)
+        allowed = white_edge(variance, present) ** 2 + 2 * misfit + (_BEYOND_STANDARDS * known) ** 2
+        return bool(singular_values(fit.residual)[0] ** 2 > allowed)
+
+    def _resolve(self, values: Floats, present: Mask) -> Resolved:
+        def with_count(count: int) -> Resolved:
+            noise = self.errors.variance**0.5
+            return interferents.bilinearise(values * present, present, *self._profiles, count, noise)
+
+        if self.settings.interferents:
+            return with_count(self.settings.interferents)
+        fit = self._plain(values, present)
+        for count in range(
+            1, min(_MOST_AUTOMATIC, self._room) + 1 if self.settings.interferents is None else 0
+        ):
+            if not self._holds_pattern(fit, values, present):
+                break
+            fit = with_count(count)
+        return fit
+
+    def _without_scatter(self, values: Floats, present: Mask) -> tuple[Resolved, Mask]:
+        """A turbid sample scatters more than the standards did. Its ridges must not pass for interferents."""
+        if self.model.settings.scatter != "auto" or not self._ridges:
+            return self._resolve(values, present), present
+        fits: dict[bytes, Resolved] = {}
+
+        def resolved(cells: Mask) -> Resolved:
+            if (key := cells.tobytes()) not in fits:
+                fits[key] = self._resolve(values, cells)
+            return fits[key]
+
+        for fitting in (lambda cells: self._plain(values, cells), resolved):
+            widths, _ = self._ridges.find(
+                values[None],
+                present[None],
+                lambda cells, fitting=fitting: fitting(cells[0]).residual[None],  # type: ignore[misc]
+            )
+            present = present & self._ridges.clear(widths)
+        return resolved(present), present
+
+    def weights(self, amounts: Floats, present: Mask, fit: Resolved | None = None) -> Floats:
+        """The chosen predictor, as weights (R, I, J) on a sample's cells."""
+        found = fit.interferents if fit else None
+        if self.settings.predictor == "ls" and found is None and np.array_equal(present, self.cells):
+            return combine(self._unmixing.T, self._usual_weights)
+        weights = predictor_weights(self.settings.predictor, self.precision, amounts, present, found)
+        return combine(self._unmixing.T, weights)
+
+    def usual_noise(self) -> Noise:
+        """That of a sample which is like the standards."""
+        errors = self.errors
+        if errors.symptoms and self.settings.noise == "observed":
+            return Noise(errors.felt, errors.felt, max(errors.felt_dof, _LEAST_FELT_DOF))
+        white = np.full(len(errors.felt), errors.variance)
+        return Noise(white, white, errors.dof)
+
+    def _noise(
+        self, fit: Resolved, values: Floats, present: Mask, weights: Floats
+    ) -> tuple[Noise, tuple[str, ...]]:
+        errors, usual = self.errors, self.usual_noise()
+        rows, columns = self._profiles
+        if fit.interferents:
+            rows, columns = (
+                np.vstack([rows, fit.interferents.rows]),
+                np.vstack([columns, fit.interferents.columns]),
+            )
+        floor = max(variance_floor(values), 1e-6 * errors.variance)
+        residuals = Residuals(fit.residual[None], present[None], rows, columns, floor)
+        misfit = errors.variance * self.precision.misfit(fit.amounts)
+        signal = (values - fit.residual)[None]
+        symptoms = errors.symptoms or residuals.symptoms(signal, len(weights), misfit)
+        if self.settings.noise == "white":
+            return usual, symptoms
+        if symptoms:
+            felt, dof = residuals.felt(weights, 1 + min(float(self.precision.leverage(fit.amounts)), 1))
+            # The standards' residuals understate a smooth error, since their profiles have absorbed part of it.
+            felt = np.maximum(felt, usual.sample)
+            return Noise(felt, felt, max(dof + errors.felt_dof, _LEAST_FELT_DOF)), symptoms
+        if exceeds(residuals.variance / errors.variance, residuals.dof, errors.dof, 0.01):
+            return Noise(np.full(len(weights), residuals.variance), usual.standards, residuals.dof), symptoms
+        return usual, symptoms
+
+    def uncertainty(self, weights: Floats, amounts: Floats, noise: Noise) -> tuple[Floats, Floats]:
+        """The standard error of each estimate, and its degrees of freedom (Welch and Satterthwaite)."""
+        errors, shared = self.errors, self.errors.blank_share
+        own = np.sum(weights**2, axis=(1, 2))
+        calibration = np.maximum(np.diag(self.precision.covariance(weights, amounts)), 0) * (1 - shared)
+        if shared:
+            # One blank's noise is in every standard, and cancels in part where it is in the sample too.
+            common = self.precision.common_weights(weights, amounts)
+            if self.settings.sample_blank is None:
+                calibration += shared * (np.sum((weights - common) ** 2, axis=(1, 2)) - own)
+            else:
+                calibration += shared * np.sum(common**2, axis=(1, 2))
+        by_noise = noise.sample * own + noise.standards * calibration
+        if self.settings.noise == "white":
+            return np.sqrt(by_noise), np.full(len(own), noise.dof)
+        pulls = self.precision.pulls(amounts) ** 2
+        by_spread = errors.relative * (amounts**2 + pulls @ self.precision.amounts**2)
+        by_spread += errors.constant * (1 + pulls.sum())
+        total = by_noise + by_spread
+        dof = 1 / ((by_noise / total) ** 2 / noise.dof + (by_spread / total) ** 2 / errors.spread_dof)
+        return np.sqrt(total), dof
+
+    def detection_limit(self, weights: Floats, amounts: Floats, noise: Noise) -> tuple[Floats, Floats]:
+        """Of each analyte beside the other `amounts`, with both risks at 5 %; and the error of that blank."""
+        limits, blanks = np.zeros((2, len(amounts)))
+        for index in range(len(self.model.analytes)):
+            others = np.where(np.arange(len(amounts)) == index, 0, amounts)
+            error, dof = self.uncertainty(weights, others, noise)
+            blanks[index] = error[index]
+            limits[index] = 2 * stdtrit(dof[index], 1 - _DETECTION_RISK) * error[index]
+        return limits, blanks
+
+    def analyse(self, values: Floats, present: Mask) -> Analysis:
+        """`values` (I, J) is zero where not `present`."""
+        given = present
+        fit, present = self._without_scatter(values, present)
+        values = values * present
+        weights = self.weights(fit.amounts, present, fit)
+        foreign = fit.interferents.matrix() * present if fit.interferents else 0
+        amounts = weighted_sums(weights, values - foreign)
+        noise, symptoms = self._noise(fit, values, present, weights)
+        unresolved, inflation = np.zeros(len(amounts), dtype=bool), np.ones(len(amounts))
+        if fit.interferents:
+            variance = self._variance(fit, present)
+            pattern = structure(singular_values(fit.residual)[0], variance, present)
+            unresolved, inflation = interferents.confusion(fit, self.precision, variance, pattern)
+
+        doubt = np.zeros(len(amounts))
+        if unresolved.any():
+            # The data cannot share the signal out. Give those analytes all that looks like them, and let the
+            # interval span what is left over.
+            rows, columns = self._profiles
+            rest = values - (rows.T * np.where(unresolved, 0, fit.amounts)) @ columns
+            shared = interferents.without_interferents(
+                rest * present, present, rows[unresolved], columns[unresolved]
+            )
+            amounts[unresolved] = shared.amounts
+            weights[unresolved] = self.weights(amounts, present)[unresolved]
+            doubt[unresolved] = np.linalg.norm(shared.residual)
+
+        error, dof = self.uncertainty(weights, amounts, noise)
+        error = np.hypot(error * inflation, doubt)
+        reach = stdtrit(dof, (1 + self.settings.level) / 2) * error
+        centres = [amounts]
+        if self.model.settings.method != "parafac" and self.settings.noise == "observed":
+            unit = self.errors.variance * (1 - self.errors.blank_share)
+            centres = [amounts - unit * self.precision.shrinkage(weights, amounts)]
+        if fit.interferents and self.settings.correction == "positive":
+            count, size = len(fit.interferents.scales), self.errors.variance**0.5
+            fit = interferents.positive_residuals(values, present, *self._profiles, count, size)
+            amounts = fit.amounts @ self._unmixing
+            centres.append(amounts)
+        return Analysis(
+            amounts=amounts,
+            lower=np.minimum(np.min(centres, axis=0) - reach, amounts),
+            upper=np.maximum(np.max(centres, axis=0) + reach, amounts),
+            error=error,
+            detection_limit=np.hypot(
+                self.detection_limit(weights, amounts, noise)[0] * inflation, 3.3 * doubt
+            ),
+            selectivity=np.where(unresolved, 0, 1 / lengths(weights.reshape(len(weights), -1))),
+            unresolved=unresolved,
+            fit=fit,
+            present=present,
+            symptoms=symptoms,
+            unexplained=self._holds_pattern(fit, values, present),
+            scatter=bool((given != present).any()),
+        )

@@ -1,0 +1,302 @@
+"""Calibrates: cleans the standards' matrices, estimates the profiles and measures the errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calibrant.core.bilinear import profiles as estimators
+from calibrant.core.bilinear.design import Design, choose
+from calibrant.core.bilinear.grid import Grid, common_grid, keep, onto_grid
+from calibrant.core.bilinear.interferents import singular_values, structure
+from calibrant.core.bilinear.model import BilinearModel, Errors, Standards, to_gaps
+from calibrant.core.bilinear.noise import Residuals, variance_floor
+from calibrant.core.bilinear.precision import Precision
+from calibrant.core.bilinear.predictors import combine, ls_weights, weighted_sums
+from calibrant.core.bilinear.profiles import ROUGH, Floats, Mask, Profiles, gram, lengths
+from calibrant.core.bilinear.scatter import Ridges
+from calibrant.core.bilinear.settings import BilinearSettings
+from calibrant.core.bilinear.spread import excess_spread
+from calibrant.core.data import Specimens
+from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.record import checksum
+from calibrant.core.wording import listing, percent
+
+TOLERANCE = 1e-8
+_ROUNDS = 500
+_PARAFAC_TOLERANCE, _PARAFAC_ROUNDS = 1e-10, 2000
+_MOST_CELLS = 40_000_000
+_MOST_COUPLED = 4000  # constituents times the shorter axis: the dense system that missing cells call for
+_LEAST_SELECTIVITY = 1e-3
+_OUTLYING = 4  # times the usual residual
+_STRAYING = 0.2  # of an analyte's highest concentration
+_POOR_FIT = 0.2  # of the signal
+
+
+class Cleaned(NamedTuple):
+    grid: Grid
+    values: Floats  # (K, I, J), zero where not present
+    present: Mask
+    blank: Floats | None
+    scatter: dict[str, float]
+    warnings: list[str]
+
+
+def _fitted(concentrations: Floats, found: Profiles) -> Floats:
+    return (found.rows.T * (concentrations * found.scales)[:, None, :]) @ found.columns
+
+
+def _mask_scatter(
+    grid: Grid, values: Floats, present: Mask, scaled: Floats, settings: BilinearSettings
+) -> tuple[Mask, dict[str, float], list[str]]:
+    def residuals(cells: Mask) -> Floats:
+        kept = values * cells
+        found = estimators.linear_profiles("blls", kept, cells, scaled, ROUGH / 10, 10)
+        return (kept - _fitted(scaled, found)) * cells
+
+    ridges, widths, left = Ridges(grid), dict[str, float](), set[str]()
+    if settings.scatter == "manual":
+        if not ridges:
+            raise SettingsError(
+                {"scatter": "Masking needs excitation and emission wavelengths in nm as axes."}
+            )
+        widths = ridges.set_widths(settings.rayleigh, settings.raman)
+    elif settings.scatter == "auto":
+        widths, left = ridges.find(values, present, residuals)
+    notes = [
+        f"Faint {name} scatter clips a corner of the window and was kept; scatter=manual masks it."
+        for name in sorted(left)
+    ]
+    return present & ridges.clear(widths), widths, notes
+
+
+def _informative(present: Mask, scaled: Floats) -> Mask:
+    """The rows of `present` (K, I, J) in which the standards that have values can separate the analytes."""
+    products = np.einsum("ki,kr,ks->irs", present.any(axis=2), scaled, scaled)
+    return np.linalg.eigvalsh(products)[:, 0] > 1e-4 * np.linalg.eigvalsh(gram(scaled.T))[0]
+
+
+def _check_size(grid: Grid, design: Design) -> None:
+    least = len(design.constituents) + 2
+    if min(grid.shape) < least:
+        raise InputError(
+            f"The matrices have {grid.shape[0]} × {grid.shape[1]} usable points, and this calibration needs at "
+            f"least {least} along each axis. Crop or thin them less."
+        )
+    if np.prod(grid.shape) * max(len(design.standards), len(design.constituents) ** 2) > _MOST_CELLS:
+        raise InputError("These matrices are too large. Crop or thin them with rows and columns: LO:HI:STEP.")
+
+
+def _clean(design: Design, scaled: Floats, settings: BilinearSettings) -> Cleaned:
+    matrices = [*design.standards, *([design.blank] if design.blank else [])]
+    grid = common_grid(matrices, settings.rows, settings.columns)
+    _check_size(grid, design)
+    values, warnings = onto_grid(matrices, grid, settings.saturation)
+    blank = None
+    if design.blank:
+        values, blank = values[:-1] - values[-1], values[-1]
+    present = np.isfinite(values)
+    values[~present] = 0
+    if not values.any():
+        raise InputError("The standards hold no signal in this window. Check the ranges and the blank.")
+    present, widths, notes = _mask_scatter(grid, values, present, scaled, settings)
+
+    if not present.all():
+        shares = present.sum(axis=(1, 2)) / max(present.any(axis=0).sum(), 1)
+        if empty := [matrix.name for matrix, share in zip(matrices, shares, strict=False) if share < 0.1]:
+            raise InputError(f"Too few cells are left of {listing(empty)}. Leave it out, or mask less.")
+        rows, columns = _informative(present, scaled), _informative(present.mT, scaled)
+        grid, kept = keep(grid, rows, columns), (..., *np.ix_(rows, columns))
+        _check_size(grid, design)
+        if len(design.constituents) * min(grid.shape) > _MOST_COUPLED:
+            raise InputError("With cells missing, these matrices are too large. Thin them with LO:HI:STEP.")
+        present = np.ascontiguousarray(present[kept])
+        values, blank = values[kept] * present, None if blank is None else blank[kept]
+    return Cleaned(grid, values, present, blank, widths, warnings + notes)
+
+
+def _estimate(method: str, cleaned: Cleaned, scaled: Floats) -> tuple[Profiles, Floats]:
+    """The profiles, and the model's `mixing`."""
+    values, present = cleaned.values, cleaned.present
+    found = estimators.linear_profiles(
+        "svd" if method == "svd" else "blls", values, present, scaled, TOLERANCE, _ROUNDS
+    )
+    if method != "parafac":
+        return found, np.eye(scaled.shape[1])
+    found, response = estimators.parafac_profiles(
+        values, present, scaled, found, _PARAFAC_TOLERANCE, _PARAFAC_ROUNDS
+    )
+    return found, response / found.scales[:, None]
+
+
+def _check_profiles(found: Profiles, weights: Floats, names: list[str]) -> None:
+    if silent := [name for name, size in zip(names, found.scales, strict=True) if abs(size) < 1e-100]:
+        raise InputError(
+            f"{listing(silent)} gives no signal in this window. Widen it, or choose other analytes."
+        )
+    selectivity = 1 / lengths(weights.reshape(len(weights), -1))
+    if alike := [
+        name for name, value in zip(names, selectivity, strict=True) if not value > _LEAST_SELECTIVITY
+    ]:
+        raise InputError(
+            f"{listing(alike)} cannot be told apart: they have the same profiles on both axes. "
+            "Widen the window, or calibrate their sum."
+        )
+
+
+def _predict_back(cleaned: Cleaned, found: Profiles) -> Floats:
+    """Each standard's own scores (K, R), as a sample would get them."""
+    scores, weights, last = np.empty((len(cleaned.values), len(found.rows))), np.empty(0), None
+    for index, (values, present) in enumerate(zip(cleaned.values, cleaned.present, strict=True)):
+        if last is None or not np.array_equal(present, last):
+            weights, last = ls_weights(found.rows, found.columns, present), present
+        scores[index] = weighted_sums(weights, values)
+    return scores
+
+
+def _measure_errors(
+    cleaned: Cleaned, precision: Precision, scores: Floats, found: Floats, weights: Floats
+) -> tuple[Errors, Floats]:
+    """The errors, and each standard's residual."""
+    rows, columns, stated = precision.rows, precision.columns, precision.amounts
+    signal = (rows.T * scores[:, None, :]) @ columns
+    values = (cleaned.values - signal) * cleaned.present
+    residuals = Residuals(values, cleaned.present, rows, columns, variance_floor(cleaned.values), spent=1)
+    variance, shared = residuals.variance, 0.0 if cleaned.blank is None else residuals.shared_part()
+    misfit = 0.0 if precision.method == "blls" else variance * max(map(precision.misfit, stated))
+    symptoms = residuals.symptoms(signal, len(rows), misfit, shared)
+    felt, felt_dof = residuals.felt(weights) if symptoms else (np.full(len(rows), variance), 0.0)
+    dof = max(residuals.dof / (1 + (len(stated) - 1) * shared**2), 1)
+    # Coloured noise is itself only roughly known, so beside it any excess counts.
+    chance = 0.5 if symptoms else 0.05
+    spread = excess_spread(stated, found, felt * np.sum(weights**2, axis=(1, 2)), dof, chance)
+    patterns = [
+        structure(singular_values(one)[0], variance, cells) if symptoms else 0.0
+        for one, cells in zip(values, cleaned.present, strict=True)
+    ]
+    errors = Errors(
+        variance=variance,
+        dof=dof,
+        blank_share=shared,
+        symptoms=symptoms,
+        felt=felt,
+        felt_dof=felt_dof,
+        relative=spread.relative,
+        constant=spread.constant,
+        spread_dof=spread.dof,
+        structure=float(np.sqrt(np.mean(np.square(patterns)))),
+        signal=float(np.linalg.norm(cleaned.values) / np.sqrt(len(stated))),
+    )
+    return errors, np.sqrt(np.einsum("kij,kij->k", values, values) / cleaned.present.sum(axis=(1, 2)))
+
+
+def _doubts(model: BilinearModel) -> list[str]:
+    errors, standards, names = model.errors, model.standards, np.array(model.standards.names)
+    doubts = []
+    if not model.converged:
+        doubts.append(
+            "The fit did not converge, so its profiles are uncertain. Try another method or window."
+        )
+    if errors.symptoms:
+        doubts.append(
+            f"The residuals are not white noise: {'; '.join(errors.symptoms)}. The intervals allow for it."
+        )
+    if errors.structure > _POOR_FIT * errors.signal:
+        doubts.append(
+            f"A pattern of {percent(round(errors.structure / errors.signal, 2))} of the signal is left unfitted. "
+            "Look for a background, scatter, shifting peaks or a constituent that the table omits."
+        )
+    if len(names) == len(model.constituents):
+        doubts.append(
+            "With only as many standards as analytes, errors in making them up cannot be seen, and the "
+            "intervals leave them out. Add a mixture or a replicate."
+        )
+    if (outlying := standards.residual > _OUTLYING * np.median(standards.residual)).any() and errors.symptoms:
+        doubts.append(
+            f"The residuals of {listing(names[outlying].tolist())} are far larger than the others'."
+        )
+    straying = np.abs(standards.found - standards.stated) / standards.stated.max(axis=0)
+    if (straying > _STRAYING).any() and (errors.relative + errors.constant).any():
+        worst, analyte = np.unravel_index(straying.argmax(), straying.shape)
+        doubts.append(
+            f"The standards disagree with their stated concentrations, most of all {names[worst]} in "
+            f"{model.constituents[analyte]}. Check the table, or leave a standard out."
+        )
+    if falling := [
+        name
+        for name, rows, scale in zip(model.constituents, model.row_profiles, model.scales, strict=True)
+        if rows.sum() * scale < -0.5 * np.abs(rows * scale).sum()
+    ]:
+        doubts.append(
+            f"The signal falls as {listing(falling)} rises. Check the table, and the signal's unit."
+        )
+    return doubts
+
+
+def _calibrate(
+    data: Specimens, design: Design, settings: BilinearSettings
+) -> tuple[BilinearModel, list[str]]:
+    """The model, and the constituents whose signal is no greater than noise would give."""
+    sizes = design.concentrations.max(axis=0)
+    scaled = design.concentrations / sizes
+    cleaned = _clean(design, scaled, settings)
+    found, mixing = _estimate(settings.method, cleaned, scaled)
+    unmixing = np.linalg.pinv(mixing)
+    weights = combine(unmixing.T, ls_weights(found.rows, found.columns, cleaned.present.any(axis=0)))
+    _check_profiles(found, weights, design.constituents)
+
+    scores = _predict_back(cleaned, found)
+    precision = Precision(settings.method, found.rows, found.columns, scaled * found.scales, cleaned.present)
+    errors, residual = _measure_errors(cleaned, precision, scores, scores @ unmixing, weights)
+    scales = found.scales / sizes
+    analytes = tuple(design.constituents[: design.analytes])
+    model = BilinearModel(
+        settings=settings,
+        analytes=analytes,
+        units=tuple(data.units.get(name, "") for name in analytes),
+        data_checksum=checksum(data),
+        data_summary=data.describe(),
+        warnings=(*design.warnings, *cleaned.warnings),
+        constituents=tuple(design.constituents),
+        grid=cleaned.grid,
+        row_profiles=found.rows,
+        column_profiles=found.columns,
+        scales=scales,
+        mixing=mixing,
+        blank=cleaned.blank,
+        scatter=cleaned.scatter,
+        converged=bool(found.converged),
+        standards=Standards(
+            names=tuple(matrix.name for matrix in design.standards),
+            stated=design.concentrations,
+            found=scores @ unmixing / scales,
+            residual=residual,
+            gaps=tuple(map(to_gaps, cleaned.present)),
+        ),
+        errors=errors,
+    )
+    # Noise alone gives a regression matrix whose first singular value is about σ(√I + √J)√(D⁻¹)ᵣᵣ.
+    by_chance = (
+        np.sqrt(errors.variance * precision.leverage(np.eye(len(scales)))) * np.sqrt(cleaned.grid.shape).sum()
+    )
+    return model, [name for name, ratio in zip(design.constituents, by_chance, strict=True) if ratio > 0.8]
+
+
+def fit(data: Specimens, settings: BilinearSettings | None = None) -> BilinearModel:
+    """Calibrate on matrices of known concentrations."""
+    settings = settings or BilinearSettings()
+    design = choose(data, settings)
+    model, faint = _calibrate(data, design, settings)
+    if set(faint) - set(model.analytes):
+        # A column that was not chosen and gives no signal, such as a temperature, is no constituent.
+        kept = [name in model.analytes or name not in faint for name in design.constituents]
+        design = design._replace(
+            constituents=[name for name, stays in zip(design.constituents, kept, strict=True) if stays],
+            concentrations=design.concentrations[:, kept],
+        )
+        model, faint = _calibrate(data, design, settings)
+    if faint:
+        raise InputError(
+            f"The standards show no signal of {listing(faint)} above the noise. Use stronger or more varied "
+            "standards or another window, or choose the other analytes."
+        )
+    return model.replace(warnings=(*model.warnings, *_doubts(model)))

@@ -1,0 +1,71 @@
+"""How far the standards stray from their stated concentrations, beyond what noise explains.
+
+Pipetting, injection volume and lamp drift change a whole matrix and leave no trace in its residual. They show
+only when the standards are predicted back, and on real data they often outweigh the noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from calibrant.core.bilinear.profiles import Floats
+
+_ENOUGH_ALONE = 5  # spare standards, for each analyte to have its own estimate
+_CONSTANT_SHARES = np.array([0, 0.01, 0.03, 0.1, 0.3, 1])
+_SIZES = np.geomspace(1e-4, 1e3, 141)  # of the excess, against the variance seen
+
+
+class Spread(NamedTuple):
+    """An amount a has the further variance `relative`·a² + `constant`."""
+
+    relative: Floats  # (R,)
+    constant: Floats  # (R,)
+    dof: float
+
+
+def _components(squares: Floats, noise: Floats, by_amount: Floats, constant: Floats) -> tuple[float, float]:
+    """Restricted likelihood: independent `squares` have the mean noise + p·by_amount + q·constant.
+
+    Few standards cannot tell the two kinds apart, so their shares are averaged over the likelihood.
+    """
+    shapes = np.outer(1 - _CONSTANT_SHARES, by_amount) + np.outer(_CONSTANT_SHARES, constant)
+    sizes = _SIZES * np.mean(squares / constant)
+    variances = noise + sizes[:, None, None] * shapes
+    deviances = np.sum(np.log(variances) + squares / variances, axis=-1)
+    best, least = sizes[deviances.argmin(axis=0)], deviances.min(axis=0)
+    weights = np.exp((least.min() - least) / 2)
+    weights /= weights.sum()
+    return float(weights @ (best * (1 - _CONSTANT_SHARES))), float(weights @ (best * _CONSTANT_SHARES))
+
+
+def excess_spread(stated: Floats, found: Floats, noise: Floats, noise_dof: float, chance: float) -> Spread:
+    """From the standards' `stated` and `found` amounts (K, R), and the variances (R,) that `noise` gives them.
+
+    The spread counts when noise alone would reach it with less than this `chance`.
+    """
+    specimens, analytes = stated.shape
+    spare = specimens - analytes
+    relative, constant = np.zeros(analytes), np.zeros(analytes)
+    if not spare:
+        return Spread(relative, constant, 1.0)
+
+    contrasts = np.linalg.qr(stated, mode="complete")[0][:, analytes:]
+    typical = np.mean(stated**2, axis=0)
+    by_amount, squares = np.empty((2, analytes, spare))
+    for index, (amounts, errors) in enumerate(zip(stated.T, (found - stated).T, strict=True)):
+        by_amount[index], directions = np.linalg.eigh((contrasts.T * amounts**2) @ contrasts)
+        squares[index] = (errors @ contrasts @ directions) ** 2
+
+    groups = np.arange(analytes)[:, None] if spare >= _ENOUGH_ALONE else np.arange(analytes)[None]
+    for group in groups:
+        ratio = np.mean(squares[group] / noise[group, None])
+        if fdtrc(group.size * spare, noise_dof, ratio) < chance:
+            relative[group], share = _components(
+                squares[group].ravel(),
+                np.repeat(noise[group], spare),
+                np.maximum(by_amount[group].ravel(), 0),
+                np.repeat(typical[group], spare),
+            )
+            constant[group] = share * typical[group]
+    return Spread(relative, constant, float(groups.shape[1] * spare))
