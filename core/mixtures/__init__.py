@@ -1,0 +1,13 @@
+"""The composition of a mixture from its spectrum and those of its pure components."""
+
+from calibrant.core.calibration import Calibration, Reader
+from calibrant.core.io import ReadOptions, read_spectra
+from calibrant.core.mixtures.model import MixtureModel, fit
+from calibrant.core.mixtures.settings import MixtureSettings
+from calibrant.core.mixtures.trial import TrialSettings, compare_estimators
+from calibrant.core.settings import PredictSettings
+
+_SPECTRA = Reader(read_spectra, ReadOptions)
+CALIBRATION = Calibration(MixtureModel, fit, MixtureSettings, PredictSettings, _SPECTRA, _SPECTRA)
+
+__all__ = ["MixtureModel", "MixtureSettings", "TrialSettings", "compare_estimators", "fit"]

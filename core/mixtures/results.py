@@ -1,0 +1,96 @@
+"""Shares and flags as predictions, and one sample's fit as the pages draw it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calibrant.core.forward.components import Components
+from calibrant.core.mixtures.regions import Panel
+from calibrant.core.mixtures.unmix import CONFLICT, MISFIT, NOT_CLOSED, OUTSIDE, UNSETTLED
+from calibrant.core.predictions import Predictions
+from calibrant.core.wording import listing
+
+GAPS, NO_DATA, EXTRAPOLATED = "gaps", "no data", "extrapolated"
+_MEANINGS = {
+    NO_DATA: "too few points have values, so there is no estimate.",
+    UNSETTLED: "the fit did not settle. Do not use these results; check the signal unit and the standards.",
+    NOT_CLOSED: "the sample is stronger or weaker than any blend of the pure components. If it is diluted, "
+    "or the path length differs, treat the mixture as open (closed=false).",
+    MISFIT: "the pure spectra leave more than plain noise unexplained. The intervals are widened for that, "
+    "but cannot allow for an error that looks just like a pure spectrum. Try a baseline or a narrower range, "
+    "look for a missing component, and check against a known mixture.",
+    OUTSIDE: "the spectrum points to a negative amount, so the pure spectra do not describe it.",
+    CONFLICT: "the spectrum and the prior disagree. The estimate is pulled towards the prior, and the "
+    "interval is widened to hold that of CLSM too. Trust CLSM, or widen the prior.",
+    EXTRAPOLATED: "the concentration is above that of the standard, where Beer's law is untested.",
+    GAPS: "points with no value were left out of the fit.",
+}
+_NOISY = 100  # times the typical squared residual
+
+
+@dataclass(frozen=True)
+class SampleFit:
+    """One sample's spectrum beside the fitted one, and what prior and data say of its composition."""
+
+    sample: str
+    components: Components = field(repr=False)
+    y_unit: str
+    x: np.ndarray = field(repr=False)
+    reading: np.ndarray = field(repr=False)
+    fitted: np.ndarray = field(repr=False)
+    panels: tuple[Panel, ...] = field(repr=False)
+
+
+def noisy_ends(x: np.ndarray, squares: np.ndarray) -> tuple[str, ...]:
+    """Advice on the range, where the squared residuals at an end of the axis dwarf those in the middle."""
+    window = x.size // 20
+    if window < 2:
+        return ()
+    smooth = np.convolve(squares, np.ones(window) / window, mode="same")
+    loud = smooth > _NOISY * np.median(smooth)
+    end = x.size // 3
+    first = max(np.flatnonzero(loud[:end]) + 1, default=0) if loud[:window].any() else 0
+    last = max(np.flatnonzero(loud[::-1][:end]) + 1, default=0) if loud[-window:].any() else 0
+    if not (first or last):
+        return ()
+    return (
+        "At an end of the axis the residual is over ten times its usual size, and that end weighs as much "
+        f"in the fit as the rest. Calibrate again with range={x[first]:g}:{x[-1 - last]:g} or narrower.",
+    )
+
+
+def to_predictions(
+    samples: Sequence[str],
+    components: Components,
+    shares: np.ndarray,
+    limits: np.ndarray,
+    level: float,
+    flags: Mapping[str, np.ndarray],
+    notes: Sequence[str] = (),
+) -> Predictions:
+    """Each flag is raised for whole samples (samples,), or for single results (samples, components)."""
+    raised = {
+        flag: np.broadcast_to(flags[flag].reshape(len(samples), -1), shares.shape)
+        for flag in _MEANINGS
+        if flag in flags and flags[flag].any()
+    }
+    named = {flag: [samples[row] for row in np.flatnonzero(raised[flag].any(axis=1))] for flag in raised}
+    warnings = [f"Flag “{flag}” on {listing(names, 3)}: {_MEANINGS[flag]}" for flag, names in named.items()]
+    return Predictions(
+        samples=tuple(samples),
+        analytes=components.names,
+        units=components.units,
+        estimate=shares * components.strength,
+        lower=limits[0] * components.strength,
+        upper=limits[1] * components.strength,
+        level=level,
+        flags=tuple(
+            tuple(
+                tuple(flag for flag, where in raised.items() if where[row, column])
+                for column in range(shares.shape[1])
+            )
+            for row in range(len(samples))
+        ),
+        warnings=(*warnings, *notes),
+    )

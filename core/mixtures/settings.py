@@ -1,0 +1,86 @@
+"""The settings of a mixture calibration."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from calibrant.core.forward.settings import Optics, Slit, resolution_setting, slit_setting
+from calibrant.core.settings import Numbers, Span, setting
+
+BASELINE_TERMS = {"none": 0, "offset": 1, "linear": 2, "quadratic": 3}
+METHODS = {"clsm": "CLSM", "bayes": "BM"}
+_BAYES = {"method": ("bayes",)}
+
+Closure = Annotated[Literal["auto", "true", "false"], BeforeValidator(lambda value: str(value).lower())]
+
+
+def prior_width_setting(default: float, **details: Any) -> Any:
+    return setting(
+        default,
+        "Prior width",
+        "The paper's σv: about the relative standard deviation of a small share; 0.05 is 5 % of itself.",
+        ge=1e-8,
+        le=100,
+        slider=(1e-3, 1),
+        log=True,
+        **details,
+    )
+
+
+class MixtureSettings(Optics):
+    method: Literal["clsm", "bayes"] = setting(
+        "clsm",
+        "Method",
+        "CLSM trusts the spectrum alone. BM also uses what you expect the composition to be.",
+        choices={"clsm": "Least squares (CLSM)", "bayes": "Bayesian (BM)"},
+    )
+    expected: Numbers = setting(
+        (),
+        "Expected composition",
+        "The most likely concentration of each component, in the order and units of the pure spectra.",
+        max_length=8,
+        placeholder="from the batch history",
+        when=_BAYES,
+        per_data=True,
+    )
+    prior_width: float = prior_width_setting(0.1, when=_BAYES)
+    closed: Closure = setting(
+        "auto",
+        "Kind of mixture",
+        "Closed: a blend of the pure components and nothing else. Open: any amounts, as in a solvent.",
+        choices={"auto": "Automatic", "true": "Closed", "false": "Open"},
+        per_data=True,
+    )
+    range: Span | None = setting(
+        None,
+        "Wavelength range",
+        "The part of the axis to fit. Leave out noisy ends and foreign bands.",
+        placeholder="all",
+        per_data=True,
+    )
+    baseline: Literal["none", "offset", "linear", "quadratic"] = setting(
+        "none",
+        "Baseline",
+        "A polynomial in absorbance that is fitted to each sample along with the components.",
+        choices={"none": "None", "offset": "Offset", "linear": "Sloping line", "quadratic": "Parabola"},
+    )
+    noise: float | None = setting(
+        None,
+        "Noise",
+        "The standard deviation of a reading, in the samples' signal unit. Used while the residual agrees.",
+        gt=0,
+        le=1e12,
+        placeholder="from each residual",
+        group="Uncertainty",
+    )
+    standard_error: float = setting(
+        0.0,
+        "Uncertainty of the standards",
+        "The relative standard deviation of each pure standard's concentration. No spectrum can show it.",
+        unit="%",
+        ge=0,
+        le=50,
+        group="Uncertainty",
+    )
+    slit: Slit = slit_setting("none")
+    resolution: float = resolution_setting("Slit")

@@ -1,0 +1,114 @@
+"""From readings to shares, with intervals and with every doubt that the fit itself can raise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from calibrant.core.forward.response import all_shares, share_slopes
+from calibrant.core.mixtures.intervals import confidence_limits, credible_limits
+from calibrant.core.mixtures.noise import scatter_from_residuals
+from calibrant.core.mixtures.priors import Prior
+from calibrant.core.mixtures.quadratic import Bowl, times
+from calibrant.core.mixtures.solver import Problem, Solution, estimate, first_guess
+
+MISFIT, NOT_CLOSED, OUTSIDE = "misfit", "not closed", "outside range"
+CONFLICT, UNSETTLED = "prior conflict", "not converged"
+_FALSE_ALARMS = 0.002  # for each flag
+_EXACT = 1e-5  # a residual this far below the signal is rounding, whatever its shape
+
+
+@dataclass(frozen=True)
+class Errors:
+    """What is known of the errors beforehand."""
+
+    noise: float | None = None  # of a reading
+    standards: float = 0.0  # the relative standard deviation of each standard's concentration
+    pure_variance: np.ndarray | None = None  # (components, pixels): of the noise in the pure spectra
+
+
+@dataclass(frozen=True)
+class Unmixed:
+    """Each array has a row a sample."""
+
+    shares: np.ndarray  # of every component
+    limits: np.ndarray  # (2, samples, components)
+    fitted: np.ndarray
+    bowl: Bowl  # what the spectrum alone says of the free shares
+    flags: dict[str, np.ndarray]
+
+
+def unmix(
+    problem: Problem,
+    readings: np.ndarray,
+    errors: Errors,
+    level: float,
+    prior: Prior | None = None,
+    emphasis: float = 1.0,
+) -> Unmixed:
+    """CLSM or, with a prior, BM. `emphasis` multiplies the data's term in BM's goal function."""
+    closed = problem.closed
+    solution = estimate(problem, readings, first_guess(problem))
+    covariance, flags = _judge(problem, readings, solution, errors, level)
+    bowl = Bowl(solution.bowl.centre, np.linalg.inv(covariance))
+    limits = confidence_limits(bowl, solution.shares, closed, level)
+    surprise = chdtri(problem.free, _FALSE_ALARMS) / 2
+    flags[OUTSIDE] = bowl.cost(solution.shares) > surprise
+    if prior is not None:
+        bowl = Bowl(bowl.centre, emphasis * bowl.precision)
+        least = bowl.cost(bowl.lowest(closed))
+        roots = np.linalg.cholesky(solution.bowl.precision), np.linalg.cholesky(bowl.precision)
+        solution = estimate(
+            problem, readings, solution.amounts, prior, np.linalg.solve(roots[0].mT, roots[1].mT)
+        )
+        flags[CONFLICT] = bowl.cost(solution.shares) + prior.cost(solution.shares) - least > surprise
+        credible = credible_limits(solution.bowl, prior, solution.shares, closed, level)
+        # One of the two is wrong, and the spectrum cannot say which.
+        either = np.array([np.minimum(limits, credible)[0], np.maximum(limits, credible)[1]])
+        limits = np.where(flags[CONFLICT][:, None], either, credible)
+    flags[UNSETTLED] = ~solution.converged
+    return Unmixed(
+        all_shares(solution.shares, closed), limits, problem.response.read(solution.amounts), bowl, flags
+    )
+
+
+def _judge(
+    problem: Problem, readings: np.ndarray, solution: Solution, errors: Errors, level: float
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The covariance of the free shares, and the flags that the residual raises."""
+    response, free, amounts = problem.response, problem.free, solution.amounts
+    modelled, slopes = response.linearise(amounts)
+    residuals = _unexplained(slopes, readings - modelled)
+    squares, spare = (residuals**2).sum(axis=1), slopes.shape[2] - slopes.shape[1]
+    sample = response.offset + amounts[:, :free] @ response.directions[:free]
+    envelopes = response.linearise(amounts, np.stack([np.ones_like(sample), sample], axis=1))[1]
+
+    scatter = scatter_from_residuals(slopes, residuals, envelopes)
+    covariance = scatter.covariance(level, np.eye(free, slopes.shape[1]))
+    misfit = scatter.belief[:, 0] < 10 * _FALSE_ALARMS
+    per_variance = np.linalg.inv(solution.bowl.precision)
+    if errors.noise is not None:
+        misfit |= squares > errors.noise**2 * chdtri(spare, _FALSE_ALARMS)
+        covariance = np.where(misfit[:, None, None], covariance, errors.noise**2 * per_variance)
+    misfit &= squares > _EXACT**2 * (readings**2).sum(axis=1)
+    flags = {MISFIT: misfit}
+    if problem.closed and spare > 1:
+        rest = _unexplained(np.concatenate([slopes, envelopes[:, 1:]], axis=1), residuals)
+        flags[NOT_CLOSED] = misfit & ((rest**2).sum(axis=1) < squares / 4)
+
+    shares = all_shares(solution.shares, problem.closed)
+    if errors.pure_variance is not None:
+        # Noise in the pure spectra pulls the shares towards each other. The residual caps how much there is.
+        variance = envelopes[:, 0] ** 2 @ errors.pure_variance.T
+        variance *= np.minimum(1, squares / ((shares**2 * variance).sum(axis=1) + 1e-200))[:, None]
+        bias = times(per_variance, (variance * shares) @ share_slopes(shares.shape[1], problem.closed))
+        covariance = covariance + bias[:, :, None] * bias[:, None, :]
+    # A standard that is too strong lowers its own share; in a closed mixture the others take that up.
+    moves = shares[:, None, :] * (np.eye(shares.shape[1]) - problem.closed * shares[:, :, None])[:, :free]
+    covariance = covariance + errors.standards**2 * moves @ moves.mT
+    return covariance + 1e-12 * np.eye(free) * np.einsum("nii->ni", covariance)[:, None, :], flags
+
+
+def _unexplained(slopes: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    basis = np.linalg.qr(slopes.mT)[0]
+    return residuals - times(basis, times(basis.mT, residuals))
