@@ -4,53 +4,180 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from calibrant.core.data import File
+import numpy as np
+
+from calibrant.core.data import Column, File, Table
+from calibrant.core.errors import InputError
+from calibrant.core.io.archive import unpack
+from calibrant.core.io.axes import axis_across, first_axis_down
+from calibrant.core.io.block import Block
+from calibrant.core.io.exports import read_head
+from calibrant.core.io.join import match_names
+from calibrant.core.io.limits import MAX_UPLOAD_BYTES, within
+from calibrant.core.io.notes import Notes
 from calibrant.core.io.options import ReadOptions
-from calibrant.core.io.read import read_matrices, read_spectra, read_table
+from calibrant.core.io.read import matrices_from, table_from
+from calibrant.core.io.roles import name_column
+from calibrant.core.io.scans import is_even, is_monotonic, is_smooth, is_spectral
+from calibrant.core.io.sources import Source, open_sources
+from calibrant.core.io.spectra import gather_scans
+from calibrant.core.io.titles import (
+    axis_name_in,
+    means_axis,
+    means_bookkeeping,
+    means_concentration,
+    means_response,
+    means_sample,
+)
 from calibrant.core.record import json_ready
+from calibrant.core.wording import listing
+
+Kind = Literal["table", "spectra", "matrix"]
+
+_FEWEST_POINTS = 30  # of an untitled spectrum; fewer rows are standards
 
 
+@np.errstate(all="ignore")
 def describe_files(
-    files: Sequence[File],
-    as_kind: Literal["table", "spectra", "matrix"] | None = None,
-    options: ReadOptions | None = None,
+    files: Sequence[File], as_kind: Kind | None = None, options: ReadOptions | None = None
 ) -> dict[str, Any]:
-    if as_kind == "matrix":
-        m = read_matrices(files).matrices[0]
-        return json_ready(
-            {"kind": "matrix", "warnings": [], "rows": m.rows, "columns": m.columns, "values": m.values}
-        )
-    if as_kind == "table":
-        t = read_table(files)
-        return json_ready(
-            {"kind": "table", "warnings": [], "x": t.columns[0].values, "y": t.columns[-1].values}
-        )
-    s = read_spectra(files)
-    return json_ready(
+    """What was understood, as plain values: in the file's order and units, with None for a missing value."""
+    notes = Notes(options)
+    sources = open_sources(files, notes, one_column_possible=as_kind in (None, "table"))
+    kinds = {as_kind or _kind_of(source, notes) for source in sources if not source.spare}
+    kind = next(kind for kind in ("matrix", "spectra", "table") if kind in kinds)
+    content: dict[str, Any]
+    if kind == "table":
+        content = _x_and_y(table_from(sources, notes), notes)
+    elif kind == "matrix":
+        first, *others = matrices_from(sources, notes).matrices
+        if others:
+            notes.warn(f"Only {first.name} is shown, and not {listing([matrix.name for matrix in others])}.")
+        content = {"rows": first.rows, "columns": first.columns, "values": first.values}
+    else:
+        content = {"spectra": _spectra(sources, notes)}
+    return json_ready({"kind": kind, "warnings": notes.reading().warnings, **content})
+
+
+def _spectra(sources: Sequence[Source], notes: Notes) -> list[dict[str, Any]]:
+    return [
         {
-            "kind": "spectra",
-            "warnings": [],
-            "spectra": [
-                {
-                    "name": n,
-                    "x": s.x,
-                    "y": s.y[i],
-                    "x_unit": s.x_unit,
-                    "y_unit": s.y_unit,
-                    "references": {k: v[i] for k, v in s.references.items()},
-                }
-                for i, n in enumerate(s.names)
-            ],
+            "name": name,
+            "x": scans.x,
+            "y": scans.y[row],
+            "x_unit": scans.x_unit,
+            "y_unit": scans.y_unit,
+            "references": {analyte: values[row] for analyte, values in scans.references.items()},
         }
+        for scans in gather_scans(sources, notes)
+        for row, name in enumerate(scans.names)
+    ]
+
+
+def _kind_of(source: Source, notes: Notes) -> Kind:
+    if notes.options.excitation:
+        return "matrix"
+    if source.block:
+        return "spectra" if notes.options.orientation != "auto" else _kind_of_block(source.block)
+    first = source.scans[0]
+    timed = first.z is not None and first.z_name in ("time", "excitation", "emission") and is_even(first.z)
+    bare = not (first.has_axis or first.references or any(first.names))
+    return "matrix" if len(first.y) > 1 and (timed or bare or len(source.scans) > 1) else "spectra"
+
+
+def _kind_of_block(block: Block) -> Kind:
+    across, down = axis_across(block), first_axis_down(block)
+    names = {axis_name_in(title) for title in block.titles[:3]}
+    if {"excitation", "emission"} <= names or read_head(block).maker == "Cary Eclipse":
+        return "matrix"
+    if down is None:
+        is_bare = block.header is None and len(block.columns) >= 8
+        return (
+            "spectra"
+            if across
+            else "table"
+            if not is_bare
+            else "matrix"
+            if not block.texts.any()
+            else "spectra"
+        )
+    corner, x = block.titles[down.columns[0]], down.values[~np.isnan(down.values)]
+    if across:
+        two_axes = across.columns == block.columns[1:] and is_monotonic(x) and is_monotonic(across.values)
+        numbered = any(
+            np.array_equal(axis, axis[0] + np.arange(axis.size)) and axis[0] < 2
+            for axis in (x, across.values)
+        )
+        unnamed = not (means_sample(corner) and " - " not in corner) and not numbered
+        sizeable = min(x.size, across.values.size) >= 4 and is_smooth(across.values)
+        return (
+            "matrix"
+            if two_axes and ("\\" in corner or axis_name_in(corner) == "time" or (unnamed and sizeable))
+            else "spectra"
+        )
+    if len(block.columns) == 2 and is_spectral(x) and (x[1:] == x[0]).any() and x.size >= 2 * _FEWEST_POINTS:
+        return "matrix" if block.header is None else "spectra"
+    called = means_axis(corner) and not means_bookkeeping(corner)
+    standards = means_bookkeeping(corner) or (means_concentration(corner) and corner.casefold() != "x")
+    regular = x.size >= _FEWEST_POINTS and (is_spectral(x) or x.size > 5 * _FEWEST_POINTS)
+    return (
+        "spectra"
+        if len(block.columns) > 1
+        and (called or (regular and (not standards or (means_sample(corner) and is_spectral(x)))))
+        else "table"
     )
 
 
-def files_beside(path: str | Path) -> list[File]:
+def _x_and_y(table: Table, notes: Notes) -> dict[str, Any]:
+    """The concentrations and the responses: by their titles, or else the first two columns of numbers."""
+    numeric = [column for column in table.columns if notes.roles[column.title] == "numbers"]
+    measured = [column for column in numeric if not means_bookkeeping(column.title)] or numeric
+    if not measured:
+        raise InputError("No column holds mostly numbers.")
+    xs = [c for c in measured if means_concentration(c.title)]
+    ys = [c for c in measured if means_response(c.title) and not any(c is x for x in xs[:1])]
+    rest = [c for c in measured if not any(c is other for other in (*xs[:1], *ys[:1]))]
+    x = xs[0] if xs else rest.pop(0) if len(measured) > 1 else None
+    y = ys[0] if ys else rest[0] if rest else None
+    for column in (x, y):
+        _warn_of_text(column, table, notes)
+    blank = [None] * len(table.lines)
+    return {"x": x.values if x else blank, "y": y.values if y else blank}
+
+
+def _warn_of_text(column: Column | None, table: Table, notes: Notes) -> None:
+    if column and (rows := [str(table.lines[row]) for row in np.flatnonzero(np.isnan(column.values))]):
+        notes.warn(f"{column.title} has no number in row {listing(rows)}.")
+
+
+@np.errstate(all="ignore")
+def files_beside(path: str | Path, options: ReadOptions | None = None) -> list[File]:
+    """A concentration table with the matrix files that it names, from its folder; or a zip of them all."""
     table = File.open(path)
-    if table.content[:2] == b"PK":
+    notes = Notes(options)
+    if unpack([table]) != [table]:
         return [table]
-    names = read_table([table]).columns[0].text
-    return [
-        table,
-        *(File.open(p) for p in sorted(Path(path).parent.iterdir()) if p.name in names or p.stem in names),
-    ]
+    sources = open_sources([table], notes)
+    if len(sources) > 1 or not (block := sources[0].block):
+        return [table]
+    columns = [block.column(column) for column in block.columns[:50]]
+    names = list(dict.fromkeys(name for name in (name_column(columns, notes) or columns[0]).text if name))
+    folder = Path(path).parent
+    inner = {folder / name.replace("\\", "/") for name in names if ".." not in name}
+    folders = {
+        folder,
+        *(each.parent for each in inner if each.is_relative_to(folder) and each.parent.is_dir()),
+    }
+    paths = sorted(
+        file for each in folders for file in each.iterdir() if file.is_file() and file != Path(path)
+    )
+    matches = match_names([[file.relative_to(folder).as_posix(), file.stem] for file in paths], names)
+    found = {position for match in matches for position in match}
+    if lacking := [name for position, name in enumerate(names) if position not in found]:
+        raise InputError(
+            f"{table.name} names {listing(lacking)}, but there is no such file beside it. Its first column "
+            "must name the matrix files."
+        )
+    paths = [file for file, match in zip(paths, matches, strict=True) if match]
+    within(sum(file.stat().st_size for file in paths), MAX_UPLOAD_BYTES, "bytes")
+    return [table, *(File(file.relative_to(folder).as_posix(), File.open(file).content) for file in paths)]

@@ -38,7 +38,7 @@ def onto_axis(
     notes = []
     if _differ(spectra.x_unit, x_unit):
         notes.append(f"The axis was converted from {spectra.x_unit} to {x_unit}.")
-        spectra = spectra.replace(x=_convert_axis(spectra.x, spectra.x_unit, x_unit), x_unit=x_unit)
+        spectra = spectra.replace(x=convert_axis(spectra.x, spectra.x_unit, x_unit), x_unit=x_unit)
     _check_cover(spectra.x, x, x_unit or spectra.x_unit)
     _check_scale(spectra, y_unit)
     y = spectra.y
@@ -93,8 +93,8 @@ def looks_like_percent(y: Floats) -> bool:
     return bool(sample.size and np.quantile(sample, 0.75) > 12 and sample.max() < 125 and sample.min() > -5)
 
 
-def _convert_axis(x: Floats, have: str, want: str) -> Floats:
-    if {have, want} - {*_NANOMETRES, "cm-1"} or x[0] <= 0:
+def convert_axis(x: Floats, have: str, want: str) -> Floats:
+    if {have, want} - {*_NANOMETRES, "cm-1"} or x.min() <= 0:
         raise InputError(
             f"The spectra's axis is in {have}, and cannot be converted to {want}. "
             "Set x_unit if the file's label is wrong."
@@ -116,7 +116,7 @@ def _check_cover(have: Floats, want: Floats, unit: str) -> None:
 def _resample(spectra: Spectra, y: Floats, x: Floats) -> tuple[Floats, bool]:
     """Values at `x`, and whether any had to be interpolated."""
     if "Grids" not in spectra.reading.facts:
-        return _interpolate(spectra.x, y, x)
+        return interpolate(spectra.x, y, x)
     # On the union of several grids, each spectrum's own grid is where it has values.
     result, moved = np.empty((len(y), x.size)), False
     for row, present in enumerate(~np.isnan(spectra.y)):
@@ -124,14 +124,14 @@ def _resample(spectra: Spectra, y: Floats, x: Floats) -> tuple[Floats, bool]:
             if not present.any():
                 raise InputError("It has no values.")
             _check_cover(spectra.x[present], x, spectra.x_unit)
-            result[row], interpolated = _interpolate(spectra.x[present], y[row, present], x)
+            result[row], interpolated = interpolate(spectra.x[present], y[row, present], x)
         except InputError as error:
             raise InputError(f"{spectra.names[row]}: {error}") from None
         moved |= interpolated
     return result, moved
 
 
-def _interpolate(have: Floats, y: Floats, want: Floats) -> tuple[Floats, bool]:
+def interpolate(have: Floats, y: Floats, want: Floats) -> tuple[Floats, bool]:
     """Linear, along the last axis. A point that is already there is copied, whatever its neighbours hold."""
     if have.size == 1:
         return y[..., np.zeros(want.size, dtype=int)], False

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from calibrant.core.data import File, Matrix, Spectra
+from calibrant.core.io.export import as_text
 
 
 def write_table(columns: Mapping[str, Sequence[Any] | np.ndarray], name: str) -> File:
@@ -39,7 +40,7 @@ def _titled(name: str, unit: str) -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return "" if value != value else repr(float(value)).removesuffix(".0")
-    return "" if value is None else str(value)
+    return "" if value is None else as_text(str(value))
 
 
 def _file(name: str, rows: Iterable[Iterable[Any]]) -> File:

@@ -1,0 +1,179 @@
+"""Finds a table's axis, among its titles or down a column, and so which way its spectra run."""
+
+import re
+from collections import defaultdict
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from calibrant.core.errors import AmbiguousInputError
+from calibrant.core.io.block import Block
+from calibrant.core.io.numerals import Mark, is_number
+from calibrant.core.io.scans import (
+    Floats,
+    is_counter,
+    is_even,
+    is_monotonic,
+    is_ordered,
+    is_smooth,
+    is_spectral,
+)
+from calibrant.core.io.titles import (
+    AxisTitle,
+    axis_name_in,
+    axis_title,
+    means_axis,
+    means_bookkeeping,
+    means_sample,
+    x_unit_in,
+)
+
+Orientation = Literal["rows", "columns"]
+
+# Letters that programs put before a wavelength. With others, the titles may well be names of samples.
+_PREFIX = re.compile(r"|[xawrtv]|nm|wl|wn|wv|cm|abs|wave(length|number)?|lambda|λ|band|nir|spc|spec|e[xm]")
+_FEWEST_UNMARKED = 8  # points of an axis that only its regular steps give away
+_FEWEST_ROWS = 20
+
+
+class Axis(NamedTuple):
+    columns: list[int]
+    values: Floats
+    unit: str
+
+
+def axis_across(block: Block) -> Axis | None:
+    """The titles that are points of an axis: 850, '850 nm', X850."""
+    titles = {column: block.titles[column] for column in block.columns if block.titles[column]}
+    groups: dict[str, dict[int, AxisTitle]] = defaultdict(dict)
+    mark = _titles_mark(list(titles.values()), block.grid.mark)
+    for column, title in titles.items():
+        if point := axis_title(title, mark):
+            groups[point.before][column] = point
+    found = []
+    for prefix, points in groups.items():
+        values = np.array([point.value for point in points.values()])
+        unit = next((point.unit for point in points.values() if point.unit), "")
+        regular = values.size >= _FEWEST_UNMARKED and is_even(values)
+        marked = not prefix or unit or (_PREFIX.fullmatch(prefix) and is_spectral(values))
+        if values.size > 1 and (marked or regular):
+            found.append(Axis(list(points), values, unit))
+    return max(found, key=lambda axis: (is_spectral(axis.values), axis.values.size), default=None)
+
+
+def _titles_mark(titles: list[str], mark: Mark) -> Mark:
+    """Titles are text to the program that saves them, so they may keep their points among decimal commas."""
+    if mark == "," and not any("," in title for title in titles):
+        pointed = [title for title in titles if re.search(r"\d\.\d", title)]
+        return "," if all(re.search(r"(?<!\d)\d\d?\.\d{3}(?!\d)", title) for title in pointed) else "."
+    return mark
+
+
+def axis_down(block: Block, column: int) -> Axis | None:
+    """The column as an axis, with NaN in the rows that are no part of it."""
+    values, unit = block.values(column), ""
+    if not block.is_numeric(column):
+        if not axis_title(block.grid.cell(block.rows[-1], column), block.grid.mark):
+            return None
+        points = [axis_title(cell, block.grid.mark) for cell in block.grid.column(block.rows, column)]
+        values = np.array([point.value if point else np.nan for point in points])
+        prefixes = {point.before for point in points if point}
+        unit = next((point.unit for point in points if point), "")
+        known = len(prefixes) == 1 and _PREFIX.fullmatch(*prefixes) and is_spectral(_present(values))
+        if not (unit or (known and is_even(_present(values)))):
+            return None
+    called = means_axis(block.title(column)) and _present(values).size > 1
+    return Axis([column], values, unit) if called or is_ordered(_present(values)) else None
+
+
+def first_axis_down(block: Block) -> Axis | None:
+    """The column whose title calls it an axis, or else the first, or the one after a running number."""
+    called = [column for column in block.columns[:50] if means_axis(block.title(column))]
+    called.sort(key=lambda column: axis_name_in(block.titles[column]) == "time")
+    for column in called:
+        if axis := axis_down(block, column):
+            return axis
+    first = axis_down(block, block.columns[0])
+    if (
+        first
+        and is_counter(first.values)
+        and len(block.columns) > 2
+        and not is_number(block.titles[block.columns[1]])
+    ):
+        second = axis_down(block, block.columns[1])
+        if second and is_spectral(_present(second.values)) and is_monotonic(_present(second.values)):
+            return second
+    return first
+
+
+def _present(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def find_orientation(block: Block) -> Orientation | None:
+    """None if the table holds no spectra."""
+    across, down = axis_across(block), first_axis_down(block)
+    if across and down and down.columns[0] not in across.columns:
+        return _choose(block, across, down)
+    if across:
+        return "rows"
+    if down and _is_plainly_axis(block, down):
+        return "columns"
+    if block.header is not None or sum(map(block.is_numeric, block.columns)) < _FEWEST_UNMARKED:
+        return None
+    if block.is_numeric(block.columns[0]):
+        raise _ask(
+            "It has no header and no axis, so the spectra could run along the rows or down the columns."
+        )
+    return "rows"
+
+
+def _is_plainly_axis(block: Block, down: Axis) -> bool:
+    title, values = block.title(down.columns[0]), _present(down.values)
+    if down.unit or (means_axis(title) and not means_bookkeeping(title)):
+        return True
+    if means_sample(title) or (means_bookkeeping(title) and not means_axis(title)):
+        return means_sample(title) and is_spectral(values) and is_ordered(values) and is_smooth(values)
+    has_text = not all(map(block.is_numeric, block.columns))
+    return is_spectral(values) or (values.size >= _FEWEST_ROWS and not has_text)
+
+
+def _choose(block: Block, across: Axis, down: Axis) -> Orientation:
+    """Both the titles and a column could be the axis; the other then numbers the samples."""
+    corner, values = block.title(down.columns[0]), _present(down.values)
+    spectral_corner = means_axis(corner) and axis_name_in(corner) != "time" and "\\" not in corner
+    if is_spectral(across.values) != is_spectral(values):
+        in_columns = is_spectral(values) and (
+            spectral_corner or is_smooth(values) or not is_even(across.values)
+        )
+        if is_spectral(values) and not in_columns and across.values.size < _FEWEST_UNMARKED:
+            return "columns"
+        return "columns" if in_columns or x_unit_in(corner) == "um" else "rows"
+    if spectral_corner or down.unit:
+        return "columns"
+    others = set(block.columns) - {*across.columns, *down.columns}
+    if across.unit or any(block.titles[column] for column in others if column < across.columns[0]):
+        return "rows"
+    smooth_across, smooth_down = is_smooth(across.values), is_smooth(values) and not is_counter(values)
+    if smooth_across and not is_counter(across.values) and not smooth_down:
+        return "rows"
+    if smooth_down and (not smooth_across or is_counter(across.values)):
+        return "columns"
+    raise _ask(
+        f"The axis could be the titles ({across.values[0]:g} to {across.values[-1]:g}) or the first column "
+        f"({values[0]:g} to {values[-1]:g})."
+    )
+
+
+def _ask(question: str) -> AmbiguousInputError:
+    answers = {"rows": "A spectrum a row", "columns": "A spectrum a column"}
+    return AmbiguousInputError(question, "orientation", answers)
+
+
+def continues_axis(text: str, axis: Floats) -> bool:
+    """Whether a title holds the very number that would come next to the axis, as a mistyped point does."""
+    numbers = [float(number.replace(",", ".")) for number in re.findall(r"\d+(?:[.,]\d+)?", text[:100])]
+    if axis.size < 2 or not is_spectral(axis):
+        return False
+    ends = ((axis[0], axis[0] - axis[1]), (axis[-1], axis[-1] - axis[-2]))
+    return any(abs(number - end - step) < abs(step) / 4 for number in numbers for end, step in ends)

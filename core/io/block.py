@@ -1,0 +1,183 @@
+"""The table within a grid: its rows, its columns and their titles."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrant.core.data import Column
+from calibrant.core.errors import InputError
+from calibrant.core.io.body import Body
+from calibrant.core.io.cells import fold
+from calibrant.core.io.grid import Grid
+from calibrant.core.io.notes import Notes, quoted
+from calibrant.core.io.numerals import is_missing, is_number, to_number
+from calibrant.core.io.scans import Floats, Indices
+from calibrant.core.io.titles import means_sample, split_amount, split_unit, unit_alone
+from calibrant.core.wording import count, listing
+
+_MOST_HEAD_LINES = 200
+
+
+@dataclass
+class Block:
+    """Columns are counted as in the grid, and `columns` has those in use."""
+
+    grid: Grid
+    rows: Indices
+    columns: list[int]
+    titles: list[str]  # "" where there is none
+    units: list[str]  # from a row of their own
+    header: int | None
+    numbers: Indices  # how many each column holds
+    texts: Indices
+    short: Indices  # rows that end before the header does
+    warnings: list[str]
+
+    def line(self, row: int) -> int:
+        return int(self.grid.lines[row])
+
+    def title(self, column: int) -> str:
+        """With its unit, and never empty."""
+        title, unit = self.titles[column], self.units[column]
+        if title and unit and unit != "-" and not split_unit(title)[1]:
+            return f"{title} ({unit})"
+        return title or f"column {column + 1}"
+
+    def is_numeric(self, column: int) -> bool:
+        return bool(self.numbers[column] and self.numbers[column] >= self.texts[column])
+
+    def values(self, column: int) -> Floats:
+        return self.grid.values[self.rows, column]
+
+    def column(self, column: int) -> Column:
+        return to_column(
+            self.title(column), self.grid.column(self.rows, column), self.values(column), self.grid
+        )
+
+    def all_columns(self) -> list[Column]:
+        """As `column` does, with each row split only once."""
+        cells = list(zip(*map(self.grid.row, self.rows.tolist()), strict=True))
+        return [to_column(self.title(n), list(cells[n]), self.values(n), self.grid) for n in self.columns]
+
+    def head(self) -> list[list[str]]:
+        """The rows above the header."""
+        end = self.rows[0] if self.header is None else self.header
+        return [self.grid.row(row) for row in range(max(end - _MOST_HEAD_LINES, 0), end)]
+
+    def signal(self, rows: Indices, columns: list[int]) -> Floats:
+        """Measured values. Refuses text among them, unless it says that a value is missing."""
+        cells = np.ix_(rows, columns)
+        values = self.grid.values[cells]
+        for down, across in np.argwhere(np.isnan(values) & self.grid.filled[cells])[:20_000].tolist():
+            row, column = int(rows[down]), columns[across]
+            if not is_missing(cell := self.grid.cell(row, column)):
+                raise InputError(
+                    f"Row {self.line(row)}, column {quoted(self.titles[column] or str(column + 1))} has "
+                    f"{quoted(cell)}, which is no number. Correct it, or empty the cell."
+                )
+        return values
+
+    def refuse_short(self, row: int) -> InputError:
+        return InputError(
+            f"Row {self.line(row)} has {count(int(self.grid.widths[row]), 'cell')}, fewer than the header. "
+            "A cell is lost, or the file is cut short."
+        )
+
+    def report(self, notes: Notes) -> None:
+        notes.offer("header_row")
+        notes.fact("Header", "none" if self.header is None else f"row {self.line(self.header)}")
+        for warning in self.warnings:
+            notes.warn(warning)
+
+
+def to_column(title: str, text: list[str], values: Floats, grid: Grid) -> Column:
+    """Takes in numbers that have their unit typed beside them, if it is the column's one unit."""
+    name, unit = split_unit(title)
+    amounts = {row: split_amount(text[row]) for row in np.flatnonzero(np.isnan(values)).tolist() if text[row]}
+    typed = {typed for _, typed in amounts.values() if typed}
+    if len(typed) == 1 and unit in ("", *typed):
+        (unit,), values = typed, values.copy()
+        for row, (number, _) in amounts.items():
+            values[row] = to_number(number, grid.mark)
+    return Column(title=title, name=name, unit=unit, text=tuple(text), values=values)
+
+
+def find_block(grid: Grid, header_line: int | None, ignored: tuple[str, ...]) -> Block:
+    body = Body(grid, header_line)
+    rows, width = body.rows, grid.values.shape[1]
+    numbers, fills = body.numeric[rows].sum(axis=0), grid.filled[rows].sum(axis=0)
+    titles = [""] * width if body.header is None else grid.row(body.header)
+    units = [""] * width if body.units is None else [unit_alone(cell) for cell in grid.row(body.units)]
+    block = Block(
+        grid, rows, [], titles, units, body.header, numbers, fills - numbers, rows[:0], _warnings(body)
+    )
+    if grid.separator:
+        _align(block, body)
+    left_out = set(map(fold, ignored))
+    for column in range(width):
+        title = block.title(column)
+        if (fills[column] or block.titles[column]) and not (left_out and names_of(title) & left_out):
+            block.columns.append(column)
+    if not block.columns:
+        raise InputError("Every column is left out. Take some off ignore_columns.")
+    return block
+
+
+def names_of(title: str) -> set[str]:
+    """What a user may call a column."""
+    return {fold(title), fold(split_unit(title)[0])}
+
+
+def _warnings(body: Body) -> list[str]:
+    grid, warnings = body.grid, []
+    if rows := sorted(body.left_out):
+        named = [f"{grid.lines[row]} ({quoted(grid.words(row)[0])})" for row in rows[:4]]
+        more = f" and {len(rows) - 4:,} more" if len(rows) > 4 else ""
+        warnings.append(f"Left out as no data: {'rows' if rows[1:] else 'row'} {', '.join(named)}{more}.")
+    if spans := [f"{grid.lines[run[0]]}–{grid.lines[run[-1]]}" for run in body.elsewhere]:
+        warnings.append(
+            f"The numbers in rows {listing(spans, 3)} stand apart from the table and were not read. "
+            "Set header_row to read another table."
+        )
+    return warnings
+
+
+def _align(block: Block, body: Body) -> None:
+    """Checks that the cells stand under their titles."""
+    grid, rows = block.grid, block.rows
+    rows = rows[body.counts[rows] > 0]
+    widths, spaced = grid.widths[rows], grid.separator.startswith(" ")
+    expected = extent = Counter(widths.tolist()).most_common(1)[0][0]
+    if block.header is not None:
+        expected, extent = int(grid.widths[block.header]), int(body.extents[block.header])
+        if (widths == expected + 1).all() and block.numbers[extent:].any() and _lacks_corner(block, spaced):
+            block.titles = ["", *block.titles[:-1]]
+            expected, extent = expected + 1, extent + 1
+    if (long := rows[(widths > expected) & body.numeric[rows, extent:].any(axis=1)]).size:
+        raise InputError(
+            f"Row {block.line(long[0])} has {grid.widths[long[0]]} cells, but "
+            f"{'most have' if block.header is None else 'the header has'} {expected}. Put quotes round a "
+            "cell that holds the separator, or set delimiter or header_row."
+        )
+    last_numeric = max((column for column in range(extent) if block.is_numeric(column)), default=0)
+    block.short = rows[widths < (extent if spaced else last_numeric + 1)]
+    if block.short.size and spaced:
+        raise InputError(
+            f"Row {block.line(block.short[0])} has {count(int(grid.widths[block.short[0]]), 'cell')} where "
+            f"{extent} are expected, and spaces do not show which is missing. Use tabs or commas between cells."
+        )
+    if block.short.size:
+        lines = [str(line) for line in grid.lines[block.short].tolist()]
+        block.warnings.append(f"Rows that end early lack their last values: {listing(lines)}.")
+
+
+def _lacks_corner(block: Block, spaced: bool) -> bool:
+    """Whether a header that is one cell short has no title for the first column, as R writes it."""
+    if means_sample(block.titles[0]):
+        return False
+    if spaced or all(is_number(title) for title in block.titles if title):
+        return True
+    # Between commas, the extra cell could be the decimals of a number.
+    fractions = block.grid.separator != "," or (block.grid.values[block.rows] % 1 > 0).any()
+    return bool(fractions and not block.is_numeric(0))

@@ -1,0 +1,78 @@
+"""Warns of values that read well enough but would calibrate badly."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibrant.core.io.notes import Notes
+from calibrant.core.io.resample import looks_like_percent
+from calibrant.core.io.scans import Floats, Scans
+from calibrant.core.wording import listing
+
+_RATIOS = ("transmittance", "%T", "reflectance", "%R")
+_OPAQUE = 4.0  # absorbance: a ten-thousandth of the light
+
+
+def check_scans(scans: Scans, notes: Notes) -> None:
+    y, unit = scans.y, scans.y_unit
+
+    def warn(flags: np.ndarray, text: str) -> None:
+        if flags.any():
+            names = [name for name, flag in zip(scans.names, flags.tolist(), strict=True) if flag]
+            notes.warn_of(text, names)
+
+    warn(np.isnan(y).any(axis=1), "Values are missing in {}.")
+    if unit == "interferogram" or (not unit and _has_centre_burst(y[0])):
+        warn(
+            np.ones(len(y), dtype=bool), "An interferogram is no spectrum, and must be transformed first: {}."
+        )
+        return
+    stated = notes.options.y_unit
+    if percent := unit in ("", "absorbance") and not stated and looks_like_percent(y):
+        notes.warn("The values look like percent transmittance, not absorbance. If they are, set y_unit=%T.")
+    if unit in _RATIOS:
+        warn((y <= 0).any(axis=1), "Values of zero or less, which have no absorbance, are in {}.")
+    else:
+        opaque = (y >= _OPAQUE).any(axis=1) & (unit == "absorbance" and not percent)
+        warn(
+            opaque | _is_clipped(y),
+            "The detector may be saturated in {}: the top is flat, or absorbance is over 4.",
+        )
+
+
+def check_names(names: Sequence[str], notes: Notes) -> None:
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        notes.warn(f"Some names stand more than once: {listing(repeated)}.")
+
+
+def check_matrix(name: str, values: Floats, notes: Notes) -> None:
+    if np.isnan(values).any():
+        notes.warn_of("Values are missing in {}.", [name])
+    if _is_clipped(values.reshape(1, -1))[0] or _is_clipped(values.T.reshape(1, -1))[0]:
+        notes.warn_of("The detector may be saturated in {}: the highest value stands many times.", [name])
+
+
+def _is_clipped(y: Floats) -> np.ndarray:
+    """Whether a row stays at its highest value for three points, where rounding does not explain that."""
+    highest = np.fmax.reduce(y, axis=1)
+    at_top = y == highest[:, None]
+    clipped = (at_top[:, 2:] & at_top[:, 1:-1] & at_top[:, :-2]).any(axis=1) & (highest > 0)
+    for row in np.flatnonzero(clipped):
+        # A rounded peak reaches its top in the smallest step that the file can show; a clipped one does not.
+        levels = np.unique(y[row][np.isfinite(y[row])])
+        steps = np.diff(levels)
+        clipped[row] = steps.size > 2 and steps[-1] > 3 * steps.min()
+    return clipped
+
+
+def _has_centre_burst(y: Floats) -> bool:
+    """Whether the values swing both ways in one narrow stretch, and hardly anywhere else."""
+    if y.size < 500 or np.isnan(y).any():
+        return False
+    swing = y - np.median(y)
+    top, bottom = int(np.argmax(swing)), int(np.argmin(swing))
+    height = np.abs(swing).max()
+    both_ways = min(swing[top], -swing[bottom]) > 0.25 * height and abs(top - bottom) < 30
+    inside = y.size // 100 < top < y.size - y.size // 100
+    return bool(both_ways and inside and np.quantile(np.abs(swing), 0.9) < 0.02 * height)

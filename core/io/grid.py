@@ -1,0 +1,51 @@
+"""A sheet of cells, from a text file or a workbook, before anything is known of its layout."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibrant.core.io.cells import clean
+from calibrant.core.io.numerals import Mark, to_number
+from calibrant.core.io.scans import Floats, Indices
+
+
+@dataclass
+class Grid:
+    """Text is made on demand, since a large table is nearly all numbers."""
+
+    values: Floats  # (rows, columns), NaN where a cell is no number
+    filled: NDArray[np.bool_]  # (rows, columns)
+    widths: Indices  # how many cells each row has, empty ones included
+    lines: Indices  # each row's number in the file
+    raw: Callable[[int, int], Sequence[str]]  # (row, n) -> its cells, of which the first n are needed
+    mark: Mark
+    separator: str = ""  # none in a workbook
+
+    def row(self, row: int) -> list[str]:
+        width = self.values.shape[1]
+        cells = [clean(cell) for cell in self.raw(row, width)]
+        return cells + [""] * (width - len(cells))
+
+    def cell(self, row: int, column: int) -> str:
+        return clean(self.raw(row, column + 1)[column]) if self.filled[row, column] else ""
+
+    def column(self, rows: Indices, column: int) -> list[str]:
+        return [self.cell(row, column) for row in rows.tolist()]
+
+    def words(self, row: int) -> list[str]:
+        return [cell for cell in self.row(row) if cell]
+
+
+def fill_row(cells: Sequence[str], mark: Mark, values: Floats, filled: NDArray[np.bool_]) -> None:
+    """Writes one row's cells into its part of a grid."""
+    texts = [clean(cell) for cell in cells]
+    values[: len(texts)] = [to_number(text, mark) if text else np.nan for text in texts]
+    filled[: len(texts)] = [bool(text) for text in texts]
+
+
+def spread(size: int, most: int) -> list[int]:
+    """At most about `most` positions: the first ones, and others evenly over the rest."""
+    first = min(most // 3, size)
+    return [*range(first), *range(first, size, max((size - first) // (most - first), 1))]

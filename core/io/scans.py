@@ -1,0 +1,68 @@
+"""Spectra as one file stores them: on one axis, in the file's order and units."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+@dataclass
+class Scans:
+    names: list[str]  # "" where the file names none
+    x: Floats  # (points,)
+    y: Floats  # (scans, points)
+    x_unit: str = ""
+    y_unit: str = ""
+    x_name: str = ""  # "emission", "time", ... where the file says
+    # Where each scan was taken, if they are the slices of a matrix: a time, or an excitation wavelength.
+    z: Floats | None = None
+    z_name: str = ""
+    z_unit: str = ""
+    stacked: bool = False  # cut from one long pair of columns, where the axis starts again
+    has_axis: bool = True  # or else `x` only counts the points
+    alias: str = ""  # a lone spectrum's title inside its file, which a reference table may use
+    references: dict[str, Floats] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+
+
+def counted(points: int) -> Floats:
+    """The axis of data that has none."""
+    return np.arange(1.0, points + 1)
+
+
+def is_monotonic(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool(steps.size and ((steps > 0).all() or (steps < 0).all()))
+
+
+def is_ordered(values: Floats) -> bool:
+    """Whether nearly all steps go one way, as on an axis where two detectors overlap."""
+    steps = np.diff(values)
+    return bool(steps.size and max((steps > 0).mean(), (steps < 0).mean()) >= 0.8)
+
+
+def is_even(values: Floats) -> bool:
+    """Whether the steps are equal, but for rounding."""
+    return is_monotonic(values) and bool(np.ptp(np.diff(values)) <= 0.1 * abs(values[1] - values[0]))
+
+
+def is_smooth(values: Floats) -> bool:
+    """Whether steps change slowly, as on an axis and not among sample numbers."""
+    steps = np.abs(np.diff(values))
+    return bool(np.mean(np.abs(np.diff(steps)) <= 0.25 * steps[1:]) > 0.9) if steps.size > 1 else False
+
+
+def is_counter(values: Floats) -> bool:
+    """0, 1, 2, ... or 1, 2, 3, ..."""
+    return bool(values.size and values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def is_spectral(values: Floats) -> bool:
+    """Whether these could be wavelengths in nanometres, or wavenumbers."""
+    if values.size < 2 or not 180 <= values.max() <= 60_000:
+        return False
+    return bool(values.min() >= 100 or (values.size >= 100 and not is_counter(values.ravel())))

@@ -1,0 +1,209 @@
+"""Recognises each file by its content, and opens it as scans or as a table of cells."""
+
+import importlib
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+
+from calibrant.core.data import File
+from calibrant.core.errors import AmbiguousInputError, InputError
+from calibrant.core.io.archive import is_zip, unpack
+from calibrant.core.io.block import Block, find_block, names_of
+from calibrant.core.io.cells import clean, fold
+from calibrant.core.io.decode import to_lines
+from calibrant.core.io.delimited import read_delimited
+from calibrant.core.io.exports import read_head
+from calibrant.core.io.grid import Grid
+from calibrant.core.io.instruments import jcamp
+from calibrant.core.io.limits import MAX_VALUES, within
+from calibrant.core.io.notes import NoDataError, Notes, quoted
+from calibrant.core.io.scans import Scans
+from calibrant.core.io.workbook import Sheet, read_sheets, sheet_grid
+from calibrant.core.wording import listing
+
+_OLE = b"\xd0\xcf\x11\xe0"
+# How a file begins -> the name of its format, and its module in `instruments`.
+_BINARY = {
+    rb"\n\n\xfe\xfe": ("Bruker OPUS", "opus"),
+    rb"Spectral Data File": ("Thermo OMNIC", "omnic"),
+    rb"PEPE2D": ("PerkinElmer SP", "perkinelmer"),
+    rb"MATLAB 5\.0 MAT|[\0-\x33]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]": ("MATLAB", "matlab"),
+    rb"(?!\xff\xfe|\xfe\xff).[KLM].{0,30}\0": ("Galactic SPC", "spc"),
+}
+_UNSUPPORTED = {
+    rb"MATLAB 7\.3|\x89HDF": "It is an HDF5 or MATLAB 7.3 file. In MATLAB, save it again with the option -v7.",
+    rb"Spectral Exte File": "It is an OMNIC series. Split it into spectra in OMNIC, or export it as text.",
+    re.escape(
+        _OLE
+    ): "It is an instrument's own document, such as a Shimadzu .spc, and no Galactic SPC file or "
+    "workbook. Export it as text from the instrument's software.",
+    rb"%PDF|\x89PNG|\xff\xd8\xff|GIF8|PK\x03\x04": "It is a document or a picture, not data.",
+    rb"Rar!|7z\xbc\xaf": "It is an archive, but no zip. Unpack it, or zip the files.",
+}
+_FEWEST_NUMBERS = 4  # below which a sheet beside a fuller one is taken for notes
+
+
+@dataclass
+class Source:
+    """A file, or one sheet of a workbook. It has either scans or a block."""
+
+    file: str
+    name: str  # of the sample, where the file holds only one
+    format: str
+    scans: list[Scans] = field(default_factory=list)
+    block: Block | None = None
+    sheet: str = ""  # where the workbook has several with data
+    spare: bool = False  # a sheet other than the chosen one, of use only for reference values
+
+    @property
+    def label(self) -> str:
+        return f"{self.file}, sheet {self.sheet}" if self.sheet else self.file
+
+    def report(self, notes: Notes) -> None:
+        notes.fact("Format", self.format)
+        if self.sheet:
+            notes.fact("Sheet", self.sheet)
+        if self.block:
+            self.block.report(notes)
+
+
+def open_sources(files: Sequence[File], notes: Notes, one_column_possible: bool = False) -> list[Source]:
+    """Among several files, one that holds no data is left out with a warning."""
+    files = unpack(files)
+    sources, refusals, values = [], [], 0
+    for file, name in zip(files, _sample_names(files), strict=True):
+        try:
+            with notes.about(file.name):
+                opened = _open(file, name, notes, one_column_possible, alone=len(files) == 1)
+        except NoDataError as error:
+            refusals.append(error)
+            continue
+        sources += opened
+        values += sum(source.block.grid.values.size for source in opened if source.block)
+        values += sum(scans.y.size for source in opened for scans in source.scans)
+        within(values, MAX_VALUES, "values")
+    if not sources:
+        raise refusals[0]
+    for refusal in refusals:
+        notes.warn(f"Left out: {refusal}")
+    if len(files) > 1:
+        notes.fact("Files", f"{len(files) - len(refusals):,}")
+    _check_column_names(sources, notes)
+    return sources
+
+
+def one_sheet_each(sources: Sequence[Source]) -> None:
+    """Asks which sheet is meant, where a workbook has several that would do."""
+    for file, sheets in Counter(source.file for source in sources if source.sheet).items():
+        if sheets > 1:
+            raise _ask_sheet([source.sheet for source in sources if source.file == file], f"{file}: ")
+
+
+def _ask_sheet(names: Sequence[str], prefix: str = "") -> AmbiguousInputError:
+    return AmbiguousInputError(f"{prefix}Several sheets hold data.", "sheet", {name: name for name in names})
+
+
+def _sample_names(files: Sequence[File]) -> list[str]:
+    """Each file's stem; with its folder, or the number that OPUS puts last, where stems are equal."""
+    paths = [PurePosixPath(clean(file.name).replace("\\", "/") or "data") for file in files]
+    stems = Counter(path.stem for path in paths)
+    names = [path.name if stems[path.stem] > 1 and path.suffix[1:].isdigit() else path.stem for path in paths]
+    folders = Counter(
+        name for name, _ in {(name, path.parent) for name, path in zip(names, paths, strict=True)}
+    )
+    return [
+        str(path.parent / name) if folders[name] > 1 else name
+        for name, path in zip(names, paths, strict=True)
+    ]
+
+
+def _open(file: File, name: str, notes: Notes, one_column_possible: bool, alone: bool) -> list[Source]:
+    content = file.content
+    if _is_workbook(content):
+        return _open_workbook(
+            Source(file.name, name, "workbook"), read_sheets(content), notes, one_column_possible, alone
+        )
+    for start, advice in _UNSUPPORTED.items():
+        if re.match(start, content):
+            raise NoDataError(advice)
+    for start, (format, module) in _BINARY.items():
+        if re.match(start, content, re.DOTALL) and (module != "spc" or content[:512].count(0) > 8):
+            reader = importlib.import_module(f"calibrant.core.io.instruments.{module}")
+            return [Source(file.name, name, format, reader.read(content, notes))]
+    lines = to_lines(content, notes)
+    if jcamp.is_jcamp(lines):
+        return [Source(file.name, name, "JCAMP-DX", jcamp.read(lines, notes))]
+    if re.match(r"\s*(<[?!a-z]\w*[^<>]*>\s*<|\[?\s*\{\s*\")", "".join(line[:200] for line in lines[:4])):
+        raise NoDataError("It is XML, HTML or JSON, not a table. Export it as CSV.")
+    block = _block(read_delimited(lines, notes, one_column_possible), notes)
+    maker = read_head(block).maker
+    return [Source(file.name, name, f"{maker} text export" if maker else "delimited text", block=block)]
+
+
+def _is_workbook(content: bytes) -> bool:
+    if is_zip(content):
+        return any(part in content for part in (b"xl/workbook", b"xl\\workbook", b"opendocument.spreadsheet"))
+    streams = ("Workbook", "Book", "EncryptedPackage")
+    return content.startswith(_OLE) and any(f"{name}\0".encode("utf-16-le") in content for name in streams)
+
+
+def _block(grid: Grid, notes: Notes) -> Block:
+    return find_block(grid, notes.options.header_row, notes.options.ignore_columns)
+
+
+def _open_workbook(
+    book: Source, sheets: list[Sheet], notes: Notes, one_column_possible: bool, alone: bool
+) -> list[Source]:
+    names = [sheet.name for sheet in sheets]
+    chosen = ""
+    if len(sheets) > 1:
+        notes.offer("sheet", names)
+    # The one sheet of a reference table that comes with other files is meant, whatever its name.
+    if notes.options.sheet and sheets and (alone or len(sheets) > 1):
+        chosen = notes.choose("sheet", names)
+    shown = [sheet for sheet in sheets if not sheet.hidden or sheet.name == chosen] or sheets
+    blocks = {}
+    for sheet in shown:
+        try:
+            blocks[sheet.name] = _block(sheet_grid(sheet, notes, one_column_possible), notes)
+        except InputError as error:
+            if sheet.name == chosen or len(shown) == 1:
+                raise
+            if not (chosen or isinstance(error, NoDataError)):
+                raise _ask_sheet(names) from None
+    full = {name: b for name, b in blocks.items() if name == chosen or b.numbers.sum() >= _FEWEST_NUMBERS}
+    if not (blocks := full or blocks):
+        raise NoDataError("It has no sheet with rows of numbers.")
+    if len(blocks) == 1 < len(sheets):
+        notes.fact("Sheet", *blocks)
+    return [
+        Source(
+            book.file, book.name, book.format, [], block, name * (len(blocks) > 1), chosen not in ("", name)
+        )
+        for name, block in blocks.items()
+    ]
+
+
+def _check_column_names(sources: Sequence[Source], notes: Notes) -> None:
+    """A column that an option names must be in some table, or the option would silently do nothing."""
+    options = notes.options
+    wanted = [
+        name for name in (options.name_column, *options.reference_columns, *options.ignore_columns) if name
+    ]
+    blocks = [source.block for source in sources if source.block]
+    if not (wanted and blocks):
+        return
+    titles = [block.title(column) for block in blocks for column in range(len(block.titles))]
+    # In a table on its side, the first column has the titles.
+    sideways = [cell for block in blocks for cell in block.grid.column(block.rows[:50], block.columns[0])]
+    known = {name for title in titles + sideways for name in names_of(title)}
+    for name in wanted:
+        if fold(name) not in known:
+            raise InputError(f"There is no column {quoted(name)}. There are: {listing(titles, 10)}.")
+    for title in titles:
+        if names_of(title) & set(map(fold, options.ignore_columns)):
+            notes.roles[title] = "left out"
+            for option in ("name_column", "ignore_columns"):
+                notes.offer(option, [title])

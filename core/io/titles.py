@@ -1,0 +1,177 @@
+"""What a column's title says: its name and unit, and whether it means an axis, a signal or a sample."""
+
+import re
+from typing import NamedTuple
+
+from calibrant.core.io.cells import fold
+from calibrant.core.io.numerals import Mark, is_number, to_number
+
+_LONGEST = 200  # characters of a title that is searched for its meaning
+_AMOUNT = r"[kmµμunp]?(?:g|mol|l)"
+_UNIT = (
+    rf"%|wt\.? ?%|vol\.? ?%|% ?[wvm]/[wvm]|pp[mbt]v?|{_AMOUNT} ?/ ?(?:100 ?)?(?:{_AMOUNT}|dl|[cd]?m[3³])"
+    rf"|{_AMOUNT}[ ·]{_AMOUNT}(?:-1|⁻¹)|[mµμunp](?:M|g|mol)|nm|m?a\.? ?u\.?|counts|cps|mV|°C|min"
+)
+_BARE_UNIT = re.compile(rf"{_UNIT}|(?-i:[MVAsg])|abs\.?|%[TR]|cm-1|cm⁻¹|[uµμn]A|area|-", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*?) ?(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])\.?")
+_TRAILING = re.compile(rf"(.+?)(?:,? | ?/ ?|_| in |(?=%))({_UNIT})\.?", re.IGNORECASE)
+_AMOUNT_CELL = re.compile(rf"([-+\d][\d.,]*(?:e[-+]?\d+)?) ?({_UNIT}|(?-i:M))", re.IGNORECASE)
+_X_UNITS = {
+    "cm-1": r"cm ?\^?[({]?[-−.]1[)}]?|1 ?/ ?cm|wave ?numbers?|wellenzahl|raman shift",
+    "nm": r"nm|nanomet(?:er|re)s?",
+    "um": r"[uμ]m|microns?|micromet(?:er|re)s?",
+    "min": r"mins?|minutes?",
+    "s": r"(?<=[(\[])s|sec|seconds?",
+}
+_Y_UNITS = {
+    "log(1/R)": r"log ?\(? ?1 ?/ ?r\)?",
+    "Kubelka-Munk": r"kubelka[-_ ]?munk",
+    "mAU": r"mau",
+    "%T": r"% ?t|t ?[(\[]?%[)\]]?|(?:%|percent) ?transmi\w+|transmi\w+ ?[(\[]?%[)\]]?",
+    "%R": r"% ?r|r ?[(\[]?%[)\]]?|(?:%|percent) ?refle\w+|refle\w+ ?[(\[]?%[)\]]?",
+    "absorbance": r"abs|absorban\w+|absorption|extin[ck]tion|optical density",
+    "transmittance": r"transmittance|transmission",
+    "reflectance": r"reflectance|reflection",
+    "interferogram": r"interferogram",
+    "intensity": r"intensity|counts|cps|fluorescence",
+}
+_AXIS_TITLE = re.compile(
+    r"(?P<before>[^\W\d]{0,12}[_ .:=]?)(?P<number>-?\d+(?:[.,_]\d+)*(?:e[-+]?\d+)?)"
+    r"[_ .]?[(\[]?(?P<after>nm|cm ?\^?[-−.]1|1/cm|[uμ]m|min|s|)[)\]]?"
+)
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])")
+
+
+_X_PATTERNS = {unit: _words(pattern) for unit, pattern in _X_UNITS.items()}
+_Y_PATTERNS = {unit: _words(pattern) for unit, pattern in _Y_UNITS.items()}
+_WAVELENGTH = _words(r"wave(?: ?_?lengths?)?|wl|lambda|λ|wellenlange|longueur d.onde|longitud de onda")
+_AXIS_NAMES = {
+    "emission": _words("em|emission"),
+    "excitation": _words("ex|exc|excitation"),
+    "time": _words("time|rt|retention|zeit"),
+    "wavelength": _WAVELENGTH,
+    "wavenumber": _words("wave ?numbers?"),
+}
+_SAMPLE = _words(
+    r"(?:sample|specimen|file|spectrum) ?(?:s|id|name|no|nr|code|number)?|names?|id|label|code|probe|proben\w+"
+    r"|echantillon|muestra|amostra|campione|monster|nom|nombre|standard|std|mixture|solution|unknown"
+)
+_BOOKKEEPING = re.compile(
+    r"(?:.*[ _.-])?(?:id|no|nr|num|number|code|index|date|datum|year)\.?|#|unnamed: ?\d+"
+    r"|(?:timestamp|month|day|batch|lot|rep|repeat|replicate|set|group|class|run|scan|order|row|position"
+    r"|well|vial|plate|fold|split|instrument|operator|date|time)(?:[ _.-]?(?:\d+|time|name))?"
+)
+_RAW_CHANNEL = re.compile(
+    r"(?:dark|ref|reference|sample|background|white|scope|raw|pixel)(?: ?(?:signal|spectrum|counts|intensity))?"
+)
+_CONCENTRATION = _words(r"conc\w*|konz\w*|amount|content|level|dose|x|c")
+_RESPONSE = _words(r"responses?|signals?|abs\w*|area|height|intensity|counts|ratio|reading|y")
+
+
+class AxisTitle(NamedTuple):
+    value: float
+    before: str  # "x" in X850
+    unit: str
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """'Fat (%)' -> ('Fat', '%'). The (III) of Fe(III) is no unit."""
+    if len(title) > _LONGEST:
+        return title, ""
+    if (match := _BRACKETED.fullmatch(title)) and match[1]:
+        unit = (match[2] or match[3] or "").strip()
+        if not re.fullmatch(r"I{1,3}|IV|VI{1,2}|\d+[+-]?|1/R", unit) and not title.endswith(f"{match[1]}(V)"):
+            return match[1].rstrip(" ,_"), unit
+    elif match := _TRAILING.fullmatch(title):
+        return match[1].removesuffix(" in").rstrip(" ,/"), match[2]
+    return title, ""
+
+
+def unit_alone(cell: str) -> str:
+    """The unit, if the cell holds nothing else."""
+    if len(cell) > 2 and cell[0] + cell[-1] in ("()", "[]"):
+        return cell[1:-1].strip()
+    return cell if len(cell) < _LONGEST and _BARE_UNIT.fullmatch(cell) else ""
+
+
+def split_amount(cell: str) -> tuple[str, str]:
+    """'0.5 mM' -> ('0.5', 'mM'); ('', '') for anything else."""
+    match = _AMOUNT_CELL.fullmatch(cell[:_LONGEST])
+    return (match[1], match[2]) if match else ("", "")
+
+
+def axis_title(title: str, mark: Mark) -> AxisTitle | None:
+    """A point of an axis, written as 850, '850 nm', X850 or wl_850.5."""
+    if is_number(title):
+        return AxisTitle(to_number(title, mark), "", "")
+    match = _AXIS_TITLE.fullmatch(_folded(title))
+    if not match or not is_number(number := match["number"].replace("_", ".")):
+        return None
+    before = match["before"].strip("_ .:=")
+    unit = "s" if match["after"] == "s" else x_unit_in(match["after"] or before)
+    # Programs that put a letter before a number write it with a point.
+    return AxisTitle(to_number(number, "." if before and "," not in number else mark), before, unit)
+
+
+def x_unit_in(text: str) -> str:
+    return _first(_X_PATTERNS, text)
+
+
+def y_unit_in(text: str) -> str:
+    return _first(_Y_PATTERNS, text)
+
+
+def axis_name_in(text: str) -> str:
+    return _first(_AXIS_NAMES, text)
+
+
+def signal_alone(title: str) -> str:
+    """The kind of signal, if the title says nothing else: 'Abs.' does, 'Abs sample 3' does not."""
+    for text in (title, split_unit(title)[0]):
+        for unit, pattern in _Y_PATTERNS.items():
+            if pattern.fullmatch(_folded(text).rstrip(".")):
+                return y_unit_in(title) or unit
+    return ""
+
+
+def means_axis(title: str) -> bool:
+    """Whether the title is that of a spectral or time axis, not of a signal such as 'Abs 254 nm'."""
+    if y_unit_in(title) or re.search(r"(?<![-^(⁻−.\d])\d(?! ?/)", title[:_LONGEST]):
+        return False
+    name, unit = split_unit(title)
+    # nM is a concentration.
+    return bool(axis_name_in(name) or (x_unit_in(title) and unit not in ("nM", "uM", "µM", "μM")))
+
+
+def means_sample(title: str) -> bool:
+    return bool(_SAMPLE.search(_folded(title))) and not (split_unit(title)[1] or means_concentration(title))
+
+
+def means_concentration(title: str) -> bool:
+    return bool(_CONCENTRATION.search(_folded(split_unit(title)[0])))
+
+
+def means_response(title: str) -> bool:
+    return bool(_RESPONSE.search(_folded(title)))
+
+
+def means_bookkeeping(title: str) -> bool:
+    """Whether numbers under this title count or date the samples, and are no concentrations."""
+    # NO is nitric oxide.
+    return title != "NO" and bool(_BOOKKEEPING.fullmatch(_folded(title)) or _SAMPLE.fullmatch(_folded(title)))
+
+
+def means_raw_channel(title: str) -> bool:
+    return bool(_RAW_CHANNEL.fullmatch(_folded(split_unit(title)[0])))
+
+
+def _folded(text: str) -> str:
+    return fold(text[:_LONGEST])
+
+
+def _first(patterns: dict[str, re.Pattern[str]], text: str) -> str:
+    text = _folded(text)
+    return next((name for name, pattern in patterns.items() if pattern.search(text)), "")
