@@ -1,0 +1,139 @@
+"""The Bayesian fit: every plausible candidate, weighted by its probability."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from calibrant.core.record import Array
+from calibrant.core.univariate.candidates import Candidate, choose_candidates
+from calibrant.core.univariate.curves import Polynomial
+from calibrant.core.univariate.density import Density, central, weighted_quantiles
+from calibrant.core.univariate.estimator import Bands, Estimator, Limits, find_limits
+from calibrant.core.univariate.likelihood import log_sum
+from calibrant.core.univariate.population import Population
+from calibrant.core.univariate.posterior import Average, Posterior
+from calibrant.core.univariate.priors import weak_prior
+from calibrant.core.univariate.settings import UnivariateSettings
+
+_LEAST_SHARE = 0.002  # of the probability, for a candidate to count
+_BAND_DRAWS = 4000
+_CONFLICT = 3.0  # standard deviations between a prior and what the standards say alone
+
+
+class BayesianFit(Estimator):
+    def __init__(self, x: Array, y: Array, settings: UnivariateSettings) -> None:
+        self._x, self._y, self._settings = x, y, settings
+        fitted = {item: item.posterior(x, y, settings) for item in choose_candidates(x, y, settings)}
+        self.posteriors = dict(sorted(fitted.items(), key=lambda pair: -pair[1].log_evidence))
+        evidence = np.array([posterior.log_evidence for posterior in self.posteriors.values()])
+        log_shares = dict(zip(self.posteriors, evidence - log_sum(evidence), strict=True))
+        self.shares = {item: math.exp(value) for item, value in log_shares.items()}
+        self.best, self.leader = next(iter(self.posteriors.items()))
+        # The best additive candidate always stays: only it can explain a reading at or below zero.
+        additive = next((item for item in self.posteriors if not item.logarithmic), None)
+        kept = [item for item, share in self.shares.items() if share > _LEAST_SHARE or item == additive]
+        self._kept = kept
+        self.average = Average([fitted[item] for item in kept], np.array([log_shares[item] for item in kept]))
+        self.curve, self.theta, self.degree = self.leader.curve, self.leader.theta, self.best.degree
+        self.freedom = max(x.size - self.best.parameters, 1)
+        self.robust = self.leader.noise.student
+        self.description = f"{self.best.curve_name}; errors: {self.best.errors_name}".lower()
+
+    def reading_variance(self, x: Array) -> Array:
+        variance = self.leader.reading_variance(x)
+        if not self.curve.logarithmic:
+            return variance
+        return variance * np.maximum(self.response(x), self._y.min() / 2) ** 2
+
+    @functools.cached_property
+    def _alike(self) -> dict[Posterior, float]:
+        """The candidates with the best one's curve, whose parameters mean the same, and their shares."""
+        alike = [item for item in self._kept if item.degree == self.degree]
+        total = sum(self.shares[item] for item in alike)
+        return {self.posteriors[item]: self.shares[item] / total for item in alike}
+
+    @functools.cached_property
+    def parameters(self) -> tuple[Array, Array]:
+        """The posterior as (points, 4) of offset, slope, curvature and relative scatter; and their weights."""
+        values, weights = [], []
+        for member, share in self._alike.items():
+            points = member.dense_points if share > 0.5 else member.points
+            scatter = member.relative_scatter(points, float(self._x.mean()))
+            values.append(np.column_stack([member.curve.coefficients(points.theta), scatter]))
+            weights.append(share * points.weights)
+        return np.vstack(values), np.concatenate(weights)
+
+    def coefficients(self, level: float) -> Array:
+        values, weights = self.parameters
+        table = np.array([weighted_quantiles(column, weights, central(level)) for column in values.T[:3]])
+        table[:, 1] = sum(
+            share * item.curve.coefficients(item.theta[None])[0] for item, share in self._alike.items()
+        )
+        return table
+
+    def bands(self, x: Array, level: float) -> Bands:
+        counts = [round(_BAND_DRAWS * self.shares[item]) for item in self._kept]
+        draws = [
+            member.draw(x, size) for member, size in zip(self.average.members, counts, strict=True) if size
+        ]
+        curve, reading = (
+            np.quantile(np.vstack(part), central(level), axis=0) for part in zip(*draws, strict=True)
+        )
+        return Bands(x, curve, reading)
+
+    def rises(self, start: float, end: float) -> float:
+        values, weights = self.parameters
+        return float(weights @ (values[:, 1] + values[:, 2] * (start + end) > 0))
+
+    def limits(self, alpha: float, top: float) -> Limits:
+        # Proportional errors vanish at a blank, so they cannot say what is detectable.
+        additive = self.average.additive()
+        if not additive.members:
+            varying = replace(self.best, errors="varying")
+            additive = Average.of(varying.posterior(self._x, self._y))
+        leader, blank = additive.leader, additive.predictive(0.0)
+        spread = leader.rough_spread(0.0, 0.0)
+        return find_limits(
+            lambda x: leader.curve.slope(leader.theta, x),
+            lambda x: (leader.reading_variance(x), leader.curve_variance(x)),
+            lambda share: float(np.ptp(blank.quantile([1 - share, share]))) / 2 / spread,
+            alpha,
+            top,
+        )
+
+    def unknown(self, readings: Array, population: Population, weight: float | None) -> Density | None:
+        average = self.average if readings.min() > 0 else self.average.additive()
+        return average.unknown(readings, population, float(self._x.min()), float(self._x.max()))
+
+    def conflicts(self) -> list[str]:
+        """The quantities for which the prior is at odds with the standards."""
+        scheme = self.leader.scheme
+        alone = Posterior(replace(scheme, prior=weak_prior(self.curve, self._x, self._y)), self._x, self._y)
+        prior = scheme.prior
+        variance = prior.spread**2 + np.einsum("ij,jk,ik->i", prior.rows, alone.covariance, prior.rows)
+        distances = np.abs(prior.rows @ alone.theta - prior.centre) / np.sqrt(variance)
+        names = ["slope", "offset"]
+        if isinstance(self.curve, Polynomial):
+            names = [("offset", "slope", "curvature")[power] for power in self.curve.powers]
+        found = [
+            name
+            for name, far in zip(names, distances > _CONFLICT, strict=True)
+            if far and name != "curvature"
+        ]
+        mean, spread = alone.log_sigma_moments
+        if prior.noise and abs(mean - prior.noise[0]) > _CONFLICT * math.hypot(spread, prior.noise[1]):
+            found.append("scatter")
+        return found
+
+    def rivals(self) -> dict[Candidate, float]:
+        """The log evidence of every candidate, and of the lines through the origin, which are only ranked."""
+        evidence = {item: posterior.log_evidence for item, posterior in self.posteriors.items()}
+        settings = self._settings
+        if settings.degree == "auto" and settings.prior == "weak" and settings.errors != "linearised":
+            lines = (replace(item, origin=True) for item in self.posteriors if item.degree == 1)
+            for line in lines:
+                if line not in evidence and not line.obstacle(self._x, self._y):
+                    evidence[line] = line.posterior(self._x, self._y, settings).log_evidence
+        return dict(sorted(evidence.items(), key=lambda pair: -pair[1]))

@@ -1,0 +1,93 @@
+"""The pairs of curve and error model that may describe a set of standards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrant.core.errors import SettingsError
+from calibrant.core.record import Array
+from calibrant.core.univariate.curves import Curve, PaperLine, Polynomial
+from calibrant.core.univariate.integration import Scheme
+from calibrant.core.univariate.likelihood import Noise
+from calibrant.core.univariate.posterior import Posterior
+from calibrant.core.univariate.priors import paper_prior, weak_prior, with_ranges
+from calibrant.core.univariate.settings import ERRORS, UnivariateSettings
+
+# The linearised model stands in for the log-normal one, so it would count that twice.
+_WEIGHED_ERRORS = ("normal", "varying", "lognormal", "student", "log-student")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    degree: int
+    origin: bool
+    errors: str
+
+    @property
+    def curve_name(self) -> str:
+        return ("Line", "Quadratic")[self.degree - 1] + (" through the origin" if self.origin else "")
+
+    @property
+    def errors_name(self) -> str:
+        return ERRORS[self.errors]
+
+    @property
+    def parameters(self) -> int:
+        return self.degree + (not self.origin)
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.errors in ("lognormal", "log-student", "linearised")
+
+    def obstacle(self, x: Array, y: Array) -> str:
+        """Why it cannot describe these standards; empty if it can."""
+        if self.logarithmic and y.min() <= 0:
+            return f"Proportional errors need responses above zero, and one is {y.min():g}."
+        if (self.errors == "linearised" or (self.logarithmic and self.origin)) and x.min() <= 0:
+            return f"This model needs concentrations above zero, and one is {x.min():g}."
+        return ""
+
+    def posterior(self, x: Array, y: Array, settings: UnivariateSettings | None = None) -> Posterior:
+        """Under the weak prior, unless `settings` state another."""
+        settings = settings or UnivariateSettings()
+        curve: Curve = Polynomial.around(x, y, self.degree, not self.origin, self.logarithmic)
+        if self.errors == "linearised" or settings.prior == "paper":
+            curve = PaperLine(self.errors == "linearised", float(np.abs(x).max()))
+        unit, typical = (1.0, 1.0) if self.logarithmic else (np.abs(y).max(), np.abs(y).mean())
+        levels = np.unique(x) if self.errors == "varying" else None
+        noise = Noise(float(unit), float(typical), "student" in self.errors, levels)
+        prior = paper_prior() if settings.prior == "paper" else weak_prior(curve, x, y)
+        if settings.prior == "ranges":
+            stated = (settings.prior_offset, settings.prior_slope, settings.prior_scatter)
+            prior = with_ranges(prior, curve, noise, *stated)
+        return Posterior(Scheme(curve, noise, prior, settings.standard_uncertainty / 100), x, y)
+
+
+def choose_candidates(x: Array, y: Array, settings: UnivariateSettings) -> list[Candidate]:
+    """Those that the settings leave open. What is automatic is tried only where the standards can judge it."""
+    paper = settings.prior == "paper" or settings.errors == "linearised"
+    degrees = [2 if settings.degree == "2" else 1]
+    parameters = 3 - settings.origin
+    if (
+        settings.degree == "auto"
+        and not paper
+        and x.size >= parameters + 2
+        and np.unique(x).size >= parameters
+    ):
+        degrees.append(2)
+    if settings.errors != "auto" or paper:
+        errors = "linearised" if settings.errors == "auto" else settings.errors
+        chosen = [Candidate(degree, settings.origin, errors) for degree in degrees]
+        if obstacle := chosen[0].obstacle(x, y):
+            name = "prior" if settings.prior == "paper" else "errors"
+            raise SettingsError({name: f"{obstacle} Blanks and negative readings need normal errors."})
+        return chosen
+    every = (Candidate(degree, settings.origin, errors) for degree in degrees for errors in _WEIGHED_ERRORS)
+    return [item for item in every if not item.obstacle(x, y) and _can_be_judged(item, x, settings)]
+
+
+def _can_be_judged(candidate: Candidate, x: Array, settings: UnivariateSettings) -> bool:
+    if "student" in candidate.errors:
+        return x.size >= candidate.parameters + 3 and not settings.standard_uncertainty
+    # Where concentrations take both signs, as logarithms do, zero is no special place for the noise.
+    return candidate.errors != "varying" or x.min() >= 0

@@ -1,0 +1,168 @@
+"""What stops a calibration, and what its user should be told."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import fdtrc
+
+from calibrant.core.errors import InputError
+from calibrant.core.record import Array
+from calibrant.core.univariate.bayesian import BayesianFit
+from calibrant.core.univariate.change import probability_unchanged
+from calibrant.core.univariate.curves import Polynomial
+from calibrant.core.univariate.least_squares import LeastSquares
+from calibrant.core.univariate.priors import LEAST_SCATTER
+from calibrant.core.univariate.settings import UnivariateSettings
+from calibrant.core.wording import count, listing, number
+
+if TYPE_CHECKING:
+    from calibrant.core.univariate.model import UnivariateModel
+
+_FLAT, _WEAK = 0.05, 0.005  # probabilities that the curve runs the other way
+_SIGNIFICANT = 0.01
+
+
+def check_standards(x: Array, y: Array, settings: UnivariateSettings) -> None:
+    shape = ("quadratic" if settings.degree == "2" else "line") + (
+        " through the origin" if settings.origin else ""
+    )
+    parameters = (2 if settings.degree == "2" else 1) + (not settings.origin)
+    levels = np.unique(x[x != 0] if settings.origin else x)
+    if x.size <= parameters:
+        raise InputError(
+            f"Too few standards: a {shape} needs at least {parameters + 1} to estimate its scatter, "
+            f"and there {'is' if x.size == 1 else 'are'} {x.size}."
+        )
+    if levels.size == 1 and parameters > 1:
+        raise InputError(
+            f"The standards have a single concentration level, {levels[0]:g}, and a {shape} needs {parameters}. "
+            "Add levels, or fit a line through the origin (origin=true)."
+        )
+    if levels.size < parameters:
+        raise InputError(
+            f"A {shape} needs {count(parameters, 'concentration level')}; these have {levels.size}."
+        )
+    if np.ptp(y) <= 10 * LEAST_SCATTER * np.abs(y).max() and not (levels.size == 1 and y.any() and x.all()):
+        raise InputError(
+            f"The curve is flat: every standard gives the response {y[0]:g}. Check the response column."
+        )
+
+
+def doubt_of_slope(model: UnivariateModel) -> float:
+    """The probability that the curve runs the other way."""
+    x = model.used.x
+    start = float(x.min()) if np.ptp(x) else 0.0
+    rises = model.estimator.rises(start, float(x.max()))
+    return min(rises, 1 - rises)
+
+
+def is_weak(model: UnivariateModel) -> bool:
+    return doubt_of_slope(model) > _WEAK
+
+
+def turning_point(model: UnivariateModel) -> float | None:
+    """Where a quadratic turns back, if that is among the standards."""
+    x, estimator = model.used.x, model.estimator
+    ends = estimator.curve.branch(estimator.theta) if estimator.degree == 2 else ()
+    return next((end for end in ends if x.min() < end < x.max()), None)
+
+
+def find_cautions(model: UnivariateModel) -> Iterator[str]:
+    if doubt_of_slope(model) > _FLAT:
+        raise InputError(
+            "The curve is flat within its scatter: the slope cannot be told from zero, so no response gives "
+            "a concentration. Check the columns, look for a gross outlier, or add standards over a wider range."
+        )
+    yield from _of_the_prior(model)
+    yield from _of_the_curve(model)
+    yield from _of_the_residuals(model)
+
+
+def _of_the_prior(model: UnivariateModel) -> Iterator[str]:
+    estimator = model.estimator
+    if not isinstance(estimator, BayesianFit):
+        return
+    if model.first_settings.prior != "weak" and (conflicts := estimator.conflicts()):
+        yield (
+            f"The prior conflicts with the standards on the {' and the '.join(conflicts)}, and pulls the result "
+            "away from them. Use the weak prior unless you are sure of yours."
+        )
+    if model.earlier is not None:
+        own = np.arange(model.used.x.size) < model.included.sum()
+        unchanged = probability_unchanged(model.weighted_fit, ~own, own)
+        if unchanged is not None and unchanged < 0.05:
+            yield (
+                "The prior conflicts with the standards: the probability that nothing has changed since the "
+                f"earlier calibration is {number(unchanged, 2)}. Calibrate afresh with the weak prior."
+            )
+    if estimator.best.errors == "linearised" and abs(estimator.theta[1]) > 0.25 * model.used.x.min():
+        yield (
+            "The offset is too large for the paper's linearisation, which bends the line at the low end. "
+            "Use log-normal errors, which are exact."
+        )
+
+
+def _of_the_curve(model: UnivariateModel) -> Iterator[str]:
+    estimator, used = model.estimator, model.used
+    if is_weak(model):
+        yield "The slope is barely established, so intervals are very wide and only a guide. Add standards."
+    elif estimator.freedom < 3:
+        yield "So few standards say little about the scatter and nothing about the curve's shape. Add more."
+    if (turn := turning_point(model)) is not None:
+        yield (
+            f"The curve turns back at {number(turn)} {used.x_unit}".strip()
+            + ", among the standards, so some "
+            "responses have two concentrations. Leave out the standards beyond that."
+        )
+    if model.weighted_fit.exact:
+        yield "The standards lie exactly on the curve, so the intervals allow for no scatter. Use unrounded readings."
+    if model.settings.origin and np.unique(used.x).size > estimator.degree and estimator.freedom > 2:
+        free = Polynomial.around(used.x, used.y, estimator.degree, intercept=True)
+        if _improves(model.weighted_fit, LeastSquares(free, used.x, used.y, model.weighted_fit.weights)):
+            yield "The standards show an offset, so forcing the curve through the origin biases low results."
+
+
+def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
+    fit, estimator = model.weighted_fit, model.estimator
+    if model.doubtful:
+        treatment = "count for less" if estimator.robust else "count in full"
+        yield (
+            f"Doubtful standards, far from the curve that the others give: {listing(model.doubtful)}. "
+            f"They stay in the fit and {treatment}; check them, and leave them out only for a reason."
+        )
+    lack = fit.lack_of_fit()
+    if lack and lack.p_value < _SIGNIFICANT and not model.settings.standard_uncertainty:
+        yield (
+            f"Lack of fit (p = {number(lack.p_value, 2)}): the levels miss the curve by more than their replicates "
+            "scatter. Try another curve, or state an uncertainty of the standards."
+        )
+    elif estimator.degree == 1 and fit.freedom > 2 and np.unique(fit.x).size > fit.theta.size + 1:
+        bent = Polynomial.around(fit.x, fit.y, 2, fit.curve.intercept)
+        if _improves(fit, LeastSquares(bent, fit.x, fit.y, fit.weights)):
+            yield "The standards bend away from the line (Mandel's test). Try a quadratic."
+    if model.settings.method == "ols" and _spread_grows(fit):
+        yield (
+            "The scatter grows with concentration, so these intervals are too wide at the low end and too "
+            "narrow at the top. Use the weighted or the Bayesian method."
+        )
+
+
+def _improves(simple: LeastSquares, fuller: LeastSquares) -> bool:
+    """The F test of one more parameter."""
+    return bool(
+        fdtrc(1, fuller.freedom, max(simple.squares - fuller.squares, 0) / fuller.variance) < _SIGNIFICANT
+    )
+
+
+def _spread_grows(fit: LeastSquares) -> bool:
+    """Goldfeld and Quandt's F test of the upper half of the standards against the lower."""
+    halves = [fit.x < np.median(fit.x), fit.x > np.median(fit.x)]
+    if any(np.unique(fit.x[half]).size < fit.theta.size + (not fit.curve.intercept) for half in halves):
+        return False
+    low, high = (fit.take(half) for half in halves)
+    if min(low.freedom, high.freedom) < 2 or low.exact:
+        return False
+    return bool(fdtrc(high.freedom, low.freedom, high.variance / low.variance) < _SIGNIFICANT)

@@ -1,0 +1,51 @@
+"""The probability that two sets of standards share their curve and their scatter.
+
+A vague prior would drive it to 1, so this is a fractional Bayes factor (O'Hagan): the least part of each
+set that determines the parameters makes the prior, and the rest decides.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import expit, logit
+
+from calibrant.core.record import Array
+from calibrant.core.univariate.least_squares import LeastSquares
+
+
+def determines(fit: LeastSquares, rows: np.ndarray) -> bool:
+    """Whether these rows alone give the curve and the scatter."""
+    x, size = fit.x[rows], fit.theta.size
+    return x.size > size and np.unique(x if fit.curve.intercept else x[x != 0]).size >= size
+
+
+def probability_unchanged(
+    fit: LeastSquares, reference: np.ndarray, run: np.ndarray, prior: float = 0.5
+) -> float | None:
+    """For two masks of the fit's rows, under its weights. None if they are too few to say.
+
+    For a run too small to stand alone, such as one check standard, the reference's part is the whole prior.
+    """
+    least = fit.theta.size + 1
+    if not determines(fit, reference) or not run.any() or max(reference.sum(), run.sum()) <= least:
+        return None
+    whole = [reference * 1.0, run * 1.0]
+    part = [rows * min(least / rows.sum(), 1.0) for rows in (reference, run)]
+
+    def learnt(full: Array, fraction: Array) -> float:
+        return _log_marginal(fit, full) - _log_marginal(fit, fraction)
+
+    if determines(fit, run):
+        same = learnt(whole[0] + whole[1], part[0] + part[1])
+        changed = learnt(whole[0], part[0]) + learnt(whole[1], part[1])
+    else:
+        same, changed = learnt(whole[0] + whole[1], whole[0]), learnt(part[0] + whole[1], part[0])
+    return float(expit(logit(prior) + same - changed))
+
+
+def _log_marginal(fit: LeastSquares, powers: Array) -> float:
+    """ln ∫ Π likelihood^power under the prior 1/σ, less the terms that cancel between the hypotheses."""
+    rows = powers > 0
+    part = LeastSquares(fit.curve, fit.x[rows], fit.y[rows], (fit.weights * powers)[rows])
+    half = (powers.sum() - fit.theta.size) / 2
+    return math.lgamma(half) - half * math.log(math.pi * part.squares) + np.linalg.slogdet(part.root)[1]

@@ -1,0 +1,172 @@
+"""What a column holds, judged by the titles that labs give them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calibrant.core.data import Column
+
+_UNIT = (
+    r"(?i:[mµμunpfk]?(?:g|mol|eq|iu|u)\s*(?:/|_per_|_| per )\s*(?:100\s*)?[mµμudk]?(?:l|g|m3|m³|dm3)"
+    r"|[mµμunpk]?(?:g|mol)[ ·.]?[mµμudk]?[lg]\^?[-−⁻][1¹]|pp[mbt]v?|[mµμunp]?mol|[mµμunp]g)|%|‰|[mµμunp]?M"
+)
+_TRAILING_UNIT = re.compile(rf"(.*?)(?:[\s_/,]+(?:in\s+)?|\s*[(\[]\s*)({_UNIT})[)\]]?")
+_LEVEL = re.compile(rf"(?:(?i:c|conc\.?|std\.?)\s*=\s*)?(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*\(?({_UNIT})?\)?")
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_CONCENTRATION = ("conc", "konz", "amount", "amt", "content", "gehalt", "nominal", "quantity", "teneur")
+_KNOWN = _words("known expected exp theoretical true target nominal actual specified spiked spike added dose")
+_MAYBE_CONCENTRATION = _words("level standard standards std stds calibrator cal reference ref")
+_RESPONSE = (
+    "respon",
+    "signal",
+    "area",
+    "height",
+    "absor",
+    "intens",
+    "fluor",
+    "extin",
+    "flach",
+    "lumin",
+    "emiss",
+)
+_RESPONSE_WORDS = _words(
+    "abs ratio counts count cps od rfu rlu resp reading readings peak current potential voltage emf au mau mv "
+    "conductivity hohe aire messwert"
+)
+_INTERNAL = _words("is istd internal intstd")
+_DERIVED = _words("calc calculated found measured back predicted fitted estimated final recalculated")
+_OTHER = _words(
+    "sd stdev stddev dev deviation rsd cv sem error err uncertainty variance rt retention accuracy recovery "
+    "residual residuals bias weight weights temp temperature volume vol wavelength width factor rf noise diff"
+)
+_NAME = _words(
+    "sample samples name id label specimen unknown probe vial well no nr number index file filename"
+)
+_RUN = _words("run batch day date series sequence seq session plate time lauf")
+_REPLICATE = _words("rep replicate replicates repeat trial injection inj measurement")
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """A column, with what its title says."""
+
+    column: Column
+
+    @property
+    def title(self) -> str:
+        return self.column.title
+
+    @cached_property
+    def _parts(self) -> tuple[str, str]:
+        found = None if self.column.unit else _TRAILING_UNIT.fullmatch(self.title)
+        if found:
+            return found[1], re.sub(r"_per_|_| per ", "/", found[2])
+        return self.column.name, self.column.unit
+
+    @property
+    def name(self) -> str:
+        return self._parts[0]
+
+    @property
+    def unit(self) -> str:
+        return self._parts[1]
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name.replace("I.S.", "IS"))
+        plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode()
+        return frozenset(re.findall(r"[a-z]+", plain.lower()))
+
+    @property
+    def untitled(self) -> bool:
+        return re.fullmatch(r"(column \d+)?", self.title.lower()) is not None
+
+    @cached_property
+    def numeric(self) -> bool:
+        filled = sum(map(bool, self.column.text))
+        return filled > 0 and 2 * np.isfinite(self.column.values).sum() >= filled
+
+    def _starts(self, stems: tuple[str, ...]) -> bool:
+        return any(word.startswith(stems) for word in self.words)
+
+    @cached_property
+    def is_ratio(self) -> bool:
+        divided = re.search(r"/\s*(is|istd|internal)(?![a-z])", self.name.lower()) is not None
+        return divided or "ratio" in self.words
+
+    @property
+    def is_mean(self) -> bool:
+        return bool(self.words & {"mean", "average", "avg", "mittelwert"})
+
+    @cached_property
+    def numbering(self) -> tuple[str, int] | None:
+        """'Abs 2' -> ('abs', 2)."""
+        found = re.fullmatch(r"(.*?)[\s_.#(-]*(\d{1,2})\)?", self.name if self.unit.isalpha() else self.title)
+        return (found[1].lower(), int(found[2])) if found and not self.untitled else None
+
+    @property
+    def names_a_run(self) -> bool:
+        return bool(self.words & _RUN)
+
+    @cached_property
+    def role(self) -> str:
+        """One of: concentration, level, response, internal, dilution, run, name, type, other; or "" if unclear."""
+        words, concentration = self.words, self._starts(_CONCENTRATION)
+        if self._starts(("dilut", "verdunn")) or words in ({"df"}, {"dil"}, {"dil", "factor"}):
+            return "dilution"
+        if words & _OTHER or (concentration and words & _DERIVED) or words in ({"s"}, {"n"}, {"s", "n"}):
+            return "other"
+        if (words & _INTERNAL or {"int", "std"} <= words) and not self.is_ratio:
+            return "other" if concentration or "name" in words else "internal"
+        if "type" in words:
+            return "type"
+        if concentration or words in ({"x"}, {"c"}):
+            return "concentration"
+        if self._starts(_RESPONSE) or words & _RESPONSE_WORDS or self.is_ratio or words in ({"y"}, {"a"}):
+            return "response"
+        if words & _KNOWN or (self.unit != "%" and re.fullmatch(_UNIT, self.unit or self.title)):
+            return "other" if words & _DERIVED else "concentration"
+        if self.numbering and self.numeric:
+            return ""
+        if words & _RUN:
+            return "run"
+        if words & _NAME or self.title == "#":
+            return "name"
+        if words & _REPLICATE:
+            return "other" if self.counts_up else ""
+        if words & _MAYBE_CONCENTRATION:
+            return "level" if self.numeric else "name"
+        return "response" if self.unit.lower() in _RESPONSE_WORDS else ""
+
+    @property
+    def counts_up(self) -> bool:
+        """Whether it holds just the numbers 1, 2, 3, ..., as labels do."""
+        values = np.unique(self.column.values[np.isfinite(self.column.values)])
+        return bool(np.array_equal(values, np.arange(1, values.size + 1)))
+
+    @property
+    def analyte(self) -> str:
+        """What is left of a concentration's title: 'Ethanol conc.' -> 'Ethanol'."""
+        generic = _KNOWN | _MAYBE_CONCENTRATION | {"x", "c", "of", ""}
+        kept = [
+            word
+            for word in re.split(r"[\s_]+", self.name)
+            if not (word.lower().strip(".") in generic or word.lower().startswith(_CONCENTRATION))
+        ]
+        return "" if self.untitled or re.fullmatch(_UNIT, self.title) else " ".join(kept)
+
+
+def level_of(title: str) -> tuple[float, str] | None:
+    """'0.5 g/l' -> (0.5, 'g/l')."""
+    if title.strip().lower() == "blank":
+        return 0.0, ""
+    found = _LEVEL.fullmatch(title.strip())
+    return (float(found[1].replace(",", ".")), found[2] or "") if found else None

@@ -1,0 +1,135 @@
+"""Standards of known concentration, and readings of unknowns."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calibrant.core.data import Data
+from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.record import Array
+from calibrant.core.wording import count
+
+MOST_STANDARDS = 5000
+MOST_READINGS = 20_000
+MOST_UNKNOWNS = 2000
+TYPED = "typed response"
+_SIZES = (1e-60, 1e60)  # fourth powers must not overflow
+
+
+def _numbered(size: int) -> tuple[str, ...]:
+    return tuple(str(position) for position in range(1, size + 1))
+
+
+def _check_numbers(values: np.ndarray, names: tuple[str, ...], what: str) -> None:
+    if values.shape != (len(names),):
+        raise InputError(f"There are {values.size} values of the {what} for {len(names)} names.")
+    usable = (values == 0) | ((np.abs(values) > _SIZES[0]) & (np.abs(values) < _SIZES[1]))
+    if not usable.all():
+        first = int(np.argmin(usable))
+        raise InputError(f"The {what} of {names[first]!r} is {values[first]:g}, which cannot be used.")
+
+
+class Standards(Data):
+    """One entry a reading, in the order of measurement. Equal concentrations are replicates."""
+
+    x: Array  # concentrations
+    y: Array  # responses
+    names: tuple[str, ...]  # unique; numbered from 1 unless given
+    runs: tuple[str, ...] = ()  # each reading's run, or none at all
+    analyte: str = "concentration"
+    x_unit: str = ""
+    response: str = "response"
+    y_unit: str = ""
+    is_ratio: bool = False  # of the analyte's signal to an internal standard's
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**{"names": _numbered(np.size(values.get("x", ()))), **values})
+        if len(self.names) > MOST_STANDARDS:
+            raise InputError(f"There are {len(self.names):,} standards; the limit is {MOST_STANDARDS:,}.")
+        _check_numbers(self.x, self.names, "concentration")
+        _check_numbers(self.y, self.names, "response")
+        if len(self.runs) not in (0, len(self.names)):
+            raise InputError("Give a run for every standard, or for none.")
+        if len(set(self.names)) < len(self.names):
+            raise InputError("Every standard needs a name of its own.")
+
+    @property
+    def run_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.runs))
+
+    def take(self, rows: ArrayLike) -> "Standards":
+        """Some of the standards, by position or mask."""
+        index = np.arange(self.x.size)[np.asarray(rows)]
+        return self.replace(
+            x=self.x[index],
+            y=self.y[index],
+            names=tuple(self.names[i] for i in index),
+            runs=tuple(self.runs[i] for i in index) if self.runs else (),
+        )
+
+    def describe(self) -> str:
+        if not self.x.size:
+            return "no standards"
+        runs = f", in {count(len(self.run_names), 'run')}" if self.runs else ""
+        span = f"{self.x.min():g} to {self.x.max():g} {self.x_unit}".strip()
+        return f"{count(self.x.size, 'standard')} at {count(np.unique(self.x).size, 'level')}, {span}{runs}"
+
+
+class Readings(Data):
+    """Responses of unknowns. Equal names are replicate readings of one sample."""
+
+    y: Array
+    names: tuple[str, ...]  # numbered from 1 unless given
+    dilution: Array  # each reading's dilution factor; 1 unless given
+    y_unit: str = ""
+    is_ratio: bool | None = None  # None where nothing says
+
+    def __init__(self, **values: Any) -> None:
+        size = np.size(values.get("y", ()))
+        super().__init__(**{"names": _numbered(size), "dilution": np.ones(size), **values})
+        if not size:
+            raise InputError("There are no readings.")
+        if size > MOST_READINGS or len(set(self.names)) > MOST_UNKNOWNS:
+            raise InputError(
+                f"One batch takes at most {MOST_UNKNOWNS:,} samples and {MOST_READINGS:,} readings. Split it."
+            )
+        _check_numbers(self.y, self.names, "response")
+        _check_numbers(self.dilution, self.names, "dilution factor")
+        for name, rows in self.samples().items():
+            if self.dilution[rows[0]] <= 0:
+                raise InputError(f"The dilution factor of {name!r} must be positive.")
+            if np.ptp(self.dilution[rows]) > 0:
+                raise InputError(f"{name!r} has several dilution factors. Give each dilution its own name.")
+
+    def samples(self) -> dict[str, list[int]]:
+        """Each sample's name -> the positions of its readings."""
+        rows: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            rows.setdefault(name, []).append(position)
+        return rows
+
+    def describe(self) -> str:
+        return f"{count(self.y.size, 'reading')} of {count(len(set(self.names)), 'sample')}"
+
+
+def typed_readings(text: str, batch: Readings | None = None) -> Readings:
+    """One sample's readings from text such as '0.52 0.53' or '0.52, 0.53', ahead of any batch."""
+    values = []
+    for word in re.split(r",\s+|[;\s]+", text.replace("−", "-").strip(" ,;")):
+        if "," in word and not all("." in part for part in word.split(",")):
+            raise SettingsError(
+                {
+                    "response": f"{word!r} could be one reading or two. Use a decimal point, and spaces between."
+                }
+            )
+        try:
+            values += [float(part) for part in word.split(",")]
+        except ValueError:
+            raise SettingsError({"response": f"{word[:40]!r} is not a number."}) from None
+    names = (TYPED,) * len(values)
+    if batch is None:
+        return Readings(y=values, names=names)
+    dilution = np.append(np.ones(len(values)), batch.dilution)
+    return batch.replace(y=np.append(values, batch.y), names=names + batch.names, dilution=dilution)

@@ -1,0 +1,110 @@
+"""What the Bayesian and the classical fit have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calibrant.core.record import Array
+from calibrant.core.univariate.curves import Curve
+from calibrant.core.univariate.population import Population
+
+QUANTIFICATION_FACTOR = 3  # k of DIN 32645: at the limit, the interval's half-width is a third of the result
+
+
+class Distribution(Protocol):
+    """Of an unknown's concentration."""
+
+    def quantile(self, share: ArrayLike) -> Array: ...
+
+    def above(self, value: float) -> float: ...
+
+    def at(self, x: ArrayLike) -> Array: ...
+
+
+class Limits(NamedTuple):
+    """Concentrations; None where the standards support none."""
+
+    decision: float | None = None
+    detection: float | None = None
+    quantification: float | None = None
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Each is (3, points): the lower end, the middle and the upper end."""
+
+    x: Array
+    curve: Array
+    reading: Array
+
+
+class Estimator(ABC):
+    curve: Curve
+    theta: Array
+    degree: int
+    description: str  # "line, normal errors"
+    freedom: int
+    robust = False  # whether it gives outliers less weight
+
+    def response(self, x: Array) -> Array:
+        return self.curve.response(self.theta[None], x)[0]
+
+    @abstractmethod
+    def reading_variance(self, x: Array) -> Array:
+        """Of one response."""
+
+    @abstractmethod
+    def coefficients(self, level: float) -> Array:
+        """(3, 3): for offset, slope and curvature, a row of lower end, estimate and upper end."""
+
+    @abstractmethod
+    def bands(self, x: Array, level: float) -> Bands: ...
+
+    @abstractmethod
+    def rises(self, start: float, end: float) -> float:
+        """The probability that the curve is higher at `end` than at `start`."""
+
+    @abstractmethod
+    def limits(self, alpha: float, top: float) -> Limits: ...
+
+    @abstractmethod
+    def unknown(self, readings: Array, population: Population, weight: float | None) -> Distribution | None:
+        """None if no concentration gives such readings."""
+
+
+def find_limits(
+    slope: Callable[[Array], Array],
+    variances: Callable[[Array], tuple[Array, Array]],
+    quantile: Callable[[float], float],
+    alpha: float,
+    top: float,
+) -> Limits:
+    """DIN 32645, with the scatter taken at each limit where it depends on concentration, as in ISO 11843.
+
+    `variances` gives those of a reading and of the curve. `quantile` is of a blank's standardised reading.
+    """
+    x = np.append(0, top * np.geomspace(1e-9, 3, 600))
+    slopes = slope(x)
+    if slopes[0] * slope(np.array([top / 2]))[0] <= 0:
+        return Limits()
+    monotonic = slopes * slopes[0] > 0
+    x, slopes = x[monotonic], np.abs(slopes[monotonic])
+    reading, of_curve = variances(x)
+    one_sided = quantile(1 - alpha) / slopes[0]
+    decision = one_sided * math.sqrt(reading[0] + of_curve[0])
+    detection = _first_crossing(x, decision + one_sided * np.sqrt(reading + of_curve[0]))
+    half_width = quantile(1 - alpha / 2) * np.sqrt(reading + of_curve) / slopes
+    quantification = _first_crossing(x, QUANTIFICATION_FACTOR * half_width)
+    return Limits(float(decision), detection, quantification)
+
+
+def _first_crossing(x: Array, needed: Array) -> float | None:
+    """The least x that is as large as `needed` there."""
+    surplus = x - needed
+    first = int((surplus > 0).argmax())
+    return float(np.interp(0, surplus[first - 1 : first + 1], x[first - 1 : first + 1])) if first else None

@@ -1,0 +1,155 @@
+"""The numbers behind the plots of a calibration."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrant.core.errors import InputError
+from calibrant.core.record import Array
+from calibrant.core.univariate.bayesian import BayesianFit
+from calibrant.core.univariate.candidates import Candidate
+from calibrant.core.univariate.data import Readings
+from calibrant.core.univariate.density import central, weighted_quantiles
+from calibrant.core.univariate.estimator import Bands
+from calibrant.core.univariate.likelihood import log_sum
+from calibrant.core.univariate.model import UnivariateModel, fit
+from calibrant.core.univariate.settings import UnknownSettings
+from calibrant.core.univariate.unknowns import UnivariatePredictions, distribution_of
+
+_MOST_STEPS = 24
+
+
+@dataclass(frozen=True)
+class Ranked:
+    candidate: Candidate
+    log_evidence: float
+    probability: float  # among all that are ranked
+    share: float  # of the result
+
+
+@dataclass(frozen=True)
+class Surface:
+    x: Array
+    y: Array
+    density: Array  # (y, x)
+
+
+@dataclass(frozen=True)
+class Step:
+    standards: int
+    slope: Array  # the lower end, the estimate and the upper end
+    bands: Bands
+
+
+def _bayesian(model: UnivariateModel) -> BayesianFit:
+    if not isinstance(model.estimator, BayesianFit):
+        raise InputError("Only a Bayesian calibration has a posterior. Set method=bayes.")
+    return model.estimator
+
+
+def _axis(model: UnivariateModel, points: int) -> Array:
+    x = np.append(model.used.x, model.standards.x)
+    start, end = (min(x.min(), 0), max(x.max(), 0)) if model.settings.origin else (x.min(), x.max())
+    if start > 0 and end > 30 * start:
+        return np.geomspace(start, end, points)
+    return np.linspace(start, end, points)
+
+
+def curve_bands(model: UnivariateModel, level: float = 0.95) -> Bands:
+    return model.estimator.bands(_axis(model, 25), level)
+
+
+def rank_candidates(model: UnivariateModel) -> list[Ranked]:
+    """Most plausible first, given equal odds beforehand."""
+    estimator = _bayesian(model)
+    evidence = estimator.rivals()
+    total = float(log_sum(np.array(list(evidence.values()))))
+    return [
+        Ranked(item, value, math.exp(value - total), estimator.shares.get(item, 0.0))
+        for item, value in evidence.items()
+    ]
+
+
+def parameter_posterior(model: UnivariateModel) -> Surface:
+    """The density of slope (x) and offset (y); through the origin, of slope and relative scatter."""
+    values, weights = _bayesian(model).parameters
+    pair = values[:, [1, 3 if model.settings.origin else 0]]
+    ends = np.array([weighted_quantiles(column, weights, np.array([0.002, 0.998])) for column in pair.T])
+    unit = (pair - ends[:, 0]) / np.diff(ends)[:, 0]
+    kept = (np.abs(unit - 0.5) < 0.6).all(axis=1)
+    picked = unit[kept][
+        np.searchsorted(np.cumsum(weights[kept]), (np.arange(500) + 0.5) / 500 * weights[kept].sum())
+    ]
+    # Kernels of the posterior's own shape, on points drawn in by as much as keeps its spread.
+    centre, width = picked.mean(axis=0), 0.4
+    whiten = np.linalg.inv(np.linalg.cholesky(np.cov(picked.T) + 1e-6 * np.eye(2))).T / width
+    points = (picked - centre) * math.sqrt(1 - width**2) @ whiten
+    steps = np.linspace(0, 1, 31)
+    grid = (np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) - centre) @ whiten
+    squared = (grid**2).sum(axis=1)[:, None] + (points**2).sum(axis=1) - 2 * grid @ points.T
+    density = np.exp(-np.minimum(squared, 60) / 2).sum(axis=1).reshape(steps.size, steps.size)
+    x, y = ends[:, :1] + np.diff(ends) * steps
+    return Surface(x, y, density / density.max())
+
+
+def response_densities(model: UnivariateModel) -> list[tuple[float, Array, Array]]:
+    """The paper's Figure 1: at up to five levels, responses and their density p(y | x, standards)."""
+    levels, average = np.unique(model.used.x), _bayesian(model).average
+    found = []
+    for x in levels[np.unique(np.linspace(0, levels.size - 1, 5).round().astype(int))].tolist():
+        density = average.predictive(x)
+        y = np.linspace(*density.quantile([0.001, 0.999]), 61)
+        found.append((x, y, density.at(y)))
+    return found
+
+
+def learning_steps(model: UnivariateModel, level: float = 0.95) -> list[Step]:
+    """The fit after the first few standards, in the order of the table, under the final curve and errors."""
+    used, own, steps = model.used, int(model.included.sum()), []
+    estimator, settings, axis = model.estimator, model.first_settings, _axis(model, 9)
+    settings = settings.replace(degree=estimator.degree, exclude=(), exclude_runs=())
+    if isinstance(estimator, BayesianFit):
+        settings = settings.replace(errors=estimator.best.errors)
+    for size in np.unique(np.linspace(1, own, _MOST_STEPS).round().astype(int)).tolist():
+        place = np.arange(used.x.size)
+        some = used.take((place < size) | (place >= own))
+        try:
+            so_far = model.replace(standards=some, settings=settings, earlier=None).estimator
+        except InputError:  # too few as yet
+            continue
+        steps.append(Step(size, so_far.coefficients(level)[1], so_far.bands(axis, level)))
+    return steps
+
+
+def unknown_density(
+    model: UnivariateModel, data: Readings, sample: str, settings: UnknownSettings
+) -> tuple[Array, Array] | None:
+    """Concentrations, and one sample's probability density there."""
+    rows = data.samples()[sample]
+    dilution = settings.dilution * float(data.dilution[rows[0]])
+    found = distribution_of(model, data.y[rows], dilution, settings)
+    if found is None:
+        return None
+    lower, _, upper = found.quantile(central(max(settings.level, 0.98)))
+    x = np.linspace(lower - (upper - lower) / 3, upper + (upper - lower) / 3, 241)
+    return x * dilution, found.at(x) / dilution
+
+
+def classical_models(model: UnivariateModel) -> dict[str, UnivariateModel]:
+    """OLS and weighted least squares of the same standards and curve, where they can be made."""
+    models = {}
+    for method in ("ols", "wls"):
+        try:
+            settings = model.settings.replace(method=method, degree=model.estimator.degree)
+            models[method] = model if method == model.settings.method else fit(model.standards, settings)
+        except InputError:  # with a prior, the Bayesian fit needs fewer standards
+            continue
+    return models
+
+
+def classical_predictions(
+    model: UnivariateModel, data: Readings, settings: UnknownSettings
+) -> dict[str, UnivariatePredictions]:
+    others = {method: other for method, other in classical_models(model).items() if other is not model}
+    return {method: other.predict(data, settings) for method, other in others.items()}

@@ -1,0 +1,252 @@
+"""Integrates the posterior of eq. 10 without a sampler.
+
+The noise parameters go on a grid that zooms in on their posterior. At each node, weighted least squares
+gives the curve's parameters. With normal errors on a linear curve that is exact. Otherwise it only places
+the points of a lattice rule, which are then weighted by the true posterior density.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from calibrant.core.record import Array
+from calibrant.core.univariate.curves import Curve, Polynomial
+from calibrant.core.univariate.likelihood import LOG_2PI, Levels, Noise, log_jacobian, log_sum
+from calibrant.core.univariate.priors import LOG_SIGMA_RANGE, Prior
+
+SPARSE, DENSE = (1021, 76), (8191, 1716)  # Korobov lattices: points and multiplier
+_SIGMA_NODES, _KNEE_NODES = 36, 9
+_NEGLIGIBLE = 15.0  # in the log density, below its peak
+_MOST_CELLS = 1_000_000  # of a nodes × standards array
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A whole probability model, waiting for data."""
+
+    curve: Curve
+    noise: Noise
+    prior: Prior
+    standard_uncertainty: float = 0.0  # relative, of each level's concentration
+
+    @property
+    def gaussian(self) -> bool:
+        """Whether the curve's parameters are exactly normal, given the noise."""
+        return self.curve.linear and not self.noise.student
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """A weighted mixture. Each node is a point, or a normal distribution of theta if there is a `root`."""
+
+    theta: Array  # (nodes, parameters)
+    log_sigma: Array  # (nodes,), like the next two
+    log_knee: Array
+    log_mass: Array  # sums to the evidence
+    root: Array | None = None  # (nodes, parameters, parameters); the covariance is root @ root.T
+
+    @functools.cached_property
+    def log_evidence(self) -> float:
+        return float(log_sum(self.log_mass))
+
+    @functools.cached_property
+    def weights(self) -> Array:
+        return np.exp(self.log_mass - self.log_evidence)
+
+    def take(self, index: np.ndarray) -> "Nodes":
+        root = None if self.root is None else self.root[index]
+        return Nodes(
+            self.theta[index], self.log_sigma[index], self.log_knee[index], self.log_mass[index], root
+        )
+
+    def pruned(self) -> "Nodes":
+        return self.take(self.weights > 1e-6 / self.weights.size)
+
+
+@functools.cache
+def lattice_points(size: int, multiplier: int) -> Array:
+    """(size, 5) points that fill the unit cube evenly; the first coordinate ascends."""
+    steps = [pow(multiplier, power, size) for power in range(5)]
+    return (np.outer(np.arange(size), steps) % size + 0.5) / size
+
+
+@functools.cache
+def _gauss_legendre() -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(_KNEE_NODES)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _least_squares(columns: Array) -> tuple[Array, Array]:
+    """Many small problems at once, by Gram-Schmidt, which stands weights that differ by 1e14.
+
+    `columns` is (parameters + 1, problems, rows), the target last. Gives the solutions and the upper
+    triangular roots of their covariances.
+    """
+    size, problems, rows = columns.shape[0] - 1, *columns.shape[1:]
+    record = np.broadcast_to(np.eye(size + 1, size)[:, None], (size + 1, problems, size))
+    work = np.concatenate([columns, record], axis=2)
+    for j in range(size):
+        products = np.einsum("kn,jkn->jk", work[j, :, :rows], work[j:, :, :rows])
+        work[j + 1 :] -= (products[1:] / products[0])[:, :, None] * work[j]
+        work[j] /= np.sqrt(products[0])[:, None]
+    return -work[size, :, rows:], work[:size, :, rows:].transpose(1, 2, 0)
+
+
+def _log_determinant(root: Array) -> Array:
+    return np.log(np.einsum("kii->ki", root)).sum(axis=1)
+
+
+class Integral:
+    """Prior times likelihood, for one scheme and one set of standards."""
+
+    def __init__(self, scheme: Scheme, x: Array, y: Array) -> None:
+        curve = scheme.curve
+        self.scheme = scheme
+        self.levels = Levels.of(x, curve.transform(y), pooled=not scheme.noise.student)
+        self._jacobian = float(log_jacobian(curve, y).sum())
+        self._guess = curve.first_guess(x, y)
+        # An error in a level's concentration moves all its replicates, by the slope times that error.
+        shift = scheme.standard_uncertainty * self.levels.x * curve.slope(self._guess, self.levels.x)
+        self._shared = (shift / np.exp(self.levels.mean) if curve.logarithmic else shift) ** 2
+        self._sigma_step = 0.0
+        self.grid = self._zoom()
+
+    def log_joint(self, theta: Array, log_sigma: Array, log_knee: Array) -> Array:
+        """Without the knee's prior, which is flat."""
+        scheme, levels = self.scheme, self.levels
+        total = scheme.prior.log_density(theta, log_sigma) + self._jacobian
+        block = _MOST_CELLS // levels.x.size
+        for part in (slice(start, start + block) for start in range(0, len(theta), block)):
+            residual = levels.mean - scheme.curve.location(theta[part], levels.x)
+            variance = scheme.noise.variance(log_sigma[part], log_knee[part], levels.x)
+            terms = scheme.noise.log_density(residual, variance, levels.count, levels.scatter, self._shared)
+            total[part] += terms.sum(axis=1)
+        return total
+
+    def _zoom(self) -> Nodes:
+        sigma_range, knee_range = LOG_SIGMA_RANGE, self.scheme.noise.knee_range()
+        varying = knee_range[1] > knee_range[0]
+        places, shares = _gauss_legendre() if varying else (np.zeros(1), np.ones(1))
+        while True:
+            sigmas, step = np.linspace(*sigma_range, _SIGMA_NODES, retstep=True)
+            knees = knee_range[0] + (knee_range[1] - knee_range[0]) * places
+            log_sigma, log_knee = np.repeat(sigmas, knees.size), np.tile(knees, sigmas.size)
+            theta, root = self._modes(log_sigma, log_knee)
+            laplace = self.log_joint(theta, log_sigma, log_knee) + _log_determinant(root)
+            alive = (laplace > laplace.max() - _NEGLIGIBLE).reshape(sigmas.size, knees.size)
+            next_sigma = _bracket(sigmas, alive.any(axis=1), sigma_range)
+            next_knee = _bracket(knees, alive.any(axis=0), knee_range)
+            if _width(next_sigma) >= 0.6 * _width(sigma_range) and _width(next_knee) >= 0.6 * _width(
+                knee_range
+            ):
+                break
+            sigma_range, knee_range = next_sigma, next_knee
+        trapezoid = np.r_[0.5, np.ones(sigmas.size - 2), 0.5] * step
+        knee_share = _width(knee_range) / _width(self.scheme.noise.knee_range()) if varying else 1.0
+        cells = np.log(np.outer(trapezoid, shares * knee_share)).ravel()
+        self._sigma_step = float(step)
+        return Nodes(theta, log_sigma, log_knee, laplace + cells + theta.shape[1] * LOG_2PI / 2, root)
+
+    def _modes(self, log_sigma: Array, log_knee: Array) -> tuple[Array, Array]:
+        """At each noise node, the most probable theta and the root of its covariance, by Gauss-Newton."""
+        curve, noise, prior, levels = self.scheme.curve, self.scheme.noise, self.scheme.prior, self.levels
+        variance = noise.variance(log_sigma, log_knee, levels.x) / levels.count + self._shared
+        theta = (
+            self._robust_guesses(log_sigma) if noise.student else np.tile(self._guess, (log_sigma.size, 1))
+        )
+        spreads, rows = prior.spreads(log_sigma), levels.x.size
+        columns = np.empty((theta.shape[1] + 1, len(theta), rows + theta.shape[1]))
+        columns[:-1, :, rows:] = prior.rows.T[:, None] / spreads
+        for _ in range(1 if self.scheme.gaussian else 12):
+            residual = levels.mean - curve.location(theta, levels.x)
+            scale = np.sqrt(noise.weight(residual, variance) / variance)
+            columns[:-1, :, :rows] = curve.gradient(theta, levels.x) * scale
+            columns[-1, :, :rows] = residual * scale
+            columns[-1, :, rows:] = (prior.centre - theta @ prior.rows.T) / spreads
+            step, root = _least_squares(columns)
+            while (impossible := ~curve.possible(theta + step, levels.x)).any():
+                step[impossible] /= 4
+            theta = theta + step
+            if (step**2 < 0.02 * (root**2).sum(axis=2)).all():
+                break
+        return theta, root
+
+    @functools.cached_property
+    def _exact_fits(self) -> tuple[Array, Array]:
+        """Curves through a few standards each, some of which miss every outlier; and their residuals."""
+        curve, levels, size = self.scheme.curve, self.levels, self._guess.size
+        picks = (lattice_points(31, 12)[:, :size] * levels.x.size).astype(int)
+        assert isinstance(curve, Polynomial)
+        responses = np.exp(levels.mean) if curve.logarithmic else levels.mean
+        thetas = (np.linalg.pinv(curve.design(levels.x).T[picks]) @ responses[picks][:, :, None])[:, :, 0]
+        thetas = np.vstack([self._guess, thetas[curve.possible(thetas, levels.x)]])
+        some = slice(None, None, -(-levels.x.size // 60))
+        return thetas, levels.mean[some] - curve.location(thetas, levels.x[some])
+
+    def _robust_guesses(self, log_sigma: Array) -> Array:
+        thetas, residual = self._exact_fits
+        variance = self.scheme.noise.variance(log_sigma, log_sigma, self.levels.x)[:, :, None]
+        return thetas[self.scheme.noise.log_density(residual, variance).sum(axis=2).argmax(axis=1)]
+
+    def nodes(self) -> Nodes:
+        """The posterior, in as few nodes as are accurate."""
+        return self.grid if self.scheme.gaussian else self._weighted_lattice(lattice_points(*SPARSE))
+
+    def points(self, lattice: tuple[int, int]) -> Nodes:
+        """The posterior as weighted points, for quantiles and the probability of a region."""
+        unit = lattice_points(*lattice)
+        if not self.scheme.gaussian:
+            return self._weighted_lattice(unit)
+        order = np.lexsort((self.grid.log_sigma, self.grid.log_knee))
+        weights = self.grid.weights[order]
+        reached = np.cumsum(weights)
+        place = np.searchsorted(reached, unit[:, 0])
+        within = (unit[:, 0] - reached[place]) / weights[place] + 0.5
+        picked = self.grid.take(order[place])
+        assert picked.root is not None
+        normal = ndtri(unit[:, 1 : 1 + self._guess.size])
+        return Nodes(
+            picked.theta + np.einsum("kij,kj->ki", picked.root, normal),
+            picked.log_sigma + within * self._sigma_step,
+            picked.log_knee,
+            np.full(len(unit), self.grid.log_evidence - math.log(len(unit))),
+        )
+
+    def _weighted_lattice(self, unit: Array) -> Nodes:
+        """The map from the cube has heavier tails than the posterior, so the integrand dies at its faces."""
+        grid, size = self.grid, self._guess.size
+        assert grid.root is not None
+        centre = grid.weights @ grid.log_sigma
+        width = max(math.sqrt(grid.weights @ (grid.log_sigma - centre) ** 2), self._sigma_step)
+        first, last = np.arcsinh((grid.log_sigma[[0, -1]] - centre) / width)
+        angle = first + (last - first) * unit[:, 0]
+        log_sigma = centre + width * np.sinh(angle)
+
+        place = (log_sigma - grid.log_sigma[0]) / self._sigma_step
+        below, share = place.astype(int), place % 1
+        mode = grid.theta[below] + share[:, None] * np.diff(grid.theta, axis=0)[below]
+        root = grid.root[below] + share[:, None, None] * np.diff(grid.root, axis=0)[below]
+
+        cube = unit[:, 1 : 1 + size]
+        logit = np.log(cube / (1 - cube))
+        bend = 0.25 if self.scheme.noise.student else 0.1
+        theta = mode + np.einsum("kij,kj->ki", root, 0.7 * np.sinh(bend * logit) / bend)
+        stretch = np.log(0.7 * np.cosh(bend * logit) / (cube * (1 - cube))).sum(axis=1)
+        volume = (
+            stretch + _log_determinant(root) + np.log(width * np.cosh(angle) * (last - first) / len(unit))
+        )
+        log_knee = np.zeros(len(unit))
+        return Nodes(theta, log_sigma, log_knee, self.log_joint(theta, log_sigma, log_knee) + volume)
+
+
+def _width(ends: tuple[float, float]) -> float:
+    return ends[1] - ends[0]
+
+
+def _bracket(nodes: Array, alive: np.ndarray, ends: tuple[float, float]) -> tuple[float, float]:
+    """From the node before the first live one to the node after the last."""
+    padded, live = np.r_[ends[0], nodes, ends[1]], np.flatnonzero(alive)
+    return float(padded[live[0]]), float(padded[live[-1] + 2])

@@ -1,0 +1,112 @@
+"""How readings scatter about a curve."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from calibrant.core.record import Array
+from calibrant.core.univariate.curves import Curve
+
+STUDENT_FREEDOM = 4
+_LOG_STUDENT_PEAK = math.log(3 / 8)  # the density at zero, with 4 degrees of freedom
+LOG_2PI = math.log(2 * math.pi)
+
+
+def log_sum(values: Array, axis: int | None = None) -> Array:
+    """ln Σ exp. Several times quicker than scipy's `logsumexp` on arrays this small."""
+    peak = values.max(axis=axis, keepdims=True)
+    # The floor keeps `exp` out of its slow underflow path.
+    total = np.exp(np.maximum(values - peak, -60.0)).sum(axis=axis)
+    return np.log(total) + peak.squeeze(axis)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Readings reduced to what the likelihood needs, on the scale where errors add."""
+
+    x: Array
+    mean: Array
+    count: Array
+    scatter: Array  # the sum of squares about `mean`
+
+    @classmethod
+    def of(cls, x: Array, values: Array, pooled: bool = True) -> Self:
+        """Sorted, so that the order of the readings cannot matter. Replicates merge if `pooled`."""
+        order = np.lexsort((values, x))
+        x, values = x[order], values[order]
+        if not pooled:
+            return cls(x, values, np.ones(x.size), np.zeros(x.size))
+        levels, level, count = np.unique(x, return_inverse=True, return_counts=True)
+        mean = np.bincount(level, values) / count
+        return cls(levels, mean, count.astype(float), np.bincount(level, (values - mean[level]) ** 2))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The standard deviation is `unit` · exp(log_sigma), times a profile if it varies with concentration.
+
+    The profile is √(knee² + x²): constant below the knee and proportional above it. It is scaled to a
+    geometric mean of 1 over `levels`. In the paper's eq. 8, Q is the knee and R is the squared factor.
+    """
+
+    unit: float
+    typical: float  # the typical response: on the error scale, so 1 for a logarithm
+    student: bool = False
+    levels: Array | None = None  # none for a constant standard deviation
+
+    def knee_range(self) -> tuple[float, float]:
+        """Of ln(knee), whose prior is uniform on it."""
+        if self.levels is None:
+            return 0.0, 0.0
+        sizes = np.abs(self.levels[self.levels != 0])
+        return math.log(sizes.min() / 5), math.log(sizes.max())
+
+    def variance(self, log_sigma: Array, log_knee: Array, x: Array) -> Array:
+        """(nodes, points), or (nodes, 1) when constant."""
+        variance = self.unit**2 * np.exp(2 * log_sigma)[:, None]
+        if self.levels is None:
+            return variance
+        knees, node = np.unique(log_knee, return_inverse=True)
+        floor = np.exp(2 * knees)[:, None]
+        profile = (floor + x**2) / np.exp(np.log(floor + self.levels**2).mean(axis=1, keepdims=True))
+        return variance * profile[node]
+
+    def log_density(
+        self,
+        residual: Array,
+        variance: Array,
+        count: Array | float = 1.0,
+        scatter: Array | float = 0.0,
+        shared: Array | float = 0.0,
+    ) -> Array:
+        """Of `count` readings with this mean residual and scatter, and a common error of variance `shared`."""
+        if self.student:
+            variance = variance + shared
+            tail = np.log1p(residual**2 / (STUDENT_FREEDOM * variance))
+            return _LOG_STUDENT_PEAK - np.log(variance) / 2 - (STUDENT_FREEDOM + 1) / 2 * tail
+        of_mean = variance / count + shared
+        twice = residual**2 / of_mean + (np.log(of_mean * count) + count * LOG_2PI)
+        if np.any(count > 1):
+            twice = twice + ((count - 1) * np.log(variance) + scatter / variance)
+        return -0.5 * twice
+
+    def quantile(self, share: Array) -> Array:
+        """Of an error of unit scale."""
+        if not self.student:
+            return ndtri(share)
+        root = np.sqrt(4 * share * (1 - share))  # the closed form for 4 degrees of freedom
+        return 2 * np.sign(share - 0.5) * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
+
+    def weight(self, residual: Array, variance: Array) -> Array:
+        """How much each reading counts in the fit: 1, or less for a Student-t outlier."""
+        if not self.student:
+            return np.ones_like(residual)
+        return (STUDENT_FREEDOM + 1) / (STUDENT_FREEDOM + residual**2 / variance)
+
+
+def log_jacobian(curve: Curve, y: Array) -> Array:
+    """Turns densities on the error scale into densities of responses, so that all models compare."""
+    return -curve.transform(y) if curve.logarithmic else np.zeros_like(y)

@@ -1,0 +1,190 @@
+"""A fitted single-response calibration."""
+
+import math
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from calibrant.core.calibration import Model
+from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.record import Array, Record, checksum
+from calibrant.core.univariate.bayesian import BayesianFit
+from calibrant.core.univariate.cautions import check_standards, find_cautions
+from calibrant.core.univariate.classical import ClassicalFit
+from calibrant.core.univariate.curves import Polynomial
+from calibrant.core.univariate.data import Readings, Standards
+from calibrant.core.univariate.estimator import Estimator, Limits
+from calibrant.core.univariate.least_squares import LeastSquares
+from calibrant.core.univariate.settings import UnivariateSettings, UnknownSettings
+from calibrant.core.univariate.unknowns import UnivariatePredictions, predict_unknowns
+from calibrant.core.wording import listing
+
+COEFFICIENTS = ("offset", "slope", "curvature")
+_PRIOR_SETTINGS = ("prior", "prior_slope", "prior_offset", "prior_scatter")
+_FAR_OUT = 4.0  # scales of a Student-t fit, where a reading keeps a quarter of its weight
+
+
+class Interval(NamedTuple):
+    lower: float
+    estimate: float
+    upper: float
+
+
+class Earlier(Record):
+    """An earlier calibration's posterior, held exactly: as its prior and the standards behind it."""
+
+    settings: UnivariateSettings
+    standards: Standards
+
+
+class UnivariateModel(Model):
+    """The standards and settings define the posterior, which takes milliseconds to integrate again."""
+
+    kind: ClassVar[str] = "univariate"
+
+    settings: UnivariateSettings
+    standards: Standards  # all of them, also those left out
+    earlier: Earlier | None = None
+
+    @cached_property
+    def included(self) -> np.ndarray:
+        """(standards,): whether each is in the fit."""
+        standards, settings = self.standards, self.settings
+        for field, known in (("exclude", standards.names), ("exclude_runs", standards.runs)):
+            if missing := sorted(set(getattr(settings, field)) - set(known)):
+                raise SettingsError(
+                    {field: f"These standards have no {listing([repr(name) for name in missing])}."}
+                )
+        by_run = np.isin(standards.runs, settings.exclude_runs) if standards.runs else False
+        return ~(np.isin(standards.names, settings.exclude) | by_run)
+
+    @cached_property
+    def used(self) -> Standards:
+        """What the fit rests on: the standards included, then those of an earlier calibration."""
+        own = self.standards.take(self.included)
+        if self.earlier is None:
+            return own
+        more = self.earlier.standards
+        names = own.names + tuple(f"earlier {place + 1}" for place in range(more.x.size))
+        return own.replace(x=np.append(own.x, more.x), y=np.append(own.y, more.y), names=names, runs=())
+
+    @cached_property
+    def first_settings(self) -> UnivariateSettings:
+        """The settings, with the prior that held before any standard, however early."""
+        if self.earlier is None:
+            return self.settings
+        return self.settings.replace(
+            **{name: getattr(self.earlier.settings, name) for name in _PRIOR_SETTINGS}
+        )
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        x, y, settings = self.used.x, self.used.y, self.settings
+        check_standards(x, y, settings)
+        if settings.method == "bayes":
+            return BayesianFit(x, y, self.first_settings)
+        weights = settings.weights if settings.method == "wls" else "none"
+        return ClassicalFit(x, y, 2 if settings.degree == "2" else 1, settings.origin, weights)
+
+    @cached_property
+    def weighted_fit(self) -> LeastSquares:
+        """Least squares with the estimator's curve and scatter, for the tests of the residuals."""
+        x, y = self.used.x, self.used.y
+        curve = Polynomial.around(x, y, self.estimator.degree, not self.settings.origin)
+        return LeastSquares(curve, x, y, 1 / self.estimator.reading_variance(x))
+
+    @cached_property
+    def doubtful(self) -> tuple[str, ...]:
+        """The standards that the others contradict."""
+        found = self.weighted_fit.outliers()
+        if self.estimator.robust:
+            found |= np.abs(self.deviations(self.used)) > _FAR_OUT
+        return tuple(name for name, far in zip(self.used.names, found, strict=True) if far)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """Concentrations below zero are on another scale, such as a logarithmic one, where there are none."""
+        x = self.used.x
+        return self.estimator.limits(self.settings.alpha, float(x.max())) if x.min() >= 0 else Limits()
+
+    def deviations(self, standards: Standards) -> Array:
+        """Residuals, in standard deviations of a reading."""
+        estimator = self.estimator
+        return (standards.y - estimator.response(standards.x)) / np.sqrt(
+            estimator.reading_variance(standards.x)
+        )
+
+    def coefficients(self, level: float = 0.95) -> dict[str, Interval]:
+        """Of response = offset + slope · x + curvature · x², as far as the most probable curve has them."""
+        table = self.estimator.coefficients(level)
+        return {
+            COEFFICIENTS[power]: Interval(*table[power].tolist()) for power in self.weighted_fit.curve.powers
+        }
+
+    def predict(self, data: Readings, settings: UnknownSettings | None = None) -> UnivariatePredictions:
+        return predict_unknowns(self, data, settings or UnknownSettings())
+
+    def summary(self) -> dict[str, Any]:
+        estimator, used = self.estimator, self.used
+        middle = np.array([used.x.mean()])
+        lack_of_fit = self.weighted_fit.lack_of_fit()
+        summary = {
+            "method": self.settings.method,
+            "model": estimator.description,
+            "standards": used.x.size,
+            "range": [float(used.x.min()), float(used.x.max())],
+            **{name: interval._asdict() for name, interval in self.coefficients().items()},
+            "scatter_in_mid_range": math.sqrt(estimator.reading_variance(middle)[0]),
+            "limits": self.limits._asdict(),
+            "lack_of_fit_p": lack_of_fit and lack_of_fit.p_value,
+            "doubtful": list(self.doubtful),
+        }
+        if isinstance(estimator, BayesianFit):
+            if estimator.curve.logarithmic:
+                summary["log_variance"] = math.exp(2 * estimator.leader.log_sigma)
+            summary["candidates"] = [
+                {"curve": item.curve_name, "errors": item.errors, "probability": share}
+                for item, share in estimator.shares.items()
+            ]
+        return summary
+
+
+def fit(
+    data: Standards, settings: UnivariateSettings | None = None, earlier: Model | None = None
+) -> UnivariateModel:
+    """Calibrate. With `earlier`, that model's posterior is the prior."""
+    settings = settings or UnivariateSettings()
+    if earlier is not None:
+        settings = settings.replace(prior="earlier")
+    elif settings.method == "bayes" and settings.prior == "earlier":
+        raise SettingsError({"prior": "Give the earlier model: on the page, or as fit(..., earlier=model)."})
+    model = UnivariateModel(
+        settings=settings,
+        analytes=(data.analyte,),
+        units=(data.x_unit,),
+        data_checksum=checksum(data),
+        data_summary=data.describe(),
+        standards=data,
+        earlier=None if earlier is None else _inherit(earlier, data, settings),
+    )
+    return model.model_copy(update={"warnings": tuple(find_cautions(model))})
+
+
+def _inherit(earlier: Model, data: Standards, settings: UnivariateSettings) -> Earlier:
+    if settings.method != "bayes":
+        raise SettingsError({"method": "Only the Bayesian method can start from an earlier calibration."})
+    if not isinstance(earlier, UnivariateModel):
+        raise InputError(f"The earlier calibration is a {earlier.kind} model, not a single-response one.")
+    before = earlier.standards
+    for old, new in ((before.x_unit, data.x_unit), (before.y_unit, data.y_unit)):
+        if old and new and old.replace("L", "l") != new.replace("L", "l"):
+            raise InputError(
+                f"The earlier calibration is in {old} and these standards are in {new}. Convert them."
+            )
+    pairs = set(zip(earlier.used.x.tolist(), earlier.used.y.tolist(), strict=True))
+    repeated = sum(pair in pairs for pair in zip(data.x.tolist(), data.y.tolist(), strict=True))
+    if data.x.size > 2 and repeated == data.x.size:
+        raise InputError("The earlier calibration already holds these standards, so they would count twice.")
+    first = earlier.first_settings if earlier.settings.method == "bayes" else UnivariateSettings()
+    return Earlier(settings=first, standards=earlier.used)

@@ -1,0 +1,41 @@
+"""What is known of an unknown before it is measured: p(x) in eq. 11."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrant.core.record import Array
+from calibrant.core.univariate.priors import normal_over
+
+
+@dataclass(frozen=True)
+class Population:
+    shape: str = "flat"
+    low: float = 0.0
+    high: float = 1.0
+
+    def support(self, low: float, high: float) -> tuple[float, float]:
+        """The stretch to tabulate, given the one that the readings alone would need."""
+        if self.shape == "uniform":
+            return self.low, self.high
+        if self.shape in ("normal", "lognormal"):
+            width = self.high - self.low
+            low, high = min(low, self.low - width), max(high, self.high + width)
+        return (max(low, 0.0) if self.shape in ("positive", "lognormal") else low), high
+
+    def peaks(self) -> list[tuple[float, float]]:
+        if self.shape == "lognormal":
+            return [(self.low, min(self.low, self.high - self.low) / 4), normal_over(self.low, self.high)]
+        return [normal_over(self.low, self.high)] if self.shape == "normal" else []
+
+    def log_density(self, x: Array) -> Array:
+        """Up to a constant, within the support."""
+        if self.shape == "normal":
+            mean, spread = normal_over(self.low, self.high)
+            return -(((x - mean) / spread) ** 2) / 2
+        if self.shape == "lognormal":
+            mean, spread = normal_over(math.log(self.low), math.log(self.high))
+            log_x = np.log(np.maximum(x, 1e-9 * self.low))
+            return -(((log_x - mean) / spread) ** 2) / 2 - log_x
+        return np.zeros(x.size)

@@ -1,0 +1,304 @@
+"""Standards and unknowns from a lab's own tables, long or wide."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from calibrant.core.data import Column, File, Table
+from calibrant.core.errors import AmbiguousInputError, InputError
+from calibrant.core.io import read_table
+from calibrant.core.record import Array
+from calibrant.core.settings import to_text
+from calibrant.core.univariate.columns import Labelled, level_of
+from calibrant.core.univariate.data import Readings, Standards
+from calibrant.core.univariate.roles import ReadingsOptions, Roles, StandardsOptions
+from calibrant.core.wording import with_unit
+
+_LAYOUTS = dict(list(StandardsOptions.display("layout").choices.items())[1:])
+
+
+def read_standards(files: Sequence[File], options: StandardsOptions | None = None) -> Standards:
+    """A row a reading, a row a level with replicates beside it, or a row a run under the concentrations."""
+    options = options or StandardsOptions()
+    table = read_table(files, options)
+    wide = None if options.layout == "long" or options.concentration_column else _as_wide(table, options)
+    values = _read_long(Roles(table, options), options) if wide is None else _read_wide(Roles(wide, options))
+    stated = {"x_unit": options.x_unit, "y_unit": options.y_unit, "analyte": "".join(options.analytes)}
+    return Standards(**values | {name: text for name, text in stated.items() if text})
+
+
+def read_readings(files: Sequence[File], options: ReadingsOptions | None = None) -> Readings:
+    """A row a reading, or a row a sample with replicates beside it. Equal names are replicates."""
+    options = options or ReadingsOptions()
+    roles = Roles(read_table(files, options), options)
+    name, internal = (
+        roles.stated("name_column", "sample"),
+        roles.stated("internal_standard", "internal standard"),
+    )
+    responses = _stated_responses(roles) or roles.responses()
+    internal = internal or roles.internal_standard(responses)
+    name = name or _names(roles, "sample", ("name", "level", ""))
+    y = roles.signals(responses, internal, np.ones(len(roles.table.lines), dtype=bool))
+    roles.skip(~np.isfinite(y).any(axis=1), "for want of a response")
+    factors = np.ones(len(y))
+    if found := roles.having("dilution"):
+        factors = np.nan_to_num(roles.numbers(roles.take(found[0], "dilution factor")), nan=1.0)
+    labels = name.column.text if name else [str(row + 1) for row in range(len(y))]
+    rows, places = np.nonzero(np.isfinite(y))
+    generic = responses[0].untitled or responses[0].words <= {"response", "y", "signal", "reading", "rep"}
+    return Readings(
+        y=y[rows, places],
+        names=tuple(labels[row] or f"row {roles.table.lines[row]}" for row in rows),
+        dilution=factors[rows],
+        y_unit=options.y_unit or ("" if internal else responses[0].unit),
+        is_ratio=True if internal or responses[0].is_ratio else None if generic else False,
+        reading=roles.reading("a row a reading", "response_columns", "internal_standard", "name_column"),
+    )
+
+
+def as_cells(standards: Standards) -> list[list[str]]:
+    """A table, titles first, that reads back as the same standards."""
+    analyte = "" if standards.analyte == "concentration" else standards.analyte
+    plain = "response ratio" if standards.is_ratio else "response"
+    columns = {
+        _title(f"{analyte} concentration".strip(), standards.x_unit, "concentration"): standards.x.tolist(),
+        _title(standards.response, standards.y_unit, "response", plain): standards.y.tolist(),
+        "run": standards.runs or [""] * standards.x.size,
+    }
+    if standards.names != _unique(_default_names(standards.x, standards.runs)):
+        columns["name"] = standards.names
+    return [list(columns), *([to_text(cell) for cell in row] for row in zip(*columns.values(), strict=True))]
+
+
+def _title(name: str, unit: str, role: str, plain: str = "") -> str:
+    column = Column(title=with_unit(name, unit), name=name, unit=unit, text=(), values=np.zeros(0))
+    return with_unit(name if Labelled(column).role == role else plain or role, unit)
+
+
+def _stated_responses(roles: Roles) -> list[Labelled]:
+    return [
+        roles.take(roles.named(title, "response_columns"), "response")
+        for title in roles.options.response_columns
+    ]
+
+
+def _names(roles: Roles, role: str, kinds: tuple[str, ...]) -> Labelled | None:
+    """Of the columns that could name the rows, the one whose title says so most plainly."""
+    found = [item for item in roles.having(*kinds) if item.role or not item.numeric or item.counts_up]
+    ranked = sorted(
+        found, key=lambda item: ("sample" not in item.words, "name" not in item.words, item.numeric)
+    )
+    return roles.take(ranked[0], role) if ranked else None
+
+
+def _default_names(x: Array, runs: Sequence[str]) -> list[str]:
+    if runs:
+        return [f"{run}: {level:g}" for run, level in zip(runs, x, strict=True)]
+    return [str(place + 1) for place in range(x.size)]
+
+
+def _unique(names: Sequence[str]) -> tuple[str, ...]:
+    total, seen = Counter(names), Counter[str]()
+    unique = []
+    for name in names:
+        seen[name] += 1
+        unique.append(f"{name} #{seen[name]}" if total[name] > 1 else name)
+    return tuple(unique)
+
+
+def _filled_down(labels: Sequence[str]) -> list[str]:
+    """A run is often named on its first row only."""
+    filled: list[str] = []
+    for label in labels:
+        filled.append(label or (filled[-1] if filled else "unnamed"))
+    return filled
+
+
+def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
+    concentration, responses = roles.stated("concentration_column", "concentration"), _stated_responses(roles)
+    internal = roles.stated("internal_standard", "internal standard")
+    run, name = roles.stated("run_column", "run"), roles.stated("name_column", "name")
+    for analyte in options.analytes:
+        _keep_analyte(roles, analyte)
+    concentration = concentration or _find_concentration(roles, bool(responses))
+    responses = responses or roles.responses()
+    internal = internal or roles.internal_standard(responses)
+    if not options.run_column:
+        run = next((roles.take(item, "run") for item in roles.having("run") if _groups_rows(item)), None)
+    name = name or _names(roles, "name", ("name",))
+
+    wanted = _standard_rows(roles)
+    blank = np.array([text.lower() == "blank" for text in concentration.column.text])
+    x = np.where(blank, 0.0, roles.numbers(concentration, wanted & ~blank))
+    y = roles.signals(responses, internal, wanted & np.isfinite(x))
+    measured = np.isfinite(y).any(axis=1)
+    roles.skip(wanted & measured & np.isnan(x), "for want of a concentration")
+    roles.skip(wanted & ~measured & np.isfinite(x), "for want of a response")
+    if any(np.nanmax(np.abs(item.column.values - 1)) > 0 for item in roles.having("dilution", numeric=True)):
+        roles.warnings.append(
+            "The dilution column is not applied to standards: give concentrations as measured."
+        )
+
+    present = np.isfinite(y) & (wanted & np.isfinite(x))[:, None]
+    by_column = len(responses) > 1 and run is None and all(item.names_a_run for item in responses)
+    rows, places = np.nonzero(present.T)[::-1] if by_column else np.nonzero(present)
+    runs = [responses[place].title for place in places] if by_column else []
+    if run:
+        runs = np.array(_filled_down(run.column.text))[rows].tolist()
+    names = _default_names(x[rows], runs)
+    if name:
+        names = [name.column.text[row] or fallback for row, fallback in zip(rows, names, strict=True)]
+    first = responses[0]
+    response = first.name if len(responses) == 1 and not first.untitled and first.name != "y" else "response"
+    layout = "a row a reading" if len(responses) == 1 else "a row a level, replicates side by side"
+    return {
+        "x": x[rows],
+        "y": y[rows, places],
+        "names": _unique(names),
+        "runs": tuple(runs),
+        "analyte": concentration.analyte or "concentration",
+        "x_unit": concentration.unit,
+        "response": f"{response} ratio" if internal else response,
+        "y_unit": "" if internal else first.unit,
+        "is_ratio": bool(internal) or first.is_ratio,
+        "reading": roles.reading(
+            layout, "concentration_column", "response_columns", "internal_standard", "run_column"
+        ),
+    }
+
+
+def _keep_analyte(roles: Roles, analyte: str) -> None:
+    """Where some columns of a kind name the analyte, the rest of that kind belong to other analytes."""
+    pattern = re.compile(rf"(?<![a-z]){re.escape(analyte.lower())}(?![a-z])")
+    for kinds in (("concentration",), ("response", "")):
+        found = roles.having(*kinds, numeric=True)
+        if any(pattern.search(item.title.lower()) for item in found):
+            roles.free = [
+                item for item in roles.free if item not in found or pattern.search(item.title.lower())
+            ]
+
+
+def _find_concentration(roles: Roles, response_known: bool) -> Labelled:
+    found = roles.having("concentration", numeric=True) or roles.having("concentration")
+    found = found or [item for item in roles.having("level") if not item.counts_up]
+    if found:
+        return roles.one_of(found, "concentration_column", "concentration")
+    found = [item for item in roles.having("", "level", numeric=True) if not (item.numbering or item.is_mean)]
+    replicates = any(item.numbering for item in roles.having("", numeric=True))
+    if response_known or replicates or roles.having("response"):
+        if len(found) == 1 and found[0].counts_up:
+            roles.warnings.append(
+                f"{found[0].title!r} is taken for the concentration, but may only number the rows."
+            )
+        if found:
+            return roles.one_of(found, "concentration_column", "concentration")
+    elif len(found) == 2 and _digits(found[0]) <= _digits(found[1]):
+        roles.warnings.append(
+            f"The titles do not say which column is which: {found[0].title!r} is taken for the concentration."
+        )
+        return roles.take(found[0], "concentration")
+    elif len(found) > 1:
+        return roles.one_of(found, "concentration_column", "concentration")
+    titles = ", ".join(item.title for item in roles.columns[:12])
+    raise InputError(
+        f"Standards need a column of concentrations and one of responses. This table has: {titles}."
+    )
+
+
+def _digits(item: Labelled) -> int:
+    """How much it takes to write the distinct values: little for levels that someone chose."""
+    values = np.unique(item.column.values[np.isfinite(item.column.values)])
+    return sum(len(f"{abs(value):.9e}".split("e")[0].replace(".", "").strip("0")) for value in values)
+
+
+def _groups_rows(item: Labelled) -> bool:
+    """A time stamp on every row names no runs."""
+    return len(set(item.column.text)) <= 0.6 * len(item.column.text)
+
+
+def _standard_rows(roles: Roles) -> np.ndarray:
+    """An instrument's export lists controls and samples among the standards."""
+    for item in roles.having("type"):
+        wanted = np.array([bool(re.match(r"std|stand|cal|blank", text.lower())) for text in item.column.text])
+        if wanted.any():
+            roles.skip(
+                ~wanted, f"as {roles.take(item, 'sample type').title!r} says that they are no standards"
+            )
+            return wanted
+    return np.ones(len(roles.table.lines), dtype=bool)
+
+
+def _as_wide(table: Table, options: StandardsOptions) -> Table | None:
+    """The table with the concentrations as its titles, if that is its layout."""
+    columns = [Labelled(column) for column in table.columns]
+    numeric = [item for item in columns if item.numeric]
+    stated = options.layout == "wide"
+    if sum(level_of(item.title) is not None for item in numeric) >= 2:
+        others = [item for item in numeric if level_of(item.title) is None]
+        return (
+            table if stated or all(item.role not in ("concentration", "level") for item in others) else None
+        )
+    if not stated:
+        if len(numeric) < 3 or not all(item.untitled for item in numeric[1:]) or not table.lines:
+            return None
+        labelled = not columns[0].numeric or not columns[0].column.text[0]
+        if not (labelled or len(table.lines) == 2):
+            if len(table.lines) > len(numeric):
+                return None
+            raise AmbiguousInputError(
+                "The table has no titles. Where are the concentrations?", "layout", _LAYOUTS
+            )
+        corner = columns[0].column.text[0]
+        if len(table.lines) > 2 and corner and not re.match(r"conc|run|time|x$", corner.lower()):
+            raise AmbiguousInputError(
+                "The table has no titles. Where are the concentrations?", "layout", _LAYOUTS
+            )
+    lifted = (
+        column.replace(
+            title=to_text(float(column.values[0])) if np.isfinite(column.values[0]) else column.text[0],
+            name=column.text[0],
+            unit="",
+            text=column.text[1:],
+            values=column.values[1:],
+        )
+        for column in table.columns
+    )
+    return Table(columns=tuple(lifted), lines=table.lines[1:], reading=table.reading)
+
+
+def _read_wide(roles: Roles) -> dict[str, Any]:
+    levels = {item: level for item in roles.free if (level := level_of(item.title))}
+    units = {unit for _, unit in levels.values() if unit}
+    if len(levels) < 2:
+        raise InputError(
+            "The top row holds no concentrations. Choose the other layout, or set the header row."
+        )
+    if len(units) > 1:
+        raise InputError(f"The concentrations are in several units: {', '.join(sorted(units))}. Use one.")
+    y = np.column_stack([roles.numbers(roles.take(item, "responses at this level")) for item in levels])
+    corner = roles.take(roles.free[0], "run") if roles.free else None
+    labels = _filled_down(corner.column.text) if corner else [f"run {row + 1}" for row in range(len(y))]
+    derived = np.array(
+        [bool(re.match(r"(mean|average|avg|sd|stdev|rsd|cv|% ?rsd)\b", text.lower())) for text in labels]
+    )
+    roles.skip(derived, "as statistics of the other rows")
+    if any(re.search(r"\b(IS|ISTD|[Ii]nternal)\b", text) for text in labels):
+        raise InputError(
+            "An internal standard needs a row a reading: concentration, analyte, internal standard."
+        )
+    rows, places = np.nonzero(np.isfinite(y) & ~derived[:, None])
+    x = np.array([level for level, _ in levels.values()])[places]
+    runs = [labels[row] for row in rows] if len(set(labels)) > 1 else []
+    described = corner if corner and corner.role == "concentration" else None
+    return {
+        "x": x,
+        "y": y[rows, places],
+        "names": _unique(_default_names(x, runs)),
+        "runs": tuple(runs),
+        "analyte": (described and described.analyte) or "concentration",
+        "x_unit": units.pop() if units else described.unit if described else "",
+        "reading": roles.reading("a row a run, concentrations along the top"),
+    }

@@ -1,0 +1,234 @@
+"""What can be chosen in calibrating, predicting and checking runs."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from calibrant.core.errors import SettingsError
+from calibrant.core.settings import Names, PredictSettings, Settings, Span, setting
+
+ERRORS = {
+    "normal": "Normal, constant",
+    "varying": "Normal, growing with concentration",
+    "lognormal": "Log-normal (proportional)",
+    "student": "Student-t (with outliers)",
+    "log-student": "Proportional, with outliers",
+    "linearised": "Log-normal, linearised as in the paper",
+}
+WEIGHTS = {
+    "replicates": "1/s² of each level's replicates",
+    "fitted": "A fitted variance function",
+    "1/x": "1/x",
+    "1/x2": "1/x²",
+}
+_BAYES = {"method": ("bayes",)}
+_PRIOR, _CURVE, _LEFT_OUT = "Prior knowledge", "Curve and limits", "Leave standards out"
+_STATED = {"group": _PRIOR, "when": {"prior": ("ranges",)}, "placeholder": "unknown"}
+
+
+class UnivariateSettings(Settings):
+    method: Literal["bayes", "ols", "wls"] = setting(
+        "bayes",
+        "Method",
+        "Bayesian calibration, or the classical fit that most spreadsheets make.",
+        choices={"bayes": "Bayesian", "ols": "Least squares (OLS)", "wls": "Weighted least squares"},
+    )
+    degree: Annotated[Literal["auto", "1", "2"], BeforeValidator(str)] = setting(
+        "auto",
+        "Curve",
+        "Automatic weighs line against quadratic; the classical methods then take the line.",
+        choices={"auto": "Automatic", "1": "Line", "2": "Quadratic"},
+    )
+    errors: Literal["auto", "normal", "varying", "lognormal", "student", "log-student", "linearised"] = (
+        setting(
+            "auto",
+            "Errors",
+            "How readings scatter. Automatic weighs each kind by how well it explains the standards.",
+            choices={"auto": "Automatic"} | ERRORS,
+            when=_BAYES,
+        )
+    )
+    weights: Literal["auto", "replicates", "fitted", "1/x", "1/x2"] = setting(
+        "auto",
+        "Weights",
+        "Automatic takes 1/s² given five replicates a level, and otherwise a fitted function.",
+        choices={"auto": "Automatic"} | WEIGHTS,
+        when={"method": ("wls",)},
+    )
+    prior: Literal["weak", "paper", "ranges", "earlier"] = setting(
+        "weak",
+        "Prior",
+        "What is known before these standards. The paper's expects a slope of 1, in g/l.",
+        choices={
+            "weak": "Weak: let the standards speak",
+            "paper": "The paper's",
+            "ranges": "Ranges that I state",
+            "earlier": "An earlier calibration",
+        },
+        group=_PRIOR,
+        when=_BAYES,
+    )
+    prior_slope: Span | None = setting(None, "Slope", "LO:HI that you are 95 % sure of.", **_STATED)
+    prior_offset: Span | None = setting(None, "Offset", "LO:HI of the response to a blank.", **_STATED)
+    prior_scatter: Span | None = setting(
+        None, "Scatter", "LO:HI of a reading's SD, as a share of the mean response.", unit="%", **_STATED
+    )
+    origin: bool = setting(
+        False, "Through the origin", "Only if a blank is known to give no response.", group=_CURVE
+    )
+    standard_uncertainty: float = setting(
+        0.0,
+        "Uncertainty of the standards",
+        "The relative SD of each level's preparation, which its replicates share.",
+        unit="%",
+        ge=0,
+        le=20,
+        group=_CURVE,
+        when=_BAYES,
+    )
+    alpha: float = setting(
+        0.01,
+        "Risk in the limits",
+        "Of a false positive and of a false negative: α = β in DIN 32645.",
+        ge=0.0005,
+        le=0.2,
+        group=_CURVE,
+    )
+    exclude: Names = setting(
+        (),
+        "Standards",
+        "They stay in the plots and the report.",
+        group=_LEFT_OUT,
+        per_data=True,
+        placeholder="none",
+    )
+    exclude_runs: Names = setting(
+        (),
+        "Whole runs",
+        "Such as one that failed control.",
+        group=_LEFT_OUT,
+        per_data=True,
+        placeholder="none",
+    )
+
+    @model_validator(mode="after")
+    def _compatible(self) -> Self:
+        if self.method != "bayes":
+            return self
+        if self.prior == "paper" and self.errors not in ("auto", "lognormal", "linearised"):
+            raise SettingsError({"errors": "The paper's prior is for log-normal errors only."})
+        if self.prior == "paper" or self.errors == "linearised":
+            if self.degree == "2":
+                raise SettingsError({"degree": "The paper's prior and its linearisation are for a line."})
+            if self.origin:
+                raise SettingsError({"origin": "The paper's prior and its linearisation have an offset."})
+        if self.standard_uncertainty and "student" in self.errors:
+            raise SettingsError(
+                {"standard_uncertainty": "It needs normal or log-normal errors. Set it to 0."}
+            )
+        if self.prior == "ranges" and self.prior_scatter and self.prior_scatter.low <= 0:
+            raise SettingsError({"prior_scatter": "Both ends must be above zero."})
+        if self.prior == "ranges" and self.prior_offset and self.origin:
+            raise SettingsError({"prior_offset": "A curve through the origin has no offset. Clear this."})
+        return self
+
+
+_POPULATION = "Population of samples"
+
+
+class UnknownSettings(PredictSettings):
+    limit: float | None = setting(
+        None,
+        "Limit",
+        "A legal or specified concentration. Gives the probability that a sample exceeds it.",
+        ge=-1e60,
+        le=1e60,
+        placeholder="none",
+        per_data=True,
+    )
+    dilution: float = setting(
+        1.0, "Dilution factor", "Multiplies every result, on top of a dilution column.", ge=1e-12, le=1e12
+    )
+    population: Literal["flat", "positive", "uniform", "normal", "lognormal"] = setting(
+        "flat",
+        "Concentrations to expect",
+        "The prior p(x) of eq. 11. Without one, a blank can come out below zero, and is not biased.",
+        choices={
+            "flat": "Any",
+            "positive": "Any above zero",
+            "uniform": "Even over a range",
+            "normal": "Normal, 95 % in a range",
+            "lognormal": "Log-normal, 95 % in a range",
+        },
+        group=_POPULATION,
+    )
+    population_range: Span | None = setting(
+        None,
+        "Range",
+        "LO:HI, in the samples before dilution.",
+        group=_POPULATION,
+        when={"population": ("uniform", "normal", "lognormal")},
+        placeholder="that of the standards",
+        per_data=True,
+    )
+    weight: float | None = setting(
+        None,
+        "Weight of a reading",
+        "1/s² of an unknown's reading, for a fit weighted by replicates.",
+        ge=1e-120,
+        le=1e120,
+        placeholder="interpolated",
+        per_data=True,
+    )
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.population == "lognormal" and self.population_range and self.population_range.low <= 0:
+            raise SettingsError({"population_range": "A log-normal range must lie above zero."})
+        return self
+
+
+_REGION = {"group": "Acceptable region in full", "per_data": True}
+
+
+class ControlSettings(Settings):
+    run: str | None = setting(
+        None, "Run to judge", "The run that the headline is about.", placeholder="the last", per_data=True
+    )
+    reference: Names = setting(
+        (), "Reference runs", "Runs known to be in order, pooled.", placeholder="the first", per_data=True
+    )
+    tolerance: float = setting(
+        5.0,
+        "Tolerance",
+        "How far the slope may stray from the reference; and the offset, as a share of the mean response.",
+        unit="%",
+        ge=0.001,
+        le=100,
+        slider=(0.5, 20),
+        log=True,
+    )
+    slope: Span | None = setting(
+        None, "Slope", "LO:HI that is acceptable.", placeholder="by tolerance", **_REGION
+    )
+    offset: Span | None = setting(
+        None, "Offset", "LO:HI that is acceptable.", placeholder="by tolerance", **_REGION
+    )
+    scatter: float | None = setting(
+        None,
+        "Largest scatter",
+        "A reading's SD in mid-range, as a share of the mean response.",
+        unit="%",
+        gt=0,
+        le=1000,
+        placeholder="any",
+        **_REGION,
+    )
+    unchanged: float = setting(
+        0.5,
+        "Prior probability of no change",
+        "How likely a run is to match the reference, before it is seen.",
+        ge=0.01,
+        le=0.99,
+        group="Prior knowledge",
+    )

@@ -1,0 +1,167 @@
+"""How each method fares on simulated head-space standards under three kinds of noise."""
+
+from collections.abc import Iterable, Iterator
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from pydantic import model_validator
+
+from calibrant.core.errors import SettingsError
+from calibrant.core.record import Array
+from calibrant.core.settings import Numbers, Settings, setting
+from calibrant.core.study import Chunk, Study, StudyResult, chunk_rng
+from calibrant.core.univariate.bayesian import BayesianFit
+from calibrant.core.univariate.candidates import Candidate
+from calibrant.core.univariate.classical import ClassicalFit
+from calibrant.core.univariate.density import central
+from calibrant.core.univariate.estimator import Distribution
+from calibrant.core.univariate.population import Population
+from calibrant.core.univariate.posterior import Average
+from calibrant.core.univariate.settings import UnivariateSettings
+
+METHODS = {
+    "bayes": "Bayesian, automatic",
+    "lognormal": "Bayesian, log-normal",
+    "student": "Bayesian, Student-t",
+    "linearised": "The paper's model and prior",
+    "ols": "OLS",
+    "wls": "Weighted least squares",
+}
+NOISES = ("normal", "proportional", "outliers")
+_CHUNK = 4  # calibrations
+_UNKNOWNS = 400  # to each calibration
+_NODES = 4  # responses at which each calibration is inverted
+_DESIGN = "Design"
+
+
+class HeadspaceStudySettings(Settings):
+    repeats: int = setting(40, "Calibrations", "How many to simulate for each kind of noise.", ge=2, le=5000)
+    noise: float = setting(
+        2.0, "Noise", "A reading's SD in mid-range.", unit="%", ge=0.01, le=5, slider=(0.1, 5), log=True
+    )
+    slope: float = setting(
+        1.0, "True slope", "The paper's prior expects 1; its peak heights have 2.26.", ge=0.01, le=100
+    )
+    levels: Numbers = setting(
+        (0.5, 0.8, 1.0, 2.0, 3.0),
+        "Concentrations",
+        "Of the standards.",
+        unit="g/l",
+        min_length=3,
+        max_length=12,
+        group=_DESIGN,
+    )
+    runs: int = setting(3, "Runs", "How often each standard is measured.", ge=1, le=10, group=_DESIGN)
+    outlier_share: float = setting(
+        15.0,
+        "Outliers",
+        "The share of standards hit, where there are outliers.",
+        unit="%",
+        ge=0,
+        le=30,
+        group=_DESIGN,
+    )
+    outlier_size: float = setting(
+        8.0, "Size of an outlier", "Upward, as in the paper's tables.", unit="SD", ge=1, le=50, group=_DESIGN
+    )
+    level: float = setting(
+        0.95, "Interval level", "The coverage to aim for.", ge=0.5, le=0.999, group=_DESIGN
+    )
+    seed: int = setting(0, "Seed", "The same seed gives the same numbers.", ge=0, le=2**32, group=_DESIGN)
+
+    @model_validator(mode="after")
+    def _feasible(self) -> Self:
+        if len(set(self.levels)) < 3 or not 1e-9 <= min(self.levels) <= max(self.levels) <= 1e9:
+            raise SettingsError({"levels": "Give at least three different concentrations above zero."})
+        if len(self.levels) * self.runs < 5:
+            raise SettingsError({"runs": "The methods need at least five standards in all."})
+        if self.noise / 100 * np.mean(self.levels) > min(self.levels) / 6:
+            raise SettingsError(
+                {"noise": "The lowest standard would read below zero, where logarithms fail."}
+            )
+        if self.noise / 100 * np.mean(self.levels) > np.ptp(self.levels) / 20:
+            raise SettingsError({"noise": "The standards span too little for this much noise."})
+        return self
+
+
+class HeadspaceStudy(Study[HeadspaceStudySettings]):
+    name: ClassVar[str] = "headspace"
+    version: ClassVar[int] = 1
+    settings_model = HeadspaceStudySettings
+
+    def count_chunks(self) -> int:
+        return -(-self.settings.repeats // _CHUNK)
+
+    def run_chunk(self, index: int) -> Chunk:
+        repeats = range(index * _CHUNK, min((index + 1) * _CHUNK, self.settings.repeats))
+        scores = np.array([[self._scores(repeat, noise) for noise in NOISES] for repeat in repeats])
+        return {"sum": scores.sum(axis=0), "squares": (scores**2).sum(axis=0)}
+
+    def simulate(self, x: Array, noise: str, rng: np.random.Generator) -> Array:
+        """Responses without outliers."""
+        share, errors = self.settings.noise / 100, rng.standard_normal(x.size)
+        if noise == "proportional":
+            return self.settings.slope * x * np.exp(share * errors)
+        return self.settings.slope * (x + share * np.mean(self.settings.levels) * errors)
+
+    def _scores(self, repeat: int, noise: str) -> Array:
+        """(methods, 4): one calibration's mean error, mean squared error, coverage and interval width."""
+        settings, rng = self.settings, chunk_rng(self.settings.seed, repeat, NOISES.index(noise))
+        x = np.tile(settings.levels, settings.runs)
+        y = self.simulate(x, noise, rng)
+        if noise == "outliers":
+            size = settings.outlier_size * settings.noise / 100 * settings.slope * x.mean()
+            y += size * (rng.random(x.size) < settings.outlier_share / 100)
+        truth = rng.uniform(x.min(), x.max(), _UNKNOWNS)
+        readings = self.simulate(truth, noise, rng)
+        # Estimate and interval are smooth in the response, so a few inversions serve for all unknowns.
+        unit = chebyshev.chebpts1(_NODES)
+        middle, half = (readings.max() + readings.min()) / 2, np.ptp(readings) / 2
+        answers = np.array([list(found) for found in self._invert(x, y, middle + half * unit)])
+        series = chebyshev.chebfit(unit, answers.reshape(_NODES, -1), _NODES - 1)
+        ends = chebyshev.chebval((readings - middle) / half, series).reshape(len(METHODS), 3, -1)
+        lower, estimate, upper = ends.transpose(1, 0, 2)
+        covered = (lower <= truth) & (truth <= upper)
+        return np.mean([estimate - truth, (estimate - truth) ** 2, covered, upper - lower], axis=2).T
+
+    def _invert(self, x: Array, y: Array, responses: Array) -> Iterator[Iterator[Array]]:
+        """For each response and method, the interval's lower end, the estimate and the upper end."""
+        automatic, flat = BayesianFit(x, y, UnivariateSettings()), Population()
+        paper = Candidate(1, False, "linearised").posterior(x, y, UnivariateSettings(prior="paper"))
+        lines = [automatic.posteriors[Candidate(1, False, errors)] for errors in ("lognormal", "student")]
+        averages = [automatic.average, *map(Average.of, [*lines, paper])]
+        classical = [ClassicalFit(x, y, 1, False, weights) for weights in ("none", "auto")]
+
+        def ends(found: Distribution | None) -> Array:
+            # No answer counts as the nearest end of the range, with an interval that misses.
+            return np.full(3, x.max()) if found is None else found.quantile(central(self.settings.level))
+
+        for reading in responses[:, None]:
+            bayesian = [average.unknown(reading, flat, x.min(), x.max()) for average in averages]
+            yield map(ends, [*bayesian, *(fit.unknown(reading, flat, None) for fit in classical)])
+
+    def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
+        import pandas as pd
+
+        repeats = self.settings.repeats
+        total, squares = sum(np.array([chunk["sum"], chunk["squares"]]) for chunk in chunks)  # type: ignore[misc]
+        mean = total.reshape(-1, 4).T / repeats
+        error = np.sqrt(np.maximum(squares.reshape(-1, 4).T / repeats - mean**2, 0) / (repeats - 1))
+        table = {
+            "noise": np.repeat(NOISES, len(METHODS)),
+            "method": list(METHODS) * len(NOISES),
+            "bias": mean[0],
+            "bias_se": error[0],
+            "rmse": np.sqrt(mean[1]),
+            "rmse_se": error[1] / (2 * np.sqrt(mean[1])),
+            "coverage": mean[2],
+            "coverage_se": error[2],
+            "width": mean[3],
+            "width_se": error[3],
+        }
+        note = (
+            f"Simulated: {repeats} calibrations for each kind of noise, each judged on {_UNKNOWNS} unknowns spread "
+            "over its range. Errors are in g/l. Outliers strike the standards, not the unknowns."
+        )
+        return StudyResult({"methods": pd.DataFrame(table)}, (note,))

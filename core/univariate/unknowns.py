@@ -1,0 +1,167 @@
+"""Concentrations of unknowns, with whatever makes each doubtful."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import fdtrc, ndtr
+
+from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.predictions import Predictions
+from calibrant.core.record import Array
+from calibrant.core.univariate.cautions import is_weak, turning_point
+from calibrant.core.univariate.classical import ClassicalFit
+from calibrant.core.univariate.data import Readings
+from calibrant.core.univariate.density import central
+from calibrant.core.univariate.estimator import Distribution
+from calibrant.core.univariate.population import Population
+from calibrant.core.univariate.settings import UnknownSettings
+from calibrant.core.wording import number
+
+if TYPE_CHECKING:
+    from calibrant.core.univariate.model import UnivariateModel
+
+EXTRAPOLATED, UNREACHED, TWO_SOLUTIONS = "extrapolated", "beyond the curve", "two solutions"
+UNDETECTED, UNQUANTIFIED = "below detection limit", "below quantification limit"
+DISAGREEING, WEAK, UNEXPECTED = "replicates disagree", "weak calibration", "outside the population"
+_ONE_SIGMA = ndtr(np.array([-1.0, 1.0]))
+
+
+class UnivariatePredictions(Predictions):
+    """All arrays but the inherited ones are (samples,)."""
+
+    response: Array  # the mean reading
+    readings: Array  # how many
+    dilution: Array
+    uncertainty: Array  # standard: the t distribution's scale, or half the posterior's central 68 %
+    limit: float | None = None
+    exceeds: Array  # the probability of lying above `limit`; NaN without one
+
+
+def distribution_of(
+    model: UnivariateModel, readings: Array, dilution: float, settings: UnknownSettings
+) -> Distribution | None:
+    """Of the concentration as measured, after dilution."""
+    return model.estimator.unknown(readings, _population(model, dilution, settings), settings.weight)
+
+
+def _population(model: UnivariateModel, dilution: float, settings: UnknownSettings) -> Population:
+    if stated := settings.population_range:
+        return Population(settings.population, stated.low / dilution, stated.high / dilution)
+    x = model.used.x[model.used.x > 0] if settings.population == "lognormal" else model.used.x
+    if settings.applies("population_range") and np.unique(x).size < 2:
+        raise SettingsError({"population_range": "The standards span no range to take. State one."})
+    return Population(settings.population, float(x.min()), float(x.max()))
+
+
+def predict_unknowns(
+    model: UnivariateModel, data: Readings, settings: UnknownSettings
+) -> UnivariatePredictions:
+    standards = model.standards
+    if data.y_unit and standards.y_unit and data.y_unit.lower() != standards.y_unit.lower():
+        raise InputError(
+            f"The readings are in {data.y_unit} and the standards in {standards.y_unit}. Convert them."
+        )
+    samples, shares, weak = data.samples(), central(settings.level), is_weak(model)
+    dilution = settings.dilution * np.array([data.dilution[rows[0]] for rows in samples.values()])
+    ends, more = np.full((len(samples), 3), np.nan), np.full((len(samples), 2), np.nan)
+    flags: list[tuple[str, ...]] = []
+    for place, rows in enumerate(samples.values()):
+        readings, factor = data.y[rows], float(dilution[place])
+        found = distribution_of(model, readings, factor, settings)
+        if found is None:
+            flags.append((UNREACHED,))
+            continue
+        ends[place] = found.quantile(shares)
+        more[place, 0] = factor * getattr(found, "scale", np.ptp(found.quantile(_ONE_SIGMA)) / 2)
+        if settings.limit is not None:
+            more[place, 1] = found.above(settings.limit / factor)
+        raised = [*_flags(model, readings, float(ends[place, 1])), *[WEAK] * weak]
+        if _surprises(model, readings, _population(model, factor, settings), ends[place]):
+            raised.append(UNEXPECTED)
+        flags.append(tuple(raised))
+    lower, estimate, upper = (ends * dilution[:, None]).T[:, :, None]
+    meanings = _meanings(model)
+    raised = list(dict.fromkeys(flag for some in flags for flag in some))
+    return UnivariatePredictions(
+        samples=tuple(samples),
+        analytes=model.analytes,
+        units=model.units,
+        estimate=estimate,
+        lower=lower,
+        upper=upper,
+        level=settings.level,
+        flags=tuple((some,) for some in flags),
+        warnings=(
+            *_mismatches(model, data, settings),
+            *(f"{flag.capitalize()}: {meanings[flag]}" for flag in raised),
+        ),
+        response=np.array([data.y[rows].mean() for rows in samples.values()]),
+        readings=np.array([len(rows) for rows in samples.values()]),
+        dilution=dilution,
+        uncertainty=more[:, 0],
+        limit=settings.limit,
+        exceeds=more[:, 1],
+    )
+
+
+def _flags(model: UnivariateModel, readings: Array, estimate: float) -> Iterator[str]:
+    x, limits, estimator = model.used.x, model.limits, model.estimator
+    slack = 1e-5 * np.abs(x).max() if model.weighted_fit.exact else 0.0
+    if not x.min() - slack <= estimate <= x.max() + slack:
+        yield EXTRAPOLATED
+    if limits.decision is not None and estimate < (limits.detection or math.inf):
+        yield UNDETECTED
+    elif limits.decision is not None and estimate < (limits.quantification or math.inf):
+        yield UNQUANTIFIED
+    turn = turning_point(model)
+    if turn is not None and x.min() <= 2 * turn - estimate <= x.max():
+        yield TWO_SOLUTIONS
+    if readings.size > 1:
+        ratio = readings.var(ddof=1) / estimator.reading_variance(np.array([estimate]))[0]
+        if fdtrc(readings.size - 1, estimator.freedom, ratio) < 0.005:
+            yield DISAGREEING
+
+
+def _surprises(model: UnivariateModel, readings: Array, population: Population, ends: Array) -> bool:
+    """Whether the population prior has moved the result out of reach of the readings."""
+    if population.shape == "flat" or model.settings.method != "bayes":
+        return False
+    alone = model.estimator.unknown(readings, Population(), None)
+    return alone is not None and not 0.005 < alone.above(float(ends[1])) < 0.995
+
+
+def _meanings(model: UnivariateModel) -> dict[str, str]:
+    x, limits = model.used.x, model.limits
+
+    def amount(value: float | None) -> str:
+        return "not reached" if value is None else f"{number(value)} {model.units[0]}".strip()
+
+    return {
+        EXTRAPOLATED: f"outside the standards, {number(x.min())} to {amount(x.max())}, where the curve is "
+        "untested. Dilute the sample, or add standards.",
+        UNREACHED: "no concentration gives this response under the fitted curve and its errors. Dilute the "
+        "sample if it is above a quadratic's top; use normal errors for readings near or below zero.",
+        UNDETECTED: f"the limit is {amount(limits.detection)} as measured. A result under the decision limit, "
+        f"{amount(limits.decision)}, cannot be told from a blank.",
+        UNQUANTIFIED: f"the limit is {amount(limits.quantification)} as measured. Below it, a single reading is "
+        "uncertain by more than a third.",
+        TWO_SOLUTIONS: "the curve turns back, so a second concentration among the standards gives this response.",
+        DISAGREEING: "a sample's readings differ by far more than the standards' do. Check them, and their names.",
+        WEAK: "the slope is barely established, so the true interval may be wider still.",
+        UNEXPECTED: "the readings contradict the population prior, which has pulled the result away from them.",
+    }
+
+
+def _mismatches(model: UnivariateModel, data: Readings, settings: UnknownSettings) -> Iterator[str]:
+    estimator = model.estimator
+    if data.is_ratio is not None and data.is_ratio != model.standards.is_ratio:
+        ratios, plain = ("readings", "standards") if data.is_ratio else ("standards", "readings")
+        yield f"The {ratios} are ratios to an internal standard, and the {plain} do not seem to be. Check both."
+    if settings.population != "flat" and isinstance(estimator, ClassicalFit):
+        yield "The population prior is not used: only the Bayesian method takes one."
+    if settings.weight and not (isinstance(estimator, ClassicalFit) and estimator.weights == "replicates"):
+        yield "The weight of a reading is not used: only a fit weighted by replicates takes one."
