@@ -69,6 +69,7 @@ STUDIES = {
     "oil-bayes": "calibrant.core.mixtures.studies:OilBayesStudy",
     "oil-ridge": "calibrant.core.mixtures.studies:OilRidgeStudy",
     "functional": "calibrant.core.functional.study:FunctionalStudy",
+    "functional-auto": "calibrant.core.functional.auto:AutoStudy",
     "headspace": "calibrant.core.univariate.study:HeadspaceStudy",
     "bilinear": "calibrant.core.bilinear.study:BilinearStudy",
 }
