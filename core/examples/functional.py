@@ -1,3 +1,89 @@
-from calibrant.core.examples.catalogue import Example
+"""Spectra with reference values: Tecator's meat, and simulations after the paper's designs."""
 
-EXAMPLES: tuple[Example, ...] = ()
+from collections.abc import Callable
+from importlib.resources import files
+
+from calibrant.core.data import File, Spectra
+from calibrant.core.examples.catalogue import Example
+from calibrant.core.io import write_spectra
+
+_TECATOR_CALIBRATION_ROWS = 172
+_TECATOR = (
+    "Minced meat, measured by near-infrared transmission on a Tecator Infratec Food and Feed Analyzer "
+    "(Borggaard and Thodberg 1992). Public domain, with Tecator's permission note attached; name the "
+    "instrument and the company in any publication."
+)
+_SIMULATED = "Simulated with Calibrant's own curves, after a design in Dias, Garcia, Ludwig and Saraiva."
+
+
+def _tecator(name: str, rows: slice) -> Callable[[], list[File]]:
+    def build() -> list[File]:
+        text = (files("calibrant.core.examples") / "data/tecator/tecator.csv").read_text()
+        header, *lines = text.splitlines()
+        sample, *columns = header.split(",")
+        titles = [
+            sample,
+            *(f"{title} (%)" for title in columns[:3]),
+            *(f"{title} nm" for title in columns[3:]),
+        ]
+        return [
+            File(
+                f"{name}.csv", "\n".join(["y unit: absorbance", ",".join(titles), *lines[rows], ""]).encode()
+            )
+        ]
+
+    return build
+
+
+def _simulate(design: str, test: bool) -> Spectra:
+    from calibrant.core.functional import simulate
+
+    if design == "pah":
+        return simulate.pah_like(test)
+    decay = simulate.STRONG if design == "correlated" else simulate.WEAK
+    spectra = simulate.three_analytes(20 if test else 100, decay, seed=1 + test, prefix="U" if test else "S")
+    return simulate.with_gaps(spectra, seed=3 + test) if design == "gaps" else spectra
+
+
+def _simulated_pair(design: str, title: str, **defaults: str) -> tuple[Example, Example]:
+    name = f"functional-{design}"
+    return (
+        Example(
+            name,
+            f"{title} (simulated)",
+            "functional",
+            _SIMULATED,
+            lambda: [write_spectra(_simulate(design, test=False), name)],
+            {"unknowns": f"{name}-test", "method": "ols-k", **defaults},
+        ),
+        Example(
+            f"{name}-test",
+            f"{title}, test set (simulated)",
+            "functional-unknowns",
+            _SIMULATED,
+            lambda: [write_spectra(_simulate(design, test=True), f"{name}-test")],
+        ),
+    )
+
+
+EXAMPLES: tuple[Example, ...] = (
+    Example(
+        "tecator",
+        "Tecator meat, samples 1–172",
+        "functional",
+        _TECATOR,
+        _tecator("tecator", slice(_TECATOR_CALIBRATION_ROWS)),
+        {"unknowns": "tecator-test", "method": "ols-k", "show": "fat"},
+    ),
+    Example(
+        "tecator-test",
+        "Tecator meat, samples 173–215",
+        "functional-unknowns",
+        _TECATOR,
+        _tecator("tecator-test", slice(_TECATOR_CALIBRATION_ROWS, None)),
+    ),
+    *_simulated_pair("simulation", "Three analytes, white noise"),
+    *_simulated_pair("correlated", "Three analytes, correlated noise"),
+    *_simulated_pair("gaps", "Three analytes, two grids with gaps"),
+    *_simulated_pair("pah", "Ten PAH-like analytes", method="ols-ss"),
+)

@@ -1,0 +1,23 @@
+"""Multivariate calibration of spectra: B-spline curves of each analyte, PLS, PCR and Gaussian processes."""
+
+from calibrant.core.calibration import Calibration, Reader
+from calibrant.core.functional.auto import AutoStudy
+from calibrant.core.functional.calibrate import fit, fit_ranked
+from calibrant.core.functional.model import FunctionalModel
+from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.study import FunctionalStudy, FunctionalStudySettings
+from calibrant.core.io import ReadOptions, read_spectra
+from calibrant.core.settings import PredictSettings
+
+__all__ = [
+    "AutoStudy",
+    "FunctionalModel",
+    "FunctionalSettings",
+    "FunctionalStudy",
+    "FunctionalStudySettings",
+    "fit",
+    "fit_ranked",
+]
+
+_SPECTRA = Reader(read_spectra, ReadOptions)
+CALIBRATION = Calibration(FunctionalModel, fit, FunctionalSettings, PredictSettings, _SPECTRA, _SPECTRA)

@@ -1,0 +1,122 @@
+"""From spectra and settings to a model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from calibrant.core.data import Spectra
+from calibrant.core.functional import flags
+from calibrant.core.functional.auto import AutoStudy, chosen_pipelines
+from calibrant.core.functional.merit import FunctionalPredictions
+from calibrant.core.functional.model import FunctionalModel, by_analyte
+from calibrant.core.functional.pipeline import Trained, Validated, spread_out, train_all, validate_all
+from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.standards import Standards, select_standards
+from calibrant.core.record import checksum
+from calibrant.core.study import StudyResult, run_study
+from calibrant.core.wording import count, listing, number
+
+_LEVEL = 0.95
+_FEW_SAMPLES = 15
+_LEAST_RPD = 1.5
+
+
+def fit(data: Spectra, settings: FunctionalSettings | None = None) -> FunctionalModel:
+    """Calibrate on spectra with reference values. Without settings, the pipeline is chosen by validation."""
+    settings = settings or FunctionalSettings()
+    if settings.method == "auto":
+        return fit_ranked(data, settings, run_study(AutoStudy(settings, data)))
+    standards = select_standards(data, settings)
+    return _assemble(data, settings, standards, validate_all(standards, settings.effective()))
+
+
+def fit_ranked(data: Spectra, settings: FunctionalSettings, study: StudyResult) -> FunctionalModel:
+    """The model that the result of `AutoStudy(settings, data)` chose."""
+    standards = select_standards(data, settings)
+    model = _assemble(data, settings, standards, chosen_pipelines(standards, settings, study))
+    return model.replace(ranking=tuple(study.table.to_dict("records")))
+
+
+def _assemble(
+    data: Spectra, settings: FunctionalSettings, standards: Standards, results: Sequence[Validated]
+) -> FunctionalModel:
+    trained = train_all(results)
+    units = tuple(data.units.get(name, "") for name in standards.analytes)
+    model = FunctionalModel(
+        settings=settings,
+        analytes=standards.analytes,
+        units=units,
+        data_checksum=checksum(data),
+        data_summary=data.describe(),
+        x_unit=data.x_unit,
+        y_unit=data.y_unit,
+        parts=tuple(item.part for item in trained),
+        validation=_validation(standards, units, trained),
+    )
+    warnings = [*standards.warnings, *(text for item in results for text in item.task.warnings)]
+    warnings += _doubts(model, standards, results)
+    test = model.predict(standards.test) if standards.test else None
+    return model.replace(warnings=tuple(dict.fromkeys(warnings)), test=test)
+
+
+def _validation(
+    standards: Standards, units: tuple[str, ...], trained: list[Trained]
+) -> FunctionalPredictions:
+    estimate, half = np.concatenate(
+        [
+            [
+                spread_out(item, result.task.rows)
+                for item in (result.estimate, part.half_widths(result.variance, _LEVEL))
+            ]
+            for part, result, _ in trained
+        ],
+        axis=2,
+    )
+    distances = [spread_out(item.distances.T, item.validated.task.rows).T for item in trained]
+    leverage, residual = by_analyte([item.part for item in trained], distances)
+    reference = standards.references(standards.analytes)
+    # Against the median error, which a gross one does not inflate; no smaller than the interval, though.
+    size = np.abs(estimate - reference) / np.maximum(half, 1e-9 * np.nanstd(reference, axis=0))
+    raised = {
+        flags.NO_REFERENCE: np.isnan(estimate),
+        flags.RESIDUAL: residual > 1,
+        flags.LEVERAGE: leverage > 1,
+        flags.LARGE_ERROR: size > np.maximum(3.5 * np.nanmedian(size, axis=0) / ndtri(0.75), 1),
+    }
+    return FunctionalPredictions(
+        samples=standards.spectra.names,
+        analytes=standards.analytes,
+        units=units,
+        estimate=estimate,
+        lower=estimate - half,
+        upper=estimate + half,
+        level=_LEVEL,
+        flags=flags.flag_table(raised, estimate.shape),
+        reference=reference,
+        leverage=leverage,
+        residual=residual,
+    )
+
+
+def _doubts(model: FunctionalModel, standards: Standards, results: Sequence[Validated]) -> list[str]:
+    doubts = []
+    for result in results:
+        if len(result.task.analytes) > 1 and (lacking := ~result.task.rows).any():
+            names = [standards.spectra.names[row] for row in np.flatnonzero(lacking)]
+            doubts.append(
+                f"Left out, since curves need a reference value of every analyte: {listing(names)}. "
+                "PLS uses each analyte's samples apart."
+            )
+    if (fewest := min(part.samples for part in model.parts)) < _FEW_SAMPLES:
+        doubts.append(
+            f"With {count(fewest, 'different sample')}, the errors and intervals are rough. Add more."
+        )
+    for name, merit in model.validation.merit().items():
+        if merit.rpd is not None and (rpd := merit.rpd / model.part_of(name).allowance) < _LEAST_RPD:
+            advice = "" if model.settings.method == "auto" else " Try method=auto."
+            doubts.append(
+                f"The model says little about {name}: its error is {number(100 / rpd)} % of the standard "
+                f"deviation of the reference values.{advice}"
+            )
+    return doubts

@@ -1,0 +1,105 @@
+"""One pipeline of a model: preprocessing, the screen for odd spectra, and the estimator of some analytes."""
+
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import stdtrit
+
+from calibrant.core.data import Reading, Spectra
+from calibrant.core.errors import InputError
+from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
+from calibrant.core.functional.curves import Curves
+from calibrant.core.functional.gp import GaussianProcess
+from calibrant.core.functional.grids import covered, onto_grid
+from calibrant.core.functional.latent import Latent
+from calibrant.core.functional.preprocess import Preprocessor
+from calibrant.core.functional.screen import Screen
+from calibrant.core.functional.settings import METHOD_NAMES, FunctionalSettings
+from calibrant.core.functional.standards import LEAST_POINTS
+from calibrant.core.functional.task import takes_any_grid
+from calibrant.core.io.resample import onto_axis
+from calibrant.core.record import Record
+from calibrant.core.wording import count, number
+
+Estimator = Curves | Latent | GaussianProcess
+
+
+class Answer(NamedTuple):
+    estimate: Floats  # (samples, analytes)
+    variance: Floats  # relative
+    distances: Floats  # (2, samples): see `Screen.distances`
+    incomplete: Mask  # (samples,)
+    notes: tuple[str, ...]
+
+
+class Part(Record):
+    settings: FunctionalSettings  # with all that was chosen filled in
+    analytes: tuple[str, ...]
+    preprocessor: Preprocessor
+    screen: Screen
+    estimator: Annotated[Estimator, Field(discriminator="kind")]
+    scale: Stored  # (analytes,): the standard deviation of an error whose relative variance is 1
+    calibrated: Stored  # (2, analytes): the least and the greatest reference value
+    samples: int = Field(ge=3)  # replicates count once
+    validation: str
+    allowance: float = Field(ge=1)  # by how much the selection is reckoned to flatter the validated error
+    errors_by_components: Stored | None = None  # RMSECV with 1, 2, ... components
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        analytes, axis = len(self.analytes), self.preprocessor.axis
+        require_shapes((self.scale, (analytes,)), (self.calibrated, (2, analytes)))
+        require_shapes((self.screen.scatter.mean, axis.shape))
+        unfitted = self.preprocessor.learns and self.preprocessor.reference is None
+        if self.estimator.shape != (analytes, axis.size) or unfitted:
+            raise ValueError("the estimator or the preprocessing does not suit the analytes and the axis")
+        return self
+
+    def describe(self) -> str:
+        """Such as 'PLS, 13 components, after SNV'."""
+        settings, words = self.settings, [METHOD_NAMES[self.settings.method]]
+        if settings.applies("components") and settings.components:
+            words.append(count(settings.components, "component"))
+        if settings.applies("basis") and settings.basis:
+            words.append(count(settings.basis, "B-spline"))
+        if settings.applies("smoothing"):
+            words.append(f"λ = {number(settings.smoothing)}")
+        return ", ".join([*words, f"after {settings.describe_steps()}"] if settings.preprocess else words)
+
+    def half_widths(self, variance: Floats, level: float) -> Floats:
+        return stdtrit(self.samples - 1, (1 + level) / 2) * self.scale * np.sqrt(variance)
+
+    def answer(self, data: Spectra, x_unit: str, y_unit: str) -> Answer:
+        axis = self.preprocessor.axis
+        same_unit = not (data.x_unit and x_unit) or data.x_unit.casefold() == x_unit.casefold()
+        if takes_any_grid(self.settings) and same_unit:
+            x, y, notes = self._at_own_points(data, x_unit, y_unit)
+            on_axis = onto_grid(x, y, axis)
+            # A grid that is merely shifted misses the very ends, and is complete all the same.
+            incomplete = np.isnan(on_axis).sum(axis=1) > 2
+        else:
+            data, notes = onto_axis(data, self.preprocessor.x, x_unit, y_unit)
+            incomplete = np.isnan(data.y).any(axis=1)
+            x = axis
+            y = on_axis = self.preprocessor.apply(onto_grid(data.x, data.y, data.x))
+        with np.errstate(invalid="ignore"):
+            estimate, variance = self.estimator.estimate(x, y)
+        return Answer(estimate, variance, self.screen.distances(on_axis), incomplete, notes)
+
+    def _at_own_points(
+        self, data: Spectra, x_unit: str, y_unit: str
+    ) -> tuple[Floats, Floats, tuple[str, ...]]:
+        axis = self.preprocessor.axis
+        inside = covered(axis, data.x)
+        if inside.sum() < LEAST_POINTS:
+            needed = f"{axis[0]:g}–{axis[-1]:g} {x_unit}".strip()
+            raise InputError(
+                f"The spectra cover {data.x[0]:g}–{data.x[-1]:g}, but the calibration is for {needed}. "
+                "Measure that range, or set x_unit if their axis is in another unit."
+            )
+        data = data.replace(x=data.x[inside], y=data.y[:, inside], reading=Reading())
+        if data.y_unit != y_unit:
+            data, notes = onto_axis(data, data.x, data.x_unit, y_unit)
+            return data.x, self.preprocessor.apply_pointwise(data.y), notes
+        return data.x, self.preprocessor.apply_pointwise(data.y), ()

@@ -1,0 +1,69 @@
+"""Tells whether a spectrum is like those of the calibration, whatever the method."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field
+from scipy.special import fdtri
+
+from calibrant.core.functional.arrays import TINY, Floats
+from calibrant.core.functional.scatter import Scatter
+from calibrant.core.functional.task import Task
+from calibrant.core.record import Record
+
+_MOST_AXES = 20
+_FOLDS = 5
+
+
+class Screen(Record):
+    """Leverage is the distance within the principal directions, and the residual the distance from them."""
+
+    scatter: Scatter
+    leverage_limit: float = Field(gt=0)
+    residual_limit: float = Field(gt=0)
+
+    @classmethod
+    def of(cls, task: Task) -> tuple[Self, Floats]:
+        """With the `distances` of the calibration's own spectra, each taken while it was left out."""
+        samples = int(task.replicate.max()) + 1
+        most = max(min(_MOST_AXES, samples // 2, task.x.size // 2), 1)
+        rank = _directions_above_noise(Scatter.of(task.y, most), len(task.y))
+        distances = np.empty((2, len(task.y)))
+        for y, masks in task.splits(most=_FOLDS):
+            for held in masks:
+                distances[:, held] = _distances(Scatter.of(y[~held], rank), y[held])
+        scatter = Scatter.of(task.y, rank)
+        normal_theory = rank * (1 + 1 / samples) * fdtri(rank, max(samples - rank, 1), 0.995)
+        # Noise that is merely a little above the calibration's is no reason for alarm.
+        limits = [
+            max(_far_out(distances[0]), normal_theory),
+            max(_far_out(distances[1]), 2 * float(np.median(distances[1])), 2 * scatter.white),
+        ]
+        screen = cls(scatter=scatter, leverage_limit=limits[0], residual_limit=limits[1])
+        return screen, distances / np.array(limits)[:, None]
+
+    def distances(self, y: Floats) -> Floats:
+        """Leverage and residual (2, samples) as shares of their limits: above 1 is unusual."""
+        return _distances(self.scatter, y) / [[self.leverage_limit], [self.residual_limit]]
+
+
+def _distances(scatter: Scatter, y: Floats) -> Floats:
+    scores, residual = scatter.project(y)
+    freedom = np.maximum(np.isfinite(y).sum(axis=1) - scatter.variances.size, 1)
+    return np.array([(scores**2 / scatter.variances).sum(axis=1), np.nansum(residual**2, axis=1) / freedom])
+
+
+def _directions_above_noise(scatter: Scatter, samples: int) -> int:
+    """Up to the last that clearly exceeds the largest that white noise would give (Marchenko and Pastur)."""
+    variances, points = scatter.variances, scatter.mean.size
+    later = np.append(np.cumsum(variances[:0:-1])[::-1], 0) + scatter.white * (points - variances.size)
+    taken = np.arange(1, variances.size + 1)
+    left = np.maximum(samples - 1 - taken, 1)
+    edge = later / (points - taken) * (1 + np.sqrt((points - taken) / left)) ** 2
+    return int(taken[variances > 1.5 * edge].max(initial=1))
+
+
+def _far_out(values: Floats) -> float:
+    """Three standard deviations up on a log scale, judged from quantiles that outliers do not move."""
+    middle, high = np.quantile(np.log(values + TINY), [0.5, 0.84])
+    return float(np.exp(middle + 3 * min(high - middle, 3)))

@@ -1,0 +1,177 @@
+"""Which samples and analytes calibrate, and which samples belong together."""
+
+import hashlib
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibrant.core.data import Spectra
+from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.functional.arrays import Floats, Integers, Mask
+from calibrant.core.functional.preprocess import in_ranges, is_pointwise
+from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.wording import count, listing
+
+LEAST_SAMPLES = 5
+LEAST_POINTS = 4
+MOST_ANALYTES = 50
+
+
+@dataclass(frozen=True)
+class Standards:
+    """The calibration samples. Their numbers follow from the spectra alone, not from the file's order."""
+
+    spectra: Spectra
+    analytes: tuple[str, ...]
+    rank: Integers  # of each spectrum, from the most to the least ordinary
+    replicate: Integers  # equal for replicates and identical spectra
+    group: Integers  # equal for those, and within an entry of the group column
+    test: Spectra | None
+    warnings: tuple[str, ...]
+
+    def references(self, analytes: Sequence[str]) -> Floats:
+        return np.column_stack([self.spectra.references[name] for name in analytes])
+
+    def known(self, analytes: Sequence[str]) -> Mask:
+        return np.isfinite(self.references(analytes)).all(axis=1)
+
+
+def select_standards(data: Spectra, settings: FunctionalSettings) -> Standards:
+    if not data.references:
+        raise InputError(
+            "The spectra have no reference values. Add a column for each analyte, with its known "
+            "concentration in each sample, between the names and the wavelengths."
+        )
+    warnings: list[str] = []
+    _require_known("exclude", settings.exclude, data.names, "sample")
+    data = _cut(_keep(data, ~np.isin(data.names, settings.exclude)), settings)
+    data = _keep_usable(data, np.isfinite(data.y).sum(axis=1) >= LEAST_POINTS, "spectrum", warnings)
+    analytes = _analytes(data, settings, warnings)
+    known = np.isfinite([data.references[name] for name in analytes]).any(axis=0)
+    data = _keep_usable(data, known, "reference value", warnings)
+    rank = _rank(data)
+    replicate = _replicates(data, rank, settings, warnings)
+    group = replicate
+    if settings.group:
+        _require_known("group", [settings.group], list(data.labels), "column of labels")
+        group = _linked(rank, replicate.tolist(), [entry or None for entry in data.labels[settings.group]])
+    if settings.validation != "test":
+        return Standards(data, analytes, rank, replicate, group, None, tuple(warnings))
+    held = _test_rows(data, group, settings, warnings)
+    numbers = (rank[~held], replicate[~held], group[~held])
+    return Standards(_keep(data, ~held), analytes, *numbers, data.take(held), tuple(warnings))
+
+
+def _require_known(name: str, given: Iterable[str], known: Sequence[str], what: str) -> None:
+    if unknown := [item for item in given if item not in known]:
+        there = f"There are: {listing(known)}." if known else "The data has none."
+        raise SettingsError({name: f"There is no {what} named {unknown[0]!r}. {there}"})
+
+
+def _keep(data: Spectra, rows: Mask) -> Spectra:
+    if rows.sum() < LEAST_SAMPLES:
+        raise InputError(
+            f"That leaves {count(int(rows.sum()), 'spectrum', 'spectra')} to calibrate on, and at least "
+            f"{LEAST_SAMPLES} different samples are needed. Add samples, or leave fewer out."
+        )
+    return data if rows.all() else data.take(rows)
+
+
+def _keep_usable(data: Spectra, rows: Mask, what: str, warnings: list[str]) -> Spectra:
+    if lost := [name for name, kept in zip(data.names, rows, strict=True) if not kept]:
+        warnings.append(f"Left out, having no {what}: {listing(lost)}.")
+    return _keep(data, rows)
+
+
+def _cut(data: Spectra, settings: FunctionalSettings) -> Spectra:
+    axis = f"{data.x[0]:g}–{data.x[-1]:g} {data.x_unit}".strip()
+    for span in settings.range:
+        if not span.contains(data.x).any():
+            raise SettingsError({"range": f"{span.low:g}:{span.high:g} holds no point of the axis, {axis}."})
+    measured = np.isfinite(data.y).any(axis=0)
+    inside = in_ranges(data.x, settings) & measured
+    if inside.sum() < LEAST_POINTS:
+        problem = f"At least {LEAST_POINTS} wavelengths are needed, not {inside.sum()}."
+        raise SettingsError({"range": problem}) if settings.range else InputError(problem)
+    kept = measured if "range" in settings.preprocess and not is_pointwise(settings) else inside
+    return data if kept.all() else data.replace(x=data.x[kept], y=data.y[:, kept])
+
+
+def _analytes(data: Spectra, settings: FunctionalSettings, warnings: list[str]) -> tuple[str, ...]:
+    _require_known("analytes", settings.analytes, list(data.references), "reference column")
+    analytes, problems = [], []
+    for name in dict.fromkeys(settings.analytes or data.references):
+        values = data.references[name][np.isfinite(data.references[name])]
+        if values.size < LEAST_SAMPLES:
+            problems.append(
+                f"{name} cannot be calibrated: it has fewer than {LEAST_SAMPLES} reference values."
+            )
+        elif np.ptp(values) <= 1e-9 * np.abs(values).max():
+            problems.append(f"{name} cannot be calibrated: it has the same value in every sample.")
+        else:
+            analytes.append(name)
+    if problems and (settings.analytes or not analytes):
+        raise InputError(f"{problems[0]} Add samples that differ in it, or choose other analytes.")
+    if len(analytes) > MOST_ANALYTES:
+        raise SettingsError({"analytes": f"Choose at most {MOST_ANALYTES} of the {len(analytes)} columns."})
+    warnings += problems
+    return tuple(analytes)
+
+
+def _rank(data: Spectra) -> Integers:
+    present = np.isfinite(data.y)
+    values = np.where(present, data.y, 0.0)
+    mean = values.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+    distance = (np.where(present, values - mean, 0.0) ** 2).sum(axis=1) / present.sum(axis=1)
+    # Rounded, so that samples placed evenly about the mean are told apart by their references.
+    keys = [*data.references.values(), np.round(distance / (distance.max() or 1), 10)]
+    return np.argsort(np.lexsort(keys))
+
+
+def _replicates(data: Spectra, rank: Integers, settings: FunctionalSettings, warnings: list[str]) -> Integers:
+    twins = [hashlib.sha256(row.tobytes()).digest() for row in data.y]
+    by_name = _linked(rank, [name or None for name in data.names], twins)
+    if settings.replicates == "names":
+        return by_name
+    table = np.column_stack(list(data.references.values()))
+    by_reference = _linked(rank, by_name.tolist(), [row.tobytes() for row in table])
+    if by_reference.max() + 1 >= LEAST_SAMPLES:
+        return by_reference
+    if by_name.max() > by_reference.max():
+        warnings.append(
+            f"There are only {by_reference.max() + 1} different compositions, so spectra with equal reference "
+            "values were validated as separate samples. If they are replicates, the errors shown are too small."
+        )
+    return by_name
+
+
+def _linked(rank: Integers, *keys: Sequence[Hashable]) -> Integers:
+    """Numbers the sets of rows that any shared key joins. None joins nothing."""
+    parent = list(range(rank.size))
+
+    def root(row: int) -> int:
+        while parent[row] != row:
+            parent[row] = parent[parent[row]]
+            row = parent[row]
+        return row
+
+    for column in keys:
+        first: dict[Hashable, int] = {}
+        for row, key in enumerate(column):
+            if key is not None:
+                low, high = sorted([root(row), root(first.setdefault(key, row))], key=lambda i: rank[i])
+                parent[high] = low
+    return np.unique(rank[[root(row) for row in range(rank.size)]], return_inverse=True)[1]
+
+
+def _test_rows(data: Spectra, group: Integers, settings: FunctionalSettings, warnings: list[str]) -> Mask:
+    if not settings.test:
+        return np.asarray(group % 4 == 1)
+    entries = data.labels[settings.group] if settings.group else data.names
+    _require_known("test", settings.test, [*data.names, *entries], "sample or group")
+    named = np.isin(data.names, settings.test) | np.isin(entries, settings.test)
+    held = np.isin(group, group[named])
+    if joined := [data.names[row] for row in np.flatnonzero(held & ~named)]:
+        warnings.append(f"Also in the test set, as they belong with samples in it: {listing(joined)}.")
+    return held
