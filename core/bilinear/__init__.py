@@ -1,9 +1,10 @@
 """Second-order calibration: a matrix for each specimen, such as LC-UV or excitation-emission fluorescence."""
 
 from calibrant.core.bilinear.fitting import fit
-from calibrant.core.bilinear.inspection import decompose, figures_of_merit, profile_errors
+from calibrant.core.bilinear.inspection import compare_predictors, decompose, figures_of_merit, profile_errors
 from calibrant.core.bilinear.model import BilinearModel
 from calibrant.core.bilinear.settings import BilinearPredictSettings, BilinearSettings
+from calibrant.core.bilinear.study import BilinearStudy, BilinearStudySettings
 from calibrant.core.calibration import Calibration, Reader
 from calibrant.core.io import ReadOptions, read_matrices, read_specimens
 
@@ -20,6 +21,9 @@ __all__ = [
     "BilinearModel",
     "BilinearPredictSettings",
     "BilinearSettings",
+    "BilinearStudy",
+    "BilinearStudySettings",
+    "compare_predictors",
     "decompose",
     "figures_of_merit",
     "fit",

@@ -1,6 +1,7 @@
 """Analyses one sample with a model: its interferents, its amounts and their uncertainty."""
 
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _MOST_AUTOMATIC = 5
 _BEYOND_STANDARDS = 3  # times the pattern that a standard leaves, for a pattern to count as an interferent
 _DETECTION_RISK = 0.05  # of a false positive, and of a false negative
 _LEAST_FELT_DOF = 4.0
+_AS_WELL = 25  # variances by which a rival fit's sum of squares may be the greater
 
 
 class Noise(NamedTuple):
@@ -51,9 +53,10 @@ class Analyser:
     def __init__(self, model: BilinearModel, settings: BilinearPredictSettings) -> None:
         self.model, self.settings, self.errors = model, settings, model.errors
         self.precision = model.precision()
-        self.cells = model.present().any(axis=0)
+        self.cells = model.present().max(axis=0)
         self._profiles = model.row_profiles, model.column_profiles
-        self._unmixing = np.linalg.pinv(model.mixing)
+        self._unmixing = np.linalg.pinv(model.mixing).astype(float)
+        self._deviation = model.errors.variance**0.5
         self._room = min(model.grid.shape) - len(model.constituents) - 1
         if (settings.interferents or 0) > self._room:
             raise SettingsError(
@@ -74,21 +77,23 @@ class Analyser:
 
     def _variance(self, fit: Resolved, present: Mask) -> float:
         """Of the sample's white noise. A few patterns do not move its middle singular values."""
-        fitted = len(fit.interferents.scales) if fit.interferents else 0
-        return max(interferents.bulk_variance(fit.residual, present, fitted), self.errors.variance)
+        return max(interferents.bulk_variance(fit.residual, present, fit.components), self.errors.variance)
 
     def _holds_pattern(self, fit: Resolved, values: Floats, present: Mask) -> bool:
         """Whether the residual's largest pattern is more than noise and the model's known faults can give."""
         variance = self._variance(fit, present)
         misfit = variance * self.precision.misfit(fit.amounts) * max(present.shape)
-        known = self.errors.structure * max(1, np.linalg.norm(values * present) / self.errors.signal)
+        known = max(
+            self.errors.structure, self.errors.structure_share * float(np.linalg.norm(values * present))
+        )
         allowed = white_edge(variance, present) ** 2 + 2 * misfit + (_BEYOND_STANDARDS * known) ** 2
         return bool(singular_values(fit.residual)[0] ** 2 > allowed)
 
     def _resolve(self, values: Floats, present: Mask) -> Resolved:
         def with_count(count: int) -> Resolved:
-            noise = self.errors.variance**0.5
-            return interferents.bilinearise(values * present, present, *self._profiles, count, noise)
+            return interferents.bilinearise(
+                values * present, present, *self._profiles, count, self._deviation
+            )
 
         if self.settings.interferents:
             return with_count(self.settings.interferents)
@@ -112,13 +117,13 @@ class Analyser:
                 fits[key] = self._resolve(values, cells)
             return fits[key]
 
-        for fitting in (lambda cells: self._plain(values, cells), resolved):
+        def narrowed(cells: Mask, fitting: Callable[[Mask], Resolved]) -> Mask:
             widths, _ = self._ridges.find(
-                values[None],
-                present[None],
-                lambda cells, fitting=fitting: fitting(cells[0]).residual[None],  # type: ignore[misc]
+                values[None], cells[None], lambda kept: fitting(kept[0]).residual[None]
             )
-            present = present & self._ridges.clear(widths)
+            return cells & self._ridges.clear(widths)
+
+        present = narrowed(narrowed(present, partial(self._plain, values)), resolved)
         return resolved(present), present
 
     def weights(self, amounts: Floats, present: Mask, fit: Resolved | None = None) -> Floats:
@@ -156,7 +161,7 @@ class Analyser:
             return usual, symptoms
         if symptoms:
             felt, dof = residuals.felt(weights, 1 + min(float(self.precision.leverage(fit.amounts)), 1))
-            # The standards' residuals understate a smooth error, since their profiles have absorbed part of it.
+            # One matrix says little of a smooth error, so it counts for no less than the standards'.
             felt = np.maximum(felt, usual.sample)
             return Noise(felt, felt, max(dof + errors.felt_dof, _LEAST_FELT_DOF)), symptoms
         if exceeds(residuals.variance / errors.variance, residuals.dof, errors.dof, 0.01):
@@ -195,49 +200,75 @@ class Analyser:
             limits[index] = 2 * stdtrit(dof[index], 1 - _DETECTION_RISK) * error[index]
         return limits, blanks
 
-    def analyse(self, values: Floats, present: Mask) -> Analysis:
-        """`values` (I, J) is zero where not `present`."""
-        given = present
-        fit, present = self._without_scatter(values, present)
+    def _confusion(self, fit: Resolved, present: Mask, weights: Floats, noise: Noise) -> tuple[Mask, Floats]:
+        if fit.interferents is None:
+            return np.zeros(len(weights), dtype=bool), np.ones(len(weights))
+        variance = self._variance(fit, present)
+        pattern = structure(singular_values(fit.residual)[0], variance, present)
+        errors = np.sqrt(noise.sample * np.sum(weights**2, axis=(1, 2)))
+        return interferents.confusion(fit, self.precision, variance, pattern, errors)
+
+    def _unshared(self, values: Floats, present: Mask, fit: Resolved, unresolved: Mask) -> Resolved:
+        """Gives the unresolved analytes all that looks like them, which is right for a shifted peak."""
+        rows, columns = self._profiles
+        rest = (values - (rows.T * np.where(unresolved, 0, fit.amounts)) @ columns) * present
+        return interferents.without_interferents(rest, present, rows[unresolved], columns[unresolved])
+
+    def _alternatives(
+        self, values: Floats, present: Mask, fit: Resolved, amounts: Floats, unresolved: Mask, noise: Noise
+    ) -> Iterator[Floats]:
+        """The others' amounts with the unresolved held at either extreme, where that fits about as well."""
+        if fit.interferents is None or unresolved.all() or not unresolved.any():
+            return
+        (rows, columns), free = self._profiles, ~unresolved
+        allowed = np.sum(fit.residual**2) + _AS_WELL * noise.sample.max()
+        for held in (amounts * unresolved, np.zeros(len(amounts))):
+            rest = (values - (rows.T * held) @ columns) * present
+            other = interferents.bilinearise(
+                rest, present, rows[free], columns[free], fit.components, self._deviation
+            )
+            if np.sum(other.residual**2) < allowed:
+                alternative = amounts.copy()
+                alternative[free] = other.amounts
+                yield alternative
+
+    def _bias(self, weights: Floats, amounts: Floats) -> Floats | float:
+        if self.model.settings.method == "parafac" or self.settings.noise == "white":
+            return 0.0
+        return (
+            self.errors.variance * (1 - self.errors.blank_share) * self.precision.shrinkage(weights, amounts)
+        )
+
+    def analyse(self, values: Floats, given: Mask) -> Analysis:
+        """`values` (I, J) is zero outside the cells `given`."""
+        fit, present = self._without_scatter(values, given)
         values = values * present
         weights = self.weights(fit.amounts, present, fit)
-        foreign = fit.interferents.matrix() * present if fit.interferents else 0
-        amounts = weighted_sums(weights, values - foreign)
+        amounts = weighted_sums(weights, values - fit.interferents.matrix() if fit.interferents else values)
         noise, symptoms = self._noise(fit, values, present, weights)
-        unresolved, inflation = np.zeros(len(amounts), dtype=bool), np.ones(len(amounts))
-        if fit.interferents:
-            variance = self._variance(fit, present)
-            pattern = structure(singular_values(fit.residual)[0], variance, present)
-            unresolved, inflation = interferents.confusion(fit, self.precision, variance, pattern)
-
+        unresolved, inflation = self._confusion(fit, present, weights, noise)
         doubt = np.zeros(len(amounts))
         if unresolved.any():
-            # The data cannot share the signal out. Give those analytes all that looks like them, and let the
-            # interval span what is left over.
-            rows, columns = self._profiles
-            rest = values - (rows.T * np.where(unresolved, 0, fit.amounts)) @ columns
-            shared = interferents.without_interferents(
-                rest * present, present, rows[unresolved], columns[unresolved]
-            )
-            amounts[unresolved] = shared.amounts
+            unshared = self._unshared(values, present, fit, unresolved)
+            amounts[unresolved], doubt[unresolved] = unshared.amounts, np.linalg.norm(unshared.residual)
             weights[unresolved] = self.weights(amounts, present)[unresolved]
-            doubt[unresolved] = np.linalg.norm(shared.residual)
 
         error, dof = self.uncertainty(weights, amounts, noise)
         error = np.hypot(error * inflation, doubt)
         reach = stdtrit(dof, (1 + self.settings.level) / 2) * error
-        centres = [amounts]
-        if self.model.settings.method != "parafac" and self.settings.noise == "observed":
-            unit = self.errors.variance * (1 - self.errors.blank_share)
-            centres = [amounts - unit * self.precision.shrinkage(weights, amounts)]
+        centres = [amounts - self._bias(weights, amounts)]
+        centres += self._alternatives(values, present, fit, amounts, unresolved, noise)
+        unexplained = self._holds_pattern(fit, values, present)
         if fit.interferents and self.settings.correction == "positive":
-            count, size = len(fit.interferents.scales), self.errors.variance**0.5
-            fit = interferents.positive_residuals(values, present, *self._profiles, count, size)
+            fit = interferents.positive_residuals(
+                values, present, *self._profiles, fit.components, self._deviation
+            )
             amounts = fit.amounts @ self._unmixing
             centres.append(amounts)
+        lower = np.minimum(np.min(centres, axis=0) - reach, amounts)
         return Analysis(
             amounts=amounts,
-            lower=np.minimum(np.min(centres, axis=0) - reach, amounts),
+            lower=np.where(unresolved, np.minimum(lower, 0), lower),  # all of it may be the interferent's
             upper=np.maximum(np.max(centres, axis=0) + reach, amounts),
             error=error,
             detection_limit=np.hypot(
@@ -248,6 +279,6 @@ class Analyser:
             fit=fit,
             present=present,
             symptoms=symptoms,
-            unexplained=self._holds_pattern(fit, values, present),
+            unexplained=unexplained,
             scatter=bool((given != present).any()),
         )

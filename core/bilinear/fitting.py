@@ -12,7 +12,7 @@ from calibrant.core.bilinear.model import BilinearModel, Errors, Standards, to_g
 from calibrant.core.bilinear.noise import Residuals, variance_floor
 from calibrant.core.bilinear.precision import Precision
 from calibrant.core.bilinear.predictors import combine, ls_weights, weighted_sums
-from calibrant.core.bilinear.profiles import ROUGH, Floats, Mask, Profiles, gram, lengths
+from calibrant.core.bilinear.profiles import ROUGH, Floats, Mask, Profiles, gram, lengths, steady_inverse
 from calibrant.core.bilinear.scatter import Ridges
 from calibrant.core.bilinear.settings import BilinearSettings
 from calibrant.core.bilinear.spread import excess_spread
@@ -29,7 +29,7 @@ _MOST_COUPLED = 4000  # constituents times the shorter axis: the dense system th
 _LEAST_SELECTIVITY = 1e-3
 _OUTLYING = 4  # times the usual residual
 _STRAYING = 0.2  # of an analyte's highest concentration
-_POOR_FIT = 0.2  # of the signal
+_POOR_FIT = 0.1  # of the signal
 
 
 class Cleaned(NamedTuple):
@@ -56,15 +56,12 @@ def _mask_scatter(
     ridges, widths, left = Ridges(grid), dict[str, float](), set[str]()
     if settings.scatter == "manual":
         if not ridges:
-            raise SettingsError(
-                {"scatter": "Masking needs excitation and emission wavelengths in nm as axes."}
-            )
+            raise SettingsError({"scatter": "The axes must be excitation and emission wavelengths in nm."})
         widths = ridges.set_widths(settings.rayleigh, settings.raman)
     elif settings.scatter == "auto":
         widths, left = ridges.find(values, present, residuals)
     notes = [
-        f"Faint {name} scatter clips a corner of the window and was kept; scatter=manual masks it."
-        for name in sorted(left)
+        f"Faint {name} scatter clips a corner and was kept; scatter=manual masks it." for name in sorted(left)
     ]
     return present & ridges.clear(widths), widths, notes
 
@@ -79,8 +76,8 @@ def _check_size(grid: Grid, design: Design) -> None:
     least = len(design.constituents) + 2
     if min(grid.shape) < least:
         raise InputError(
-            f"The matrices have {grid.shape[0]} × {grid.shape[1]} usable points, and this calibration needs at "
-            f"least {least} along each axis. Crop or thin them less."
+            f"The matrices have {grid.shape[0]} × {grid.shape[1]} usable points, and this calibration needs "
+            f"at least {least} along each axis. Crop or thin them less."
         )
     if np.prod(grid.shape) * max(len(design.standards), len(design.constituents) ** 2) > _MOST_CELLS:
         raise InputError("These matrices are too large. Crop or thin them with rows and columns: LO:HI:STEP.")
@@ -105,12 +102,13 @@ def _clean(design: Design, scaled: Floats, settings: BilinearSettings) -> Cleane
         if empty := [matrix.name for matrix, share in zip(matrices, shares, strict=False) if share < 0.1]:
             raise InputError(f"Too few cells are left of {listing(empty)}. Leave it out, or mask less.")
         rows, columns = _informative(present, scaled), _informative(present.mT, scaled)
-        grid, kept = keep(grid, rows, columns), (..., *np.ix_(rows, columns))
+        grid, (down, across) = keep(grid, rows, columns), np.ix_(rows, columns)
         _check_size(grid, design)
         if len(design.constituents) * min(grid.shape) > _MOST_COUPLED:
             raise InputError("With cells missing, these matrices are too large. Thin them with LO:HI:STEP.")
-        present = np.ascontiguousarray(present[kept])
-        values, blank = values[kept] * present, None if blank is None else blank[kept]
+        present = np.ascontiguousarray(present[:, down, across])
+        values = np.ascontiguousarray(values[:, down, across]) * present
+        blank = None if blank is None else blank[down, across]
     return Cleaned(grid, values, present, blank, widths, warnings + notes)
 
 
@@ -128,18 +126,18 @@ def _estimate(method: str, cleaned: Cleaned, scaled: Floats) -> tuple[Profiles, 
     return found, response / found.scales[:, None]
 
 
-def _check_profiles(found: Profiles, weights: Floats, names: list[str]) -> None:
-    if silent := [name for name, size in zip(names, found.scales, strict=True) if abs(size) < 1e-100]:
+def _check_distinct(model: BilinearModel) -> None:
+    """Refuses constituents whose profiles differ by no more than their errors."""
+    rows, columns = model.row_profiles, model.column_profiles
+    inverse = steady_inverse(gram(rows) * gram(columns))
+    contrasts = inverse / np.diag(inverse)[:, None]  # each one, less its best imitation by the others
+    spreads = model.precision().spreads
+    blur = model.errors.variance * (rows.shape[1] * spreads[0] + columns.shape[1] * spreads[1])
+    least = _LEAST_SELECTIVITY**2 + 1.5 * np.sum(contrasts @ blur * contrasts, axis=1)
+    if (alike := 1 / np.diag(inverse) < least).any() and len(rows) > 1:
         raise InputError(
-            f"{listing(silent)} gives no signal in this window. Widen it, or choose other analytes."
-        )
-    selectivity = 1 / lengths(weights.reshape(len(weights), -1))
-    if alike := [
-        name for name, value in zip(names, selectivity, strict=True) if not value > _LEAST_SELECTIVITY
-    ]:
-        raise InputError(
-            f"{listing(alike)} cannot be told apart: they have the same profiles on both axes. "
-            "Widen the window, or calibrate their sum."
+            f"{listing(np.array(model.constituents)[alike].tolist())} cannot be told apart: on both axes the "
+            "profiles differ by no more than the noise. Widen the window, or calibrate their sum."
         )
 
 
@@ -169,10 +167,13 @@ def _measure_errors(
     # Coloured noise is itself only roughly known, so beside it any excess counts.
     chance = 0.5 if symptoms else 0.05
     spread = excess_spread(stated, found, felt * np.sum(weights**2, axis=(1, 2)), dof, chance)
-    patterns = [
-        structure(singular_values(one)[0], variance, cells) if symptoms else 0.0
-        for one, cells in zip(values, cleaned.present, strict=True)
-    ]
+    patterns = np.array(
+        [
+            structure(singular_values(one)[0], variance, cells) if symptoms else 0.0
+            for one, cells in zip(values, cleaned.present, strict=True)
+        ]
+    )
+    sizes = lengths(cleaned.values.reshape(len(stated), -1))
     errors = Errors(
         variance=variance,
         dof=dof,
@@ -183,8 +184,9 @@ def _measure_errors(
         relative=spread.relative,
         constant=spread.constant,
         spread_dof=spread.dof,
-        structure=float(np.sqrt(np.mean(np.square(patterns)))),
-        signal=float(np.linalg.norm(cleaned.values) / np.sqrt(len(stated))),
+        # Upper quartiles, so that one bad standard does not hide every interferent.
+        structure=float(np.quantile(patterns, 0.75)),
+        structure_share=float(np.quantile((patterns / sizes)[sizes >= np.median(sizes)], 0.75)),
     )
     return errors, np.sqrt(np.einsum("kij,kij->k", values, values) / cleaned.present.sum(axis=(1, 2)))
 
@@ -200,9 +202,9 @@ def _doubts(model: BilinearModel) -> list[str]:
         doubts.append(
             f"The residuals are not white noise: {'; '.join(errors.symptoms)}. The intervals allow for it."
         )
-    if errors.structure > _POOR_FIT * errors.signal:
+    if errors.structure_share > _POOR_FIT:
         doubts.append(
-            f"A pattern of {percent(round(errors.structure / errors.signal, 2))} of the signal is left unfitted. "
+            f"A pattern of {percent(round(errors.structure_share, 2))} of the signal is left unfitted. "
             "Look for a background, scatter, shifting peaks or a constituent that the table omits."
         )
     if len(names) == len(model.constituents):
@@ -240,10 +242,11 @@ def _calibrate(
     scaled = design.concentrations / sizes
     cleaned = _clean(design, scaled, settings)
     found, mixing = _estimate(settings.method, cleaned, scaled)
-    unmixing = np.linalg.pinv(mixing)
-    weights = combine(unmixing.T, ls_weights(found.rows, found.columns, cleaned.present.any(axis=0)))
-    _check_profiles(found, weights, design.constituents)
-
+    if (silent := np.abs(found.scales) < 1e-9 * np.abs(found.scales).max()).any():
+        # Only noiseless data get here; so small a scale would overflow the errors.
+        found = found._replace(scales=np.where(silent, 1e-9 * np.abs(found.scales).max(), found.scales))
+    unmixing = np.linalg.pinv(mixing).astype(float)
+    weights = combine(unmixing.T, ls_weights(found.rows, found.columns, cleaned.present.max(axis=0)))
     scores = _predict_back(cleaned, found)
     precision = Precision(settings.method, found.rows, found.columns, scaled * found.scales, cleaned.present)
     errors, residual = _measure_errors(cleaned, precision, scores, scores @ unmixing, weights)
@@ -258,16 +261,17 @@ def _calibrate(
         warnings=(*design.warnings, *cleaned.warnings),
         constituents=tuple(design.constituents),
         grid=cleaned.grid,
-        row_profiles=found.rows,
-        column_profiles=found.columns,
+        # Laid out as a reloaded model's are, so that the two round alike.
+        row_profiles=np.ascontiguousarray(found.rows),
+        column_profiles=np.ascontiguousarray(found.columns),
         scales=scales,
-        mixing=mixing,
-        blank=cleaned.blank,
+        mixing=np.ascontiguousarray(mixing),
+        blank=None if cleaned.blank is None else np.ascontiguousarray(cleaned.blank),
         scatter=cleaned.scatter,
         converged=bool(found.converged),
         standards=Standards(
             names=tuple(matrix.name for matrix in design.standards),
-            stated=design.concentrations,
+            stated=np.ascontiguousarray(design.concentrations),
             found=scores @ unmixing / scales,
             residual=residual,
             gaps=tuple(map(to_gaps, cleaned.present)),
@@ -299,4 +303,5 @@ def fit(data: Specimens, settings: BilinearSettings | None = None) -> BilinearMo
             f"The standards show no signal of {listing(faint)} above the noise. Use stronger or more varied "
             "standards or another window, or choose the other analytes."
         )
+    _check_distinct(model)
     return model.replace(warnings=(*model.warnings, *_doubts(model)))

@@ -86,7 +86,7 @@ def _in_unit(points: Floats, have: str, want: str) -> Floats | None:
 
 
 def _placing(have: Floats, want: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
-    """For each point wanted, the positions of its two neighbours and the second's weight: NaN if not covered."""
+    """For each point wanted, its two neighbours' positions and the second's weight: NaN if not covered."""
     order = np.argsort(have)
     have = have[order]
     steps = np.diff(have)
@@ -131,7 +131,7 @@ def _cropped(axis: Axis, bounds: Bounds | None, setting: str) -> Axis:
     if points.size < 2:
         raise SettingsError(
             {
-                setting: f"The {setting} run over {_extent(axis.points)}, and this keeps fewer than two of them. "
+                setting: f"The {setting} run over {_extent(axis.points)}, and this keeps fewer than two. "
                 "If the matrices are the other way round, swap the two ranges or set transpose=true."
             }
         )
@@ -176,14 +176,15 @@ def keep(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> Grid:
 def _checked(matrix: Matrix, grid: Grid) -> tuple[Matrix, list[tuple[np.ndarray, np.ndarray, Floats]]]:
     facing = _facing(matrix, grid)
     if not (placings := _placings(facing, grid)):
-        raise InputError(
-            f"{matrix.name} has its axes in {matrix.row_unit or 'no unit'} and {matrix.column_unit or 'no unit'}, "
-            f"but {grid.rows.unit or 'no unit'} and {grid.columns.unit or 'no unit'} are needed."
+        have, want = (
+            " and ".join(unit or "no unit" for unit in units)
+            for units in ((matrix.row_unit, matrix.column_unit), (grid.rows.unit, grid.columns.unit))
         )
+        raise InputError(f"{matrix.name} has its axes in {have}, but {want} are needed.")
     if _cover(facing, grid) < _LEAST_COVER:
         raise InputError(
             f"{matrix.name} covers {_own_grid(facing).describe()}, which is less than half of the "
-            f"{grid.describe()} needed. Measure the same range, or crop the rows and columns to what is shared."
+            f"{grid.describe()} needed. Measure the same range, or crop to what the matrices share."
         )
     return facing, placings
 

@@ -1,8 +1,8 @@
 """The normal matrix X'X of the linearised bilinear model (Result C.2), used through its structure.
 
 A vector of parameters has the shape (R, I + J): a change in each row profile, then in each column profile.
-Every method takes a stack (..., n, R, I + J) of them. X'X is singular, since a profile can grow as its partner
-shrinks; for quantities that do not depend on that split, any generalised inverse gives the paper's result.
+Every method takes a stack (..., n, R, I + J) of them. X'X is singular, since a profile can grow as its
+partner shrinks. For quantities that do not depend on that split, any generalised inverse will do.
 """
 
 from functools import cached_property

@@ -6,11 +6,11 @@ import numpy as np
 
 from calibrant.core.bilinear.analysis import Analyser
 from calibrant.core.bilinear.design import find
-from calibrant.core.bilinear.model import BilinearModel
+from calibrant.core.bilinear.model import BilinearModel, BilinearPredictions
 from calibrant.core.bilinear.prediction import analyse, choose_samples, prepare
 from calibrant.core.bilinear.profiles import Floats, Profiles, lengths
-from calibrant.core.bilinear.settings import BilinearPredictSettings
-from calibrant.core.data import Matrices
+from calibrant.core.bilinear.settings import PREDICTORS, BilinearPredictSettings
+from calibrant.core.data import Matrices, Matrix
 from calibrant.core.errors import InputError
 
 
@@ -60,14 +60,19 @@ class Parts(NamedTuple):
     interferents: Profiles | None
 
 
+def _named(data: Matrices, name: str, settings: BilinearPredictSettings) -> tuple[Matrix, Matrix | None]:
+    """The sample of that name, and the blank."""
+    samples, blank = choose_samples(data, settings)
+    names = [matrix.name for matrix in samples]
+    return samples[names.index(find(name, names, "specimen"))], blank
+
+
 def decompose(
     model: BilinearModel, data: Matrices, name: str, settings: BilinearPredictSettings | None = None
 ) -> Parts:
     """One named matrix of `data` as the model fits it."""
     settings = settings or BilinearPredictSettings()
-    samples, blank = choose_samples(data, settings)
-    names = [matrix.name for matrix in samples]
-    chosen = samples[names.index(find(name, names, "specimen"))]
+    chosen, blank = _named(data, name, settings)
     values = prepare(model, [chosen], blank)[0][0]
     if (found := analyse(Analyser(model, settings), values)) is None:
         raise InputError(f"Too few cells of {chosen.name} have values to fit it.")
@@ -76,3 +81,14 @@ def decompose(
         fit += found.fit.interferents.matrix()
     values = np.where(found.present, values, np.nan)
     return Parts(chosen.name, values, fit, values - fit, found.fit.interferents)
+
+
+def compare_predictors(
+    model: BilinearModel, data: Matrices, name: str, settings: BilinearPredictSettings | None = None
+) -> dict[str, BilinearPredictions]:
+    """One named matrix of `data` by each of the three predictors."""
+    settings = settings or BilinearPredictSettings()
+    alone = Matrices(matrices=tuple(item for item in _named(data, name, settings) if item))
+    return {
+        predictor: model.predict(alone, settings.replace(predictor=predictor)) for predictor in PREDICTORS
+    }

@@ -12,6 +12,7 @@ _STEPS = 60
 _PAPER_STEPS = 500
 _RARE = 2.3  # Tracy-Widom units beyond the edge, which white noise passes about once in 500 times
 _DISTINCT = 2  # times the difference that errors alone would put between two equal profiles
+_FEW_DRAWS = 4  # an amount's error is one draw, and may well be twice its usual size
 
 
 class Resolved(NamedTuple):
@@ -19,6 +20,11 @@ class Resolved(NamedTuple):
     interferents: Profiles | None
     residual: Floats  # (I, J); zero in missing cells
     converged: bool
+    runaway: Mask | bool = False  # the amounts that ran off to cancel an interferent just like them
+
+    @property
+    def components(self) -> int:
+        return len(self.interferents.scales) if self.interferents else 0
 
 
 def singular_values(values: Floats) -> Floats:
@@ -40,7 +46,7 @@ def structure(first_singular_value: float, variance: float, present: Mask) -> fl
 
 
 def bulk_variance(residual: Floats, present: Mask, fitted: int) -> float:
-    """The variance of white noise that has the residual's median singular value, after `fitted` components."""
+    """The variance of white noise with the residual's median singular value, after `fitted` components."""
     short, long = (max(size - fitted, 1) for size in sorted(present.any(axis=axis).sum() for axis in (0, 1)))
     median = np.median(singular_values(residual)[:short] ** 2)
     filled = present.sum() / ((short + fitted) * (long + fitted))
@@ -92,14 +98,18 @@ def bilinearise(
 
     # Plain least squares can start in the wrong valley. What lies outside the span of the analytes' profiles
     # is the interferents' alone, and gives a second start by rank reduction.
-    plain = without_interferents(values, present, rows, columns)
+    plain_weights = ls_weights(rows, columns, present)
+    plain = without_interferents(values, present, rows, columns, plain_weights)
     outside = plain.residual - rows.T @ np.linalg.lstsq(rows.T, plain.residual)[0]
     seen = _leading(outside - np.linalg.lstsq(columns.T, outside.T)[0].T @ columns, count)
     foreign = (plain.residual @ seen.columns.T / np.copysign(np.abs(seen.scales) + noise, seen.scales)) @ (
         seen.rows @ plain.residual
     )
     reduced = without_interferents((values - foreign) * present, present, rows, columns)
-    best = min(resolve(plain.amounts), resolve(reduced.amounts), key=size)
+    # Interferents no larger than the whole sample cannot have moved the plain amounts further than this.
+    reach = np.linalg.norm(values) * lengths(plain_weights.reshape(len(rows), -1))
+    starts = (plain.amounts, np.clip(reduced.amounts, plain.amounts - reach, plain.amounts + reach))
+    best = min(map(resolve, starts), key=size)
 
     converged = False
     for _ in range(_STEPS):
@@ -111,27 +121,37 @@ def bilinearise(
         trials = (resolve(best.amounts + step / 4**cut, best.interferents.columns) for cut in range(5))
         better = next((trial for trial in trials if size(trial) < size(best)), None)
         best = better or best
+        if (runaway := np.abs(best.amounts - plain.amounts) > 1.2 * reach).any():
+            break
         if converged or better is None:
             converged = bool((np.abs(step) < 0.2 * errors).all())
             break
     assert best.interferents is not None
-    return best._replace(interferents=_leading(best.interferents.matrix(), count), converged=converged)
+    return best._replace(
+        interferents=_leading(best.interferents.matrix(), count), converged=converged, runaway=runaway
+    )
 
 
-def confusion(fit: Resolved, precision: Precision, variance: float, pattern: float) -> tuple[Mask, Floats]:
-    """Which analytes share a profile with the interferents, and by how much the others' errors are understated.
+def confusion(
+    fit: Resolved, precision: Precision, variance: float, pattern: float, errors: Floats
+) -> tuple[Mask, Floats]:
+    """Which analytes share a profile with the interferents, and how far the others' errors fall short.
 
     An analyte is measured by the part of its profiles that the interferents' do not span. Errors in the
-    profiles, from noise and from a residual `pattern`, inflate that part and so flatter the precision.
+    profiles inflate that part and so flatter the precision. They come from white noise of this `variance`,
+    from a residual `pattern`, and from the `errors` of the other analytes' amounts.
     """
     assert fit.interferents is not None
-    unresolved, inflation = np.zeros(len(fit.amounts), dtype=bool), np.ones(len(fit.amounts))
-    sides = zip((precision.rows, precision.columns), fit.interferents[:2], precision.spreads, strict=True)
-    for own, foreign, spread in sides:
-        overlaps = own @ foreign.T
+    unresolved, inflation = np.zeros(len(errors), dtype=bool) | fit.runaway, np.ones(len(errors))
+    sides = [precision.rows @ fit.interferents.rows.T, precision.columns @ fit.interferents.columns.T]
+    sizes = precision.rows.shape[1], precision.columns.shape[1]
+    for overlaps, across, size, spread in zip(sides, sides[::-1], sizes, precision.spreads, strict=True):
         apart = np.maximum(1 - np.sum(overlaps**2, axis=1), 1e-300)
-        white = variance * own.shape[1]
-        blur = overlaps**2 @ ((white + pattern**2) / fit.interferents.scales**2) + white * np.diag(spread)
+        leaks = (_FEW_DRAWS * errors**2 * apart)[:, None] * across**2
+        moved = variance * size + pattern**2 + leaks.sum(axis=0) - leaks
+        blur = np.sum(overlaps**2 * moved / fit.interferents.scales**2, axis=1) + variance * size * np.diag(
+            spread
+        )
         unresolved |= apart < _DISTINCT * blur
         inflation /= 1 - np.minimum(blur, apart / _DISTINCT) / apart
     return unresolved, np.where(unresolved, 1, inflation)

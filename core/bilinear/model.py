@@ -28,7 +28,7 @@ class Errors(Record):
     constant: Array
     spread_dof: float = Field(gt=0)
     structure: float = Field(ge=0)  # the size of a typical standard's largest pattern that is not noise
-    signal: float = Field(ge=0)  # the size of a typical standard
+    structure_share: float = Field(ge=0)  # the same in the stronger standards, as a share of their size
 
 
 class Standards(Record):

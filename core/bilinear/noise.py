@@ -1,9 +1,9 @@
 """Whether residuals are white, and how much noise an estimate really meets when they are not.
 
 The span of the row profiles and that of the column profiles cut a residual into four blocks. Estimates feel
-only the *inner* block, which lies in both spans and which the fit has largely emptied. The two *sides* lie in one
-span each, and the *outer* block in neither. If the noise's covariance is a row part times a column part, the
-inner block's covariance is the product of the sides' divided by the outer block's sum of squares.
+only the *inner* block, which lies in both spans and which the fit has largely emptied. The two *sides* lie in
+one span each, and the *outer* block in neither. If the noise's covariance is a row part times a column part,
+the inner block's covariance is the product of the sides' divided by the outer block's sum of squares.
 """
 
 import numpy as np
@@ -66,7 +66,7 @@ class Residuals:
         self.variance = max(_squares(outer) / max(self.dof, 1), floor)
 
     def shared_part(self) -> float:
-        """The share of the variance that is the same in all the matrices, as a subtracted blank's noise is."""
+        """The share of the variance that is the same in all the matrices, as a blank's noise is."""
         if self._count < 2:
             return 0.5
         summed = _squares(self._outer.sum(axis=0)) / (self.variance * self.dof)
@@ -82,7 +82,7 @@ class Residuals:
         return found[0], found[1]
 
     def _inner_variance(self, analytes: int) -> tuple[float, int]:
-        """From the off-diagonal of the paper's C̃, its check for an interferent; and the degrees of freedom."""
+        """From the off-diagonal of C̃, the paper's check for an interferent; and its degrees of freedom."""
         dof = self._spare * (analytes**2 - analytes)
         return _squares(self._inner) / max(dof, 1), dof
 
@@ -127,7 +127,7 @@ class Residuals:
 
     def felt(self, weights: Floats, excess: float = 1) -> tuple[Floats, float]:
         """For each set of weights (n, I, J), the variance of white noise that would disturb their sum as much
-        as this noise does; and its degrees of freedom. The sides hold `excess` times the noise's own variance.
+        as this noise does; and its degrees of freedom. The sides hold `excess` times the noise's variance.
         """
         squares = weights.reshape(len(weights), -1) ** 2
         cellwise = np.einsum("kij,kij->ij", self._values, self._values).ravel()
@@ -149,7 +149,7 @@ class Residuals:
         core = self._row_basis.T @ weights @ self._column_basis
         core /= np.sqrt(np.sum(core**2, axis=(1, 2), keepdims=True)) + 1e-300
         separable = white + np.sum(by_row @ core @ by_column * core, axis=(1, 2)) / coloured
-        # Patterns of low rank, such as a shifted peak, fill the sides and not the outer block that divides them.
+        # A pattern of low rank, such as a shifted peak, fills the sides but not the outer block.
         sides = np.sum((by_row @ core + core @ by_column) * core, axis=(1, 2))
         separable = np.minimum(separable, white + sides)
         inner = self._inner_variance(len(weights))[0] / excess

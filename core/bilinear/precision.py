@@ -69,7 +69,7 @@ class Precision:
         return self.amounts @ self._inverse @ amounts
 
     def covariance(self, weights: Floats, amounts: Floats) -> Floats:
-        """What the calibration adds to the covariance (..., n, n) of weighted sums (..., n, I, J) of a sample."""
+        """What calibration adds to the covariance (..., n, n) of a sample's sums under these weights."""
         if self.method == "parafac":
             # Regressing the scores on the concentrations leaves the error of an ordinary regression.
             return self.leverage(amounts)[..., None, None] * inner_products(weights, weights)
@@ -92,7 +92,7 @@ class Precision:
 
     @cached_property
     def spreads(self) -> tuple[Floats, Floats]:
-        """The covariance (R, R) of one point of the row profiles, and of the column profiles, outside their span."""
+        """The covariance (R, R) of a point of the row and of the column profiles, outside their span."""
         rows, columns = gram(self.rows), gram(self.columns)
         if self.method == "svd":
             return self._inverse * columns, self._inverse * rows
@@ -106,7 +106,7 @@ class Precision:
         return max(float(np.sum(spread * outer * gram(other))) for spread, other in pairs)
 
     def shrinkage(self, weights: Floats, amounts: Floats) -> Floats:
-        """The bias (n,) of those sums, a second-order term: noisy profiles match a sample less well than true ones."""
+        """The second-order bias (n,) of those sums: noisy profiles match a sample less well than true."""
         by_rows, by_columns = (
             (own.shape[1] - len(own)) * steady_inverse(gram(own)) @ spread * amounts
             for own, spread in zip((self.rows, self.columns), self.spreads, strict=True)
@@ -114,7 +114,7 @@ class Precision:
         return -np.sum(self.rows @ weights @ self.columns.T * (by_rows + by_columns.T), axis=(1, 2))
 
     def profile_variances(self, most: int = 80) -> tuple[Floats, Floats]:
-        """Of each point of the unit profiles, (R, I) and (R, J); interpolated along axes longer than `most`."""
+        """Of each point of the unit profiles, (R, I) and (R, J); interpolated beyond `most` points."""
         found = []
         count, height = self.rows.shape
         for start, profiles in ((0, self.rows), (height, self.columns)):

@@ -19,8 +19,8 @@ _MEANINGS = {
     "too few cells": "Too few cells have values to give an answer",
     "poor fit": "A pattern is left that the standards do not show, so the result may be biased; fit more "
     "interferents, or look for scatter, a background or shifted peaks",
-    "unresolved": "An interferent shares a profile with an analyte, or a peak has shifted, so the signal cannot "
-    "be shared out and the interval is wide",
+    "unresolved": "An interferent shares a profile with an analyte, or a peak has shifted, so the signal "
+    "cannot be shared out and the interval is wide",
     "not converged": "The fit did not converge; try another number of interferents or another method",
     "extrapolated": "A result lies above the highest standard; dilute, or extend the calibration",
     "negative": "A result is clearly below zero, which points to a wrong blank or an interferent",
@@ -62,7 +62,7 @@ def analyse(analyser: Analyser, values: Floats) -> Analysis | None:
 
 
 def _interferents(found: Analysis | None) -> int:
-    return len(found.fit.interferents.scales) if found and found.fit.interferents else 0
+    return found.fit.components if found else 0
 
 
 def _flags(model: BilinearModel, found: Analysis | None, index: int) -> tuple[str, ...]:

@@ -27,9 +27,7 @@ def _net(signals: Floats, present: Mask | None, interferents: Profiles | None) -
     if present is None or present.all():
         signals -= rows.T @ (rows @ signals)
         return signals - (signals @ columns.T) @ columns
-    normal = information(
-        rows, columns, np.broadcast_to(present, (len(rows), len(rows), *present.shape)) * 1.0
-    )
+    normal = information(rows, columns, np.ones((len(rows), len(rows), 1, 1)) * present)
     return signals - present * matrices(normal.solve(gradients(signals, rows, columns)), rows, columns)
 
 

@@ -57,7 +57,7 @@ def cell_products(concentrations: Floats, present: Mask) -> Floats:
 
 
 def cell_inverses(products: Floats, complete: Floats) -> Floats:
-    """The inverse of each cell's D, (R, R, I, J); zero where the standards left cannot separate the analytes."""
+    """The inverse of each cell's D, (R, R, I, J); zero where the standards left cannot separate analytes."""
     by_cell = np.moveaxis(products, (0, 1), (2, 3)) + 1e-9 * np.diag(np.diag(complete))
     inverses = np.linalg.inv(by_cell)
     usable = (np.einsum("ijrr->ijr", inverses) < _WORST_CELL * np.diag(steady_inverse(complete))).all(axis=-1)
@@ -125,7 +125,7 @@ def alternate(sums: Floats, products: Floats, columns: Floats, tolerance: float,
 
 
 def svd_profiles(pure: Floats, present: Mask | None, tolerance: float, rounds: int) -> Profiles:
-    """The first singular component of each analyte's regression matrix (..., R, I, J), over `present` (I, J)."""
+    """The first singular component of each analyte's regression matrix (..., R, I, J), where `present`."""
     products: Floats = np.eye(pure.shape[-3])
     if present is not None and not present.all():
         pure, products = pure * present, products[:, :, None, None] * present

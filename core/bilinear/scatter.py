@@ -79,9 +79,9 @@ class Ridges:
     ) -> tuple[dict[str, float], set[str]]:
         """The half-widths to mask in `values` (K, I, J), and the ridges that were seen but left.
 
-        `residuals` fits the cells that it is given. A mask grows while the cells beside it stand out, and each
-        new fit, less disturbed by scatter, shows more of the ridges' feet. A faint ridge that only clips a
-        corner is left, since such a window was cropped to deal with it.
+        `residuals` fits the cells that it is given. A mask grows while the cells beside it stand out, and
+        each new fit, less disturbed by scatter, shows more of the ridges' feet. A faint ridge that only clips
+        a corner is left, since such a window was cropped to deal with it.
         """
         widths: dict[str, float] = {}
         left: set[str] = set()

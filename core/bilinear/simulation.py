@@ -62,7 +62,7 @@ class Point(NamedTuple):
 
 
 def predict_all(method: str, found: Profiles, standards: Floats, sample: Floats) -> tuple[Floats, Floats]:
-    """The three predictors' concentrations (..., 3, R) for `sample` (..., I, J), and their variances for unit noise.
+    """The three predictors' concentrations (..., 3, R) for a `sample`, and their variances for unit noise.
 
     Every predictor sees a complete matrix only through the span of the profiles, so R × R cells suffice.
     """

@@ -40,7 +40,7 @@ def _components(squares: Floats, noise: Floats, by_amount: Floats, constant: Flo
 
 
 def excess_spread(stated: Floats, found: Floats, noise: Floats, noise_dof: float, chance: float) -> Spread:
-    """From the standards' `stated` and `found` amounts (K, R), and the variances (R,) that `noise` gives them.
+    """From the standards' `stated` and `found` amounts (K, R), and their variances (R,) by `noise`.
 
     The spread counts when noise alone would reach it with less than this `chance`.
     """
@@ -68,4 +68,5 @@ def excess_spread(stated: Floats, found: Floats, noise: Floats, noise_dof: float
                 np.repeat(typical[group], spare),
             )
             constant[group] = share * typical[group]
-    return Spread(relative, constant, float(groups.shape[1] * spare))
+    # An error of injection or of gain is common to the analytes, so each further one counts as half.
+    return Spread(relative, constant, spare * (groups.shape[1] + 1) / 2)

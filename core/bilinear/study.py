@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 FACTORS = ("Noise", "Design", "Density", "Standards", "Elution overlap", "Spectral overlap")
 _LEVELS: tuple[tuple[Any, Any], ...] = (
     (0.00125, 0.0025),
-    (70, 30),
+    (60, 20),
     (20, 10),
     (4, 2),
-    (0.5, 0.75),
-    (0.4, 0.7),
+    (0.65, 0.8),
+    (0.65, 0.83),
 )
 # The half fraction whose signs multiply to +1, in standard order.
 SIGNS = np.array([(*signs[::-1], np.prod(signs)) for signs in itertools.product((-1, 1), repeat=5)])
@@ -53,13 +53,13 @@ class BilinearStudySettings(Settings):
         slider=(1e-4, 0.01), log=True, **_SINGLE,
     )  # fmt: skip
     angle: float = setting(
-        70.0, "Angle between standards", "90 is pure standards; near 0 they all have one ratio.", unit="°",
+        60.0, "Angle between standards", "90 is pure standards; near 0 they all have one ratio.", unit="°",
         ge=5, le=90, slider=(5, 90), **_SINGLE,
     )  # fmt: skip
     size: int = setting(20, "Points on each axis", "Of times and of wavelengths.", ge=6, le=100, **_SINGLE)
     specimens: int = setting(4, "Standards", "How many matrices calibrate.", ge=2, le=100, **_SINGLE)
     elution_overlap: float = setting(
-        0.5,
+        0.65,
         "Elution overlap",
         "0 is well apart, 1 the same peak.",
         ge=0,
@@ -68,7 +68,7 @@ class BilinearStudySettings(Settings):
         **_SINGLE,
     )
     spectral_overlap: float = setting(
-        0.4,
+        0.65,
         "Spectral overlap",
         "0 is well apart, 1 the same spectrum.",
         ge=0,
@@ -186,7 +186,7 @@ def _by_concentration(point: Point) -> pd.DataFrame:
 
 
 class _Summary:
-    """The paper's precision index is 12 + ln(mean squared error / concentration²), averaged over the analytes."""
+    """The paper's precision index is 12 + ln(mean squared error / concentration²), averaged over analytes."""
 
     def __init__(self, points: list[Point], sample: Floats, means: dict[str, Floats], repeats: int) -> None:
         self._points, self._sample, self._means, self._repeats = points, sample, means, repeats
