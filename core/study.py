@@ -66,8 +66,10 @@ def chunk_rng(seed: int, *place: int) -> np.random.Generator:
 
 
 STUDIES = {
-    "oil-bayes": "calibrant.core.mixtures.studies:OilBayesStudy",
-    "oil-ridge": "calibrant.core.mixtures.studies:OilRidgeStudy",
+    "oil-bayes": "calibrant.core.mixtures.bayes_study:OilBayesStudy",
+    "oil-prior": "calibrant.core.mixtures.prior_study:OilPriorStudy",
+    "oil-ridge": "calibrant.core.mixtures.ridge_study:OilRidgeStudy",
+    "oil-estimators": "calibrant.core.mixtures.estimator_study:OilEstimatorStudy",
     "functional": "calibrant.core.functional.study:FunctionalStudy",
     "functional-auto": "calibrant.core.functional.auto:AutoStudy",
     "headspace": "calibrant.core.univariate.study:HeadspaceStudy",

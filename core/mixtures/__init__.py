@@ -2,7 +2,11 @@
 
 from calibrant.core.calibration import Calibration, Reader
 from calibrant.core.io import ReadOptions, read_spectra
+from calibrant.core.mixtures.bayes_study import OilBayesSettings, OilBayesStudy
+from calibrant.core.mixtures.estimator_study import OilEstimatorSettings, OilEstimatorStudy
 from calibrant.core.mixtures.model import MixtureModel, fit
+from calibrant.core.mixtures.prior_study import OilPriorSettings, OilPriorStudy
+from calibrant.core.mixtures.ridge_study import OilRidgeSettings, OilRidgeStudy
 from calibrant.core.mixtures.settings import MixtureSettings
 from calibrant.core.mixtures.trial import TrialSettings, compare_estimators
 from calibrant.core.settings import PredictSettings
@@ -10,4 +14,18 @@ from calibrant.core.settings import PredictSettings
 _SPECTRA = Reader(read_spectra, ReadOptions)
 CALIBRATION = Calibration(MixtureModel, fit, MixtureSettings, PredictSettings, _SPECTRA, _SPECTRA)
 
-__all__ = ["MixtureModel", "MixtureSettings", "TrialSettings", "compare_estimators", "fit"]
+__all__ = [
+    "MixtureModel",
+    "MixtureSettings",
+    "OilBayesSettings",
+    "OilBayesStudy",
+    "OilEstimatorSettings",
+    "OilEstimatorStudy",
+    "OilPriorSettings",
+    "OilPriorStudy",
+    "OilRidgeSettings",
+    "OilRidgeStudy",
+    "TrialSettings",
+    "compare_estimators",
+    "fit",
+]

@@ -58,7 +58,7 @@ class MixtureModel(Model):
         shares, limits = np.full(shape, np.nan), np.full((2, *shape), np.nan)
         flags: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(shape[0], dtype=bool))
         present = np.isfinite(samples.y)
-        squares = np.zeros(samples.x.size)
+        advice: tuple[str, ...] = ()
         alike = defaultdict(list)
         for row, points in enumerate(present):
             alike[points.tobytes()].append(row)
@@ -71,13 +71,12 @@ class MixtureModel(Model):
             for part in np.array_split(rows, min(len(rows), 1 + len(rows) * points.size // _VALUES_AT_ONCE)):
                 found = self._unmix(samples, part, points, level)
                 shares[part], limits[:, part] = found.shares, found.limits
-                squares[points] += ((samples.y[np.ix_(part, points)] - found.fitted) ** 2).sum(axis=0)
+                if found.flags[MISFIT].any() and not advice:
+                    advice = noisy_ends(samples.x[points], samples.y[np.ix_(part, points)] - found.fitted)
                 for flag, raised in found.flags.items():
                     flags[flag][part] = raised
         flags[EXTRAPOLATED] = limits[0] > 1 + 1e-6
-        if flags[MISFIT].any():
-            notes += noisy_ends(samples.x, squares)
-        return to_predictions(samples.names, self.components, shares, limits, level, flags, notes)
+        return to_predictions(samples.names, self.components, shares, limits, level, flags, (*advice, *notes))
 
     def explain(
         self, data: Spectra, row: int = 0, settings: PredictSettings | None = None

@@ -10,7 +10,7 @@ restricted likelihood.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import chdtrc, chdtri, ndtr, ndtri, stdtrit
 
 _STRENGTHS = 10.0 ** np.arange(-2, 7.1, 0.75)  # the correlated variance over the typical white one
 _REACHES = np.array([30, 1, 1 / 8, 1 / 64])  # correlation lengths, in lengths of the range
@@ -27,6 +27,7 @@ class Scatter:
     belief: np.ndarray  # (fits, models); the first model is white noise alone
     each: np.ndarray  # (fits, models, unknowns, unknowns)
     freedom: int
+    discord: np.ndarray  # (fits,) the chance, if noise is white, that weighing by it moves the fit this far
 
     def covariance(self, level: float, combine: np.ndarray) -> np.ndarray:
         """Of `combine @ unknowns`, scaled so that normal intervals hold `level` of the models' average."""
@@ -82,7 +83,8 @@ def scatter_from_residuals(slopes: np.ndarray, residuals: np.ndarray, envelopes:
     normal, pull = products[..., :-1, :-1], products[..., :-1, -1:]
     normal = normal + 1e-10 * np.eye(unknowns) * np.einsum("ngii->ng", normal)[..., None, None]
     spare = bins - unknowns
-    misfit = np.maximum(products[..., -1, -1] - (pull.mT @ np.linalg.solve(normal, pull))[..., 0, 0], 1e-12)
+    shift = np.linalg.solve(normal, pull)  # from the plain fit to the one that weighs by each model
+    misfit = np.maximum(products[..., -1, -1] - (pull.mT @ shift)[..., 0, 0], 1e-12)
     evidence = -0.5 * (log_size + np.linalg.slogdet(normal)[1] + spare * np.log(misfit))
     evidence[:, 0] += np.log(_WHITE_ODDS * (evidence.shape[1] - 1))
     belief = np.exp(evidence - evidence.max(axis=1, keepdims=True))
@@ -92,9 +94,15 @@ def scatter_from_residuals(slopes: np.ndarray, residuals: np.ndarray, envelopes:
     correlations = np.array([toeplitz(rho ** np.arange(bins)) for rho in neighbours])
     from_drift = _STRENGTHS[:, None, None] * (loads.mT @ (correlations @ loads))[:, :, :, None]
     from_drift = np.pad(from_drift.reshape(fits, -1, unknowns, unknowns), ((0, 0), (1, 0), (0, 0), (0, 0)))
-    spread = (from_white[:, None] + from_drift) * (misfit / spare * size[:, None] ** 2)[..., None, None]
-    back = np.linalg.inv(triangle)[:, None]
-    return Scatter(belief / belief.sum(axis=1, keepdims=True), back @ spread @ back.mT, spare)
+    spread = (from_white[:, None] + from_drift) * (misfit / spare)[..., None, None]
+
+    # Hausman's test: a shift too large for its model is an error in the plain fit, hidden in a noisy stretch.
+    distance = (shift.mT @ np.linalg.solve(spread, shift))[..., 0, 0]
+    excess = 1 - 1 / np.maximum(distance / chdtri(unknowns, 0.05), 1)
+    spread = spread + excess[..., None, None] * shift @ shift.mT
+    back = (np.linalg.inv(triangle) * size[:, None, None])[:, None]
+    belief /= belief.sum(axis=1, keepdims=True)
+    return Scatter(belief, back @ spread @ back.mT, spare, chdtrc(unknowns, distance[:, 0]))
 
 
 def _white_variance(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calibrant.core.forward.components import Components
+from calibrant.core.mixtures.noise import local_variance
 from calibrant.core.mixtures.regions import Panel
 from calibrant.core.mixtures.unmix import CONFLICT, MISFIT, NOT_CLOSED, OUTSIDE, UNSETTLED
 from calibrant.core.predictions import Predictions
@@ -26,7 +27,7 @@ _MEANINGS = {
     EXTRAPOLATED: "the concentration is above that of the standard, where Beer's law is untested.",
     GAPS: "points with no value were left out of the fit.",
 }
-_NOISY = 100  # times the typical squared residual
+_NOISY = 900  # times the typical variance
 
 
 @dataclass(frozen=True)
@@ -42,21 +43,20 @@ class SampleFit:
     panels: tuple[Panel, ...] = field(repr=False)
 
 
-def noisy_ends(x: np.ndarray, squares: np.ndarray) -> tuple[str, ...]:
-    """Advice on the range, where the squared residuals at an end of the axis dwarf those in the middle."""
-    window = x.size // 20
-    if window < 2:
+def noisy_ends(x: np.ndarray, residuals: np.ndarray) -> tuple[str, ...]:
+    """Advice on the range, where the noise at an end of the axis dwarfs that in the middle."""
+    if x.size < 40:
         return ()
-    smooth = np.convolve(squares, np.ones(window) / window, mode="same")
-    loud = smooth > _NOISY * np.median(smooth)
+    variance = local_variance(residuals).sum(axis=0)
+    loud = variance > _NOISY * np.median(variance)
     end = x.size // 3
-    first = max(np.flatnonzero(loud[:end]) + 1, default=0) if loud[:window].any() else 0
-    last = max(np.flatnonzero(loud[::-1][:end]) + 1, default=0) if loud[-window:].any() else 0
+    first = max(np.flatnonzero(loud[:end]) + 1, default=0) if loud[0] else 0
+    last = max(np.flatnonzero(loud[::-1][:end]) + 1, default=0) if loud[-1] else 0
     if not (first or last):
         return ()
     return (
-        "At an end of the axis the residual is over ten times its usual size, and that end weighs as much "
-        f"in the fit as the rest. Calibrate again with range={x[first]:g}:{x[-1 - last]:g} or narrower.",
+        "At an end of the axis the noise is over thirty times its usual size, and that end weighs as much "
+        f"in the fit as the rest. Try range={x[first]:g}:{x[-1 - last]:g}.",
     )
 
 

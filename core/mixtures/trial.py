@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,20 +18,26 @@ from calibrant.core.mixtures.unmix import Errors, unmix
 from calibrant.core.predictions import Predictions
 from calibrant.core.settings import Settings, setting
 
+Subtraction = Literal["bayes", "both", "neither"]
+
 LEVEL = 0.95
 _LEAST_CENTRE = 1e-4  # the paper's prior has no width at a share of zero
 
 
-class Goal(Settings):
-    """The two places where the paper's estimators differ from the plain ones."""
-
-    subtract_residual: Literal["bayes", "both", "neither"] = setting(
-        "both",
+def subtract_setting(default: Subtraction) -> Any:
+    return setting(
+        default,
         "Mean residual is subtracted by",
         "The paper grants it to BM alone, which accounts for part of BM's lead there.",
         choices={"both": "Both", "bayes": "BM alone, as in the paper", "neither": "Neither"},
         group="Estimators",
     )
+
+
+class Goal(Settings):
+    """The two places where the paper's estimators differ from the plain ones."""
+
+    subtract_residual: Subtraction = subtract_setting("both")
     printed_goal: bool = setting(
         False,
         "Goal function as printed",

@@ -15,6 +15,7 @@ from calibrant.core.mixtures.solver import Problem, Solution, estimate, first_gu
 MISFIT, NOT_CLOSED, OUTSIDE = "misfit", "not closed", "outside range"
 CONFLICT, UNSETTLED = "prior conflict", "not converged"
 _FALSE_ALARMS = 0.002  # for each flag
+_DISBELIEF = 0.01
 _EXACT = 1e-5  # a residual this far below the signal is rounding, whatever its shape
 
 
@@ -58,9 +59,8 @@ def unmix(
         bowl = Bowl(bowl.centre, emphasis * bowl.precision)
         least = bowl.cost(bowl.lowest(closed))
         roots = np.linalg.cholesky(solution.bowl.precision), np.linalg.cholesky(bowl.precision)
-        solution = estimate(
-            problem, readings, solution.amounts, prior, np.linalg.solve(roots[0].mT, roots[1].mT)
-        )
+        start = np.hstack([prior.centre, solution.amounts[:, problem.free :]])
+        solution = estimate(problem, readings, start, prior, np.linalg.solve(roots[0].mT, roots[1].mT))
         flags[CONFLICT] = bowl.cost(solution.shares) + prior.cost(solution.shares) - least > surprise
         credible = credible_limits(solution.bowl, prior, solution.shares, closed, level)
         # One of the two is wrong, and the spectrum cannot say which.
@@ -85,7 +85,7 @@ def _judge(
 
     scatter = scatter_from_residuals(slopes, residuals, envelopes)
     covariance = scatter.covariance(level, np.eye(free, slopes.shape[1]))
-    misfit = scatter.belief[:, 0] < 10 * _FALSE_ALARMS
+    misfit = (scatter.belief[:, 0] < _DISBELIEF) | (scatter.discord < _FALSE_ALARMS)
     per_variance = np.linalg.inv(solution.bowl.precision)
     if errors.noise is not None:
         misfit |= squares > errors.noise**2 * chdtri(spare, _FALSE_ALARMS)
