@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _OPAQUE = 4.0  # absorbance: a ten-thousandth of the light
 def check_scans(scans: Scans, notes: Notes) -> None:
     y, unit = scans.y, scans.y_unit
 
-    def warn(flags: np.ndarray, text: str) -> None:
+    def warn(flags: Any, text: str) -> None:
         if flags.any():
             names = [name for name, flag in zip(scans.names, flags.tolist(), strict=True) if flag]
             notes.warn_of(text, names)

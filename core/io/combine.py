@@ -7,7 +7,7 @@ import numpy as np
 
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells import fold
+from calibrant.core.io.cells.text import fold
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.resample import convert_axis, convert_signal, interpolate

@@ -2,39 +2,29 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from calibrant.core.data import Column, File, Table
 from calibrant.core.errors import InputError
 from calibrant.core.io.archive import unpack
-from calibrant.core.io.axes import axis_across, first_axis_down
-from calibrant.core.io.block import Block
-from calibrant.core.io.exports import read_head
 from calibrant.core.io.join import match_names
+from calibrant.core.io.kinds import Kind, kind_of
+from calibrant.core.io.layout.roles import name_column
 from calibrant.core.io.limits import MAX_UPLOAD_BYTES, within
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.options import ReadOptions
 from calibrant.core.io.read import matrices_from, table_from
-from calibrant.core.io.roles import name_column
-from calibrant.core.io.scans import is_even, is_monotonic, is_smooth, is_spectral
 from calibrant.core.io.sources import Source, open_sources
 from calibrant.core.io.spectra import gather_scans
 from calibrant.core.io.titles import (
-    axis_name_in,
-    means_axis,
     means_bookkeeping,
     means_concentration,
     means_response,
-    means_sample,
 )
 from calibrant.core.record import json_ready
 from calibrant.core.wording import listing
-
-Kind = Literal["table", "spectra", "matrix"]
-
-_FEWEST_POINTS = 30  # of an untitled spectrum; fewer rows are standards
 
 
 @np.errstate(all="ignore")
@@ -44,7 +34,7 @@ def describe_files(
     """What was understood, as plain values: in the file's order and units, with None for a missing value."""
     notes = Notes(options)
     sources = open_sources(files, notes, one_column_possible=as_kind in (None, "table"))
-    kinds = {as_kind or _kind_of(source, notes) for source in sources if not source.spare}
+    kinds = {as_kind or kind_of(source, notes.options) for source in sources if not source.spare}
     kind = next(kind for kind in ("matrix", "spectra", "table") if kind in kinds)
     content: dict[str, Any]
     if kind == "table":
@@ -72,60 +62,6 @@ def _spectra(sources: Sequence[Source], notes: Notes) -> list[dict[str, Any]]:
         for scans in gather_scans(sources, notes)
         for row, name in enumerate(scans.names)
     ]
-
-
-def _kind_of(source: Source, notes: Notes) -> Kind:
-    if notes.options.excitation:
-        return "matrix"
-    if source.block:
-        return "spectra" if notes.options.orientation != "auto" else _kind_of_block(source.block)
-    first = source.scans[0]
-    timed = first.z is not None and first.z_name in ("time", "excitation", "emission") and is_even(first.z)
-    bare = not (first.has_axis or first.references or any(first.names))
-    return "matrix" if len(first.y) > 1 and (timed or bare or len(source.scans) > 1) else "spectra"
-
-
-def _kind_of_block(block: Block) -> Kind:
-    across, down = axis_across(block), first_axis_down(block)
-    names = {axis_name_in(title) for title in block.titles[:3]}
-    if {"excitation", "emission"} <= names or read_head(block).maker == "Cary Eclipse":
-        return "matrix"
-    if down is None:
-        is_bare = block.header is None and len(block.columns) >= 8
-        return (
-            "spectra"
-            if across
-            else "table"
-            if not is_bare
-            else "matrix"
-            if not block.texts.any()
-            else "spectra"
-        )
-    corner, x = block.titles[down.columns[0]], down.values[~np.isnan(down.values)]
-    if across:
-        two_axes = across.columns == block.columns[1:] and is_monotonic(x) and is_monotonic(across.values)
-        numbered = any(
-            np.array_equal(axis, axis[0] + np.arange(axis.size)) and axis[0] < 2
-            for axis in (x, across.values)
-        )
-        unnamed = not (means_sample(corner) and " - " not in corner) and not numbered
-        sizeable = min(x.size, across.values.size) >= 4 and is_smooth(across.values)
-        return (
-            "matrix"
-            if two_axes and ("\\" in corner or axis_name_in(corner) == "time" or (unnamed and sizeable))
-            else "spectra"
-        )
-    if len(block.columns) == 2 and is_spectral(x) and (x[1:] == x[0]).any() and x.size >= 2 * _FEWEST_POINTS:
-        return "matrix" if block.header is None else "spectra"
-    called = means_axis(corner) and not means_bookkeeping(corner)
-    standards = means_bookkeeping(corner) or (means_concentration(corner) and corner.casefold() != "x")
-    regular = x.size >= _FEWEST_POINTS and (is_spectral(x) or x.size > 5 * _FEWEST_POINTS)
-    return (
-        "spectra"
-        if len(block.columns) > 1
-        and (called or (regular and (not standards or (means_sample(corner) and is_spectral(x)))))
-        else "table"
-    )
 
 
 def _x_and_y(table: Table, notes: Notes) -> dict[str, Any]:

@@ -7,11 +7,11 @@ import numpy as np
 
 from calibrant.core.data import Matrix
 from calibrant.core.errors import AmbiguousInputError, InputError
-from calibrant.core.io.axes import axis_across, axis_down
-from calibrant.core.io.block import Block
 from calibrant.core.io.checks import check_matrix
-from calibrant.core.io.exports import read_head
-from calibrant.core.io.in_columns import read_columns, read_long
+from calibrant.core.io.layout.axes import axis_across, axis_down
+from calibrant.core.io.layout.block import Block
+from calibrant.core.io.layout.exports import read_head
+from calibrant.core.io.layout.in_columns import read_columns, read_long
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.scans import Floats, Scans, counted, is_counter, is_even, is_monotonic, is_spectral
 from calibrant.core.io.sources import Source
@@ -212,7 +212,7 @@ def _check_ends(matrix: Matrix, block: Block, notes: Notes) -> Matrix:
 
 
 def _from_corner(matrix: Matrix, corner: str, notes: Notes) -> Matrix:
-    """A corner such as 'emission (nm)\\excitation (nm)' names both axes; one such as 'Time (min)' the rows."""
+    """A corner such as 'emission (nm)\\excitation (nm)' names both axes; 'Time (min)' names the rows."""
     down, backslash, across = corner.partition("\\")
     if not backslash:
         unit = matrix.row_unit or x_unit_in(corner)

@@ -7,14 +7,14 @@ import numpy as np
 
 from calibrant.core.data import File, Matrices, Matrix, Specimens, Spectra, Table
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells import fold
+from calibrant.core.io.cells.numerals import is_number
+from calibrant.core.io.cells.text import fold
 from calibrant.core.io.checks import check_names
 from calibrant.core.io.combine import combine
 from calibrant.core.io.join import find_join, joined
 from calibrant.core.io.limits import MAX_CELLS, within
 from calibrant.core.io.matrices import matrices_in, the_same_way_round
 from calibrant.core.io.notes import NoDataError, Notes, quoted
-from calibrant.core.io.numerals import is_number
 from calibrant.core.io.options import ReadOptions
 from calibrant.core.io.sources import Source, one_sheet_each, open_sources
 from calibrant.core.io.spectra import gather_scans

@@ -10,17 +10,17 @@ from pathlib import PurePosixPath
 from calibrant.core.data import File
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io.archive import is_zip, unpack
-from calibrant.core.io.block import Block, find_block, names_of
-from calibrant.core.io.cells import clean, fold
-from calibrant.core.io.decode import to_lines
-from calibrant.core.io.delimited import read_delimited
-from calibrant.core.io.exports import read_head
-from calibrant.core.io.grid import Grid
+from calibrant.core.io.cells.decode import to_lines
+from calibrant.core.io.cells.delimited import read_delimited
+from calibrant.core.io.cells.grid import Grid
+from calibrant.core.io.cells.text import clean, fold
+from calibrant.core.io.cells.workbook import Sheet, read_sheets, sheet_grid
 from calibrant.core.io.instruments import jcamp
+from calibrant.core.io.layout.block import Block, find_block, names_of
+from calibrant.core.io.layout.exports import read_head
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.scans import Scans
-from calibrant.core.io.workbook import Sheet, read_sheets, sheet_grid
 from calibrant.core.wording import listing
 
 _OLE = b"\xd0\xcf\x11\xe0"
@@ -33,7 +33,7 @@ _BINARY = {
     rb"(?!\xff\xfe|\xfe\xff).[KLM].{0,30}\0": ("Galactic SPC", "spc"),
 }
 _UNSUPPORTED = {
-    rb"MATLAB 7\.3|\x89HDF": "It is an HDF5 or MATLAB 7.3 file. In MATLAB, save it again with the option -v7.",
+    rb"MATLAB 7\.3|\x89HDF": "It is an HDF5 or MATLAB 7.3 file. In MATLAB, save it again with -v7.",
     rb"Spectral Exte File": "It is an OMNIC series. Split it into spectra in OMNIC, or export it as text.",
     re.escape(
         _OLE

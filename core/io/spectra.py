@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.axes import axis_across, find_orientation
-from calibrant.core.io.block import Block
 from calibrant.core.io.checks import check_names, check_scans
-from calibrant.core.io.exports import read_head
-from calibrant.core.io.in_columns import read_columns, read_long
-from calibrant.core.io.in_rows import read_rows
 from calibrant.core.io.join import find_join, joined
+from calibrant.core.io.layout.axes import axis_across, find_orientation
+from calibrant.core.io.layout.block import Block
+from calibrant.core.io.layout.exports import read_head
+from calibrant.core.io.layout.in_columns import read_columns, read_long
+from calibrant.core.io.layout.in_rows import read_rows
 from calibrant.core.io.limits import MAX_SPECTRA, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.scans import Scans

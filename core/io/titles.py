@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from calibrant.core.io.cells import fold
-from calibrant.core.io.numerals import Mark, is_number, to_number
+from calibrant.core.io.cells.numerals import Mark, is_number, to_number
+from calibrant.core.io.cells.text import fold
 
 _LONGEST = 200  # characters of a title that is searched for its meaning
 _AMOUNT = r"[kmµμunp]?(?:g|mol|l)"
@@ -56,8 +56,9 @@ _AXIS_NAMES = {
     "wavenumber": _words("wave ?numbers?"),
 }
 _SAMPLE = _words(
-    r"(?:sample|specimen|file|spectrum) ?(?:s|id|name|no|nr|code|number)?|names?|id|label|code|probe|proben\w+"
-    r"|echantillon|muestra|amostra|campione|monster|nom|nombre|standard|std|mixture|solution|unknown"
+    r"(?:sample|specimen|file|spectrum) ?(?:s|id|name|no|nr|code|number)?|names?|id|label|code"
+    r"|probe|proben\w+|echantillon|muestra|amostra|campione|monster|nom|nombre|standard|std"
+    r"|mixture|solution|unknown"
 )
 _BOOKKEEPING = re.compile(
     r"(?:.*[ _.-])?(?:id|no|nr|num|number|code|index|date|datum|year)\.?|#|unnamed: ?\d+"
@@ -65,7 +66,8 @@ _BOOKKEEPING = re.compile(
     r"|well|vial|plate|fold|split|instrument|operator|date|time)(?:[ _.-]?(?:\d+|time|name))?"
 )
 _RAW_CHANNEL = re.compile(
-    r"(?:dark|ref|reference|sample|background|white|scope|raw|pixel)(?: ?(?:signal|spectrum|counts|intensity))?"
+    r"(?:dark|ref|reference|sample|background|white|scope|raw|pixel)"
+    r"(?: ?(?:signal|spectrum|counts|intensity))?"
 )
 _CONCENTRATION = _words(r"conc\w*|konz\w*|amount|content|level|dose|x|c")
 _RESPONSE = _words(r"responses?|signals?|abs\w*|area|height|intensity|counts|ratio|reading|y")
@@ -162,6 +164,14 @@ def means_bookkeeping(title: str) -> bool:
     """Whether numbers under this title count or date the samples, and are no concentrations."""
     # NO is nitric oxide.
     return title != "NO" and bool(_BOOKKEEPING.fullmatch(_folded(title)) or _SAMPLE.fullmatch(_folded(title)))
+
+
+def is_usual_title(text: str) -> bool:
+    """Whether a cell is a word that headers have, and no sample's name such as 'Sample 1' or 'C'."""
+    if not text or (text[-1].isdigit() and not x_unit_in(text)) or text.endswith(":"):
+        return False
+    tests = (means_sample, means_axis, means_concentration, means_response, signal_alone)
+    return text in "xy" or (len(text) > 1 and any(test(text) for test in tests))
 
 
 def means_raw_channel(title: str) -> bool:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.cells.numerals import to_number
 from calibrant.core.io.instruments.binary import damaged
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import Notes, quoted
-from calibrant.core.io.numerals import to_number
 from calibrant.core.io.scans import Floats, Scans
 from calibrant.core.io.titles import x_unit_in, y_unit_in
 

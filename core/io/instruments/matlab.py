@@ -102,7 +102,7 @@ def _texts(value: Any) -> list[str]:
 
 
 def _references(others: dict[str, Any], samples: int, notes: Notes) -> dict[str, Floats]:
-    references = {}
+    references: dict[str, Floats] = {}
     for name, value in others.items():
         if not isinstance(value, dict | np.ndarray) or _is_axis_name(name) or means_bookkeeping(name):
             continue

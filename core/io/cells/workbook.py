@@ -10,11 +10,11 @@ import numpy as np
 import orjson
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.delimited import choose_mark, read_delimited
-from calibrant.core.io.grid import Grid, fill_row, spread
+from calibrant.core.io.cells.delimited import choose_mark, read_delimited
+from calibrant.core.io.cells.grid import Grid, fill_row, spread
+from calibrant.core.io.cells.numerals import Mark
 from calibrant.core.io.limits import MAX_CELLS, within
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.numerals import Mark
 
 _MOST_SECONDS = 90
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.axes import Axis, axis_down, continues_axis, first_axis_down
-from calibrant.core.io.block import Block, to_column
+from calibrant.core.io.cells.numerals import is_missing
+from calibrant.core.io.layout.axes import Axis, axis_down, continues_axis, first_axis_down
+from calibrant.core.io.layout.block import Block, to_column
+from calibrant.core.io.layout.roles import assign_roles
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
-from calibrant.core.io.numerals import is_missing
-from calibrant.core.io.roles import assign_roles
 from calibrant.core.io.scans import Floats, Indices, Scans, counted, is_counter, is_monotonic, is_spectral
 from calibrant.core.io.titles import (
     axis_name_in,
@@ -92,7 +92,9 @@ def _is_own_axis(block: Block, column: int, first: Axis) -> bool:
 
 def _is_signal(block: Block, column: int) -> bool:
     title = block.titles[column]
-    if not block.is_numeric(column) or (means_axis(title) and is_monotonic(block.values(column))):
+    if not block.is_numeric(column) or (means_raw_channel(title) and is_counter(block.values(column))):
+        return False
+    if means_axis(title) and is_monotonic(block.values(column)):
         return False
     return not is_counter(block.values(column)) or len(block.rows) < 4
 
@@ -149,7 +151,7 @@ def _scans(block: Block, axis: Axis, columns: list[int], notes: Notes) -> Scans:
     y = block.signal(block.rows[on_axis], columns).T
     scans = Scans([], x, y, x_unit, x_name=axis_name_in(title), has_axis=start >= 0)
     beside = block.rows[~on_axis]
-    beside = beside[block.grid.filled[np.ix_(beside, columns)].any(axis=1)]
+    beside = beside[block.grid.filled[np.ix_(beside, np.array(columns))].any(axis=1)]
     if beside.size:
         _add_attributes(scans, block, axis, beside, columns, notes)
     return scans
@@ -168,8 +170,8 @@ def _add_attributes(
             continue
         if inner[0] < row < inner[-1] or not title or is_missing(title) or continues_axis(title, scans.x):
             raise InputError(
-                f"Row {block.line(row)} has {quoted(title) if title else 'nothing'} where a point of the axis "
-                "should be. Correct it, or remove the row."
+                f"Row {block.line(row)} has {quoted(title) if title else 'nothing'} where a point of the "
+                "axis should be. Correct it, or remove the row."
             )
         attributes.append(to_column(title, [cells[n] for n in columns], grid.values[row, columns], grid))
     corner = block.titles[start]
@@ -192,7 +194,7 @@ def _unstacked(scans: Scans) -> list[Scans]:
 
 
 def read_long(block: Block, notes: Notes) -> list[Scans] | None:
-    """Three columns with a value a row: a sample or a second axis, an axis, the value. None if it is not so."""
+    """Three columns with a value a row: a sample or a second axis, an axis, the value. Or else None."""
     if len(block.columns) != 3 or len(block.rows) < 6 or not block.is_numeric(block.columns[2]):
         return None
     key, along, signal = block.columns

@@ -53,7 +53,8 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     """Whether a cell says that there is no value, as n.d. and <LOD do."""
-    return len(cell) < _LONGEST and _MISSING.fullmatch(cell) is not None
+    is_element = cell in ("Na", "Nb", "Nd")
+    return len(cell) < _LONGEST and not is_element and _MISSING.fullmatch(cell) is not None
 
 
 def _readings(cell: str) -> dict[str, float]:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from calibrant.core.io.block import Block
+from calibrant.core.io.layout.block import Block
 from calibrant.core.io.titles import x_unit_in, y_unit_in
 
 _MAKERS = {

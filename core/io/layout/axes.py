@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from calibrant.core.errors import AmbiguousInputError
-from calibrant.core.io.block import Block
-from calibrant.core.io.numerals import Mark, is_number
+from calibrant.core.io.cells.numerals import Mark, is_number
+from calibrant.core.io.layout.block import Block
 from calibrant.core.io.scans import (
     Floats,
     is_counter,
@@ -79,7 +79,7 @@ def axis_down(block: Block, column: int) -> Axis | None:
         values = np.array([point.value if point else np.nan for point in points])
         prefixes = {point.before for point in points if point}
         unit = next((point.unit for point in points if point), "")
-        known = len(prefixes) == 1 and _PREFIX.fullmatch(*prefixes) and is_spectral(_present(values))
+        known = len(prefixes) == 1 and _PREFIX.fullmatch(min(prefixes)) and is_spectral(_present(values))
         if not (unit or (known and is_even(_present(values)))):
             return None
     called = means_axis(block.title(column)) and _present(values).size > 1
@@ -117,7 +117,7 @@ def find_orientation(block: Block) -> Orientation | None:
         return _choose(block, across, down)
     if across:
         return "rows"
-    if down and _is_plainly_axis(block, down):
+    if down and is_plainly_axis(block, down):
         return "columns"
     if block.header is not None or sum(map(block.is_numeric, block.columns)) < _FEWEST_UNMARKED:
         return None
@@ -128,7 +128,7 @@ def find_orientation(block: Block) -> Orientation | None:
     return "rows"
 
 
-def _is_plainly_axis(block: Block, down: Axis) -> bool:
+def is_plainly_axis(block: Block, down: Axis) -> bool:
     title, values = block.title(down.columns[0]), _present(down.values)
     if down.unit or (means_axis(title) and not means_bookkeeping(title)):
         return True

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibrant.core.errors import AmbiguousInputError, InputError
-from calibrant.core.io.cells import clean
-from calibrant.core.io.grid import Grid, fill_row, spread
+from calibrant.core.io.cells.grid import Grid, fill_row, spread
+from calibrant.core.io.cells.numerals import ANSWERS, Mark, find_mark, is_number, to_number
+from calibrant.core.io.cells.text import clean
 from calibrant.core.io.limits import MAX_COLUMNS, MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
-from calibrant.core.io.numerals import ANSWERS, Mark, find_mark, is_number, to_number
 from calibrant.core.io.scans import Indices
 from calibrant.core.io.titles import means_sample
 
@@ -19,10 +19,11 @@ _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space":
 _GAPS = "  "  # stands for runs of two or more spaces, between cells that hold single ones
 _ONE_COLUMN = "\n"
 _SAMPLE_LINES = 90
-_SAMPLE_CHARACTERS = 400
+_SAMPLE_CHARACTERS = 200
 _SAMPLE_CELLS = 30
 _CHUNK_CELLS = 20_000
 _LONGEST_CELL = 20  # lines
+_RULE = re.compile(r"```\w*|(?=.*[-=]{3})[-=|:+ ]+")
 _QUOTED = re.compile(r'"[^"]*"')
 _OPENS_QUOTE = re.compile(r'(?:^|[,;\t|] ?)"[^"]*$')
 # A word, or a quoted text, with the unit that may follow it.
@@ -64,7 +65,12 @@ def _records(lines: list[str]) -> tuple[list[str], list[int]]:
     """The lines that hold anything, with their numbers. A quoted cell may run over several."""
     records, numbers, taken, heading = [], [], 0, True
     for number, line in enumerate(lines, 1):
-        if number <= taken or not line or line.isspace() or line.startswith("```"):
+        if (
+            number <= taken
+            or not line
+            or line.isspace()
+            or ((line[-1] in "`-=| " or line[0] == "`") and _RULE.fullmatch(line))
+        ):
             continue
         if heading := heading and line.startswith("#"):  # comments, of which the last may be the header
             line = line.removeprefix("# ") or "#"
@@ -100,7 +106,11 @@ def _split(line: str, separator: str, needed: int = -1) -> list[str]:
 
 def _shortened(line: str) -> str:
     """Both ends of a long line, since its start may be all text."""
-    return line if len(line) <= _SAMPLE_CHARACTERS else line[:200] + line[200 - _SAMPLE_CHARACTERS :]
+    if len(line) <= 2 * _SAMPLE_CHARACTERS:
+        return line
+    start, end = line[:_SAMPLE_CHARACTERS], line[-_SAMPLE_CHARACTERS:]
+    start = start.rpartition('"')[0] if start.count('"') % 2 else start
+    return start + (end.partition('"')[2] if end.count('"') % 2 else end)
 
 
 def _digits(text: str) -> int:
@@ -164,7 +174,9 @@ def _has_gaps(lines: list[str]) -> bool:
     by_gaps = [_split(line, _GAPS) for line in lines]
     cells = [cell for row in by_gaps for cell in row if " " in cell]
     merges_numbers = any(all(map(is_number, cell.split())) for cell in cells)
-    return bool(cells) and len({len(row) for row in by_gaps}) == 1 and not merges_numbers
+    return (
+        bool(cells) and len({len(row) for row in by_gaps}) == 1 and len(by_gaps[0]) > 1 and not merges_numbers
+    )
 
 
 def _quote_names(records: list[str]) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 
 from calibrant.core.data import Column
 from calibrant.core.errors import InputError
-from calibrant.core.io.body import Body
-from calibrant.core.io.cells import fold
-from calibrant.core.io.grid import Grid
+from calibrant.core.io.cells.grid import Grid
+from calibrant.core.io.cells.numerals import is_missing, is_number, to_number
+from calibrant.core.io.cells.text import fold
+from calibrant.core.io.layout.body import Body, find_body
 from calibrant.core.io.notes import Notes, quoted
-from calibrant.core.io.numerals import is_missing, is_number, to_number
-from calibrant.core.io.scans import Floats, Indices
+from calibrant.core.io.scans import Floats, Indices, is_ordered, is_smooth
 from calibrant.core.io.titles import means_sample, split_amount, split_unit, unit_alone
 from calibrant.core.wording import count, listing
 
@@ -67,7 +67,7 @@ class Block:
 
     def signal(self, rows: Indices, columns: list[int]) -> Floats:
         """Measured values. Refuses text among them, unless it says that a value is missing."""
-        cells = np.ix_(rows, columns)
+        cells = np.ix_(rows, np.array(columns))
         values = self.grid.values[cells]
         for down, across in np.argwhere(np.isnan(values) & self.grid.filled[cells])[:20_000].tolist():
             row, column = int(rows[down]), columns[across]
@@ -104,9 +104,9 @@ def to_column(title: str, text: list[str], values: Floats, grid: Grid) -> Column
 
 
 def find_block(grid: Grid, header_line: int | None, ignored: tuple[str, ...]) -> Block:
-    body = Body(grid, header_line)
+    body = find_body(grid, header_line)
     rows, width = body.rows, grid.values.shape[1]
-    numbers, fills = body.numeric[rows].sum(axis=0), grid.filled[rows].sum(axis=0)
+    numbers, fills = body.survey.numeric[rows].sum(axis=0), grid.filled[rows].sum(axis=0)
     titles = [""] * width if body.header is None else grid.row(body.header)
     units = [""] * width if body.units is None else [unit_alone(cell) for cell in grid.row(body.units)]
     block = Block(
@@ -114,6 +114,7 @@ def find_block(grid: Grid, header_line: int | None, ignored: tuple[str, ...]) ->
     )
     if grid.separator:
         _align(block, body)
+    _clear_corner(block, body.survey.key)
     left_out = set(map(fold, ignored))
     for column in range(width):
         title = block.title(column)
@@ -124,14 +125,22 @@ def find_block(grid: Grid, header_line: int | None, ignored: tuple[str, ...]) ->
     return block
 
 
+def _clear_corner(block: Block, key: int) -> None:
+    """Programs that write nothing but numbers fill a matrix's corner with 0 or NaN."""
+    corner = block.titles[key]
+    is_filler = corner.casefold() == "nan" or to_number(corner, block.grid.mark) == 0
+    if is_filler and is_ordered(block.values(key)) and is_smooth(block.values(key)):
+        block.titles[key] = ""
+
+
 def names_of(title: str) -> set[str]:
     """What a user may call a column."""
     return {fold(title), fold(split_unit(title)[0])}
 
 
 def _warnings(body: Body) -> list[str]:
-    grid, warnings = body.grid, []
-    if rows := sorted(body.left_out):
+    grid, warnings = body.survey.grid, []
+    if rows := body.left_out:
         named = [f"{grid.lines[row]} ({quoted(grid.words(row)[0])})" for row in rows[:4]]
         more = f" and {len(rows) - 4:,} more" if len(rows) > 4 else ""
         warnings.append(f"Left out as no data: {'rows' if rows[1:] else 'row'} {', '.join(named)}{more}.")
@@ -146,15 +155,15 @@ def _warnings(body: Body) -> list[str]:
 def _align(block: Block, body: Body) -> None:
     """Checks that the cells stand under their titles."""
     grid, rows = block.grid, block.rows
-    rows = rows[body.counts[rows] > 0]
+    rows = rows[body.survey.counts[rows] > 0]
     widths, spaced = grid.widths[rows], grid.separator.startswith(" ")
     expected = extent = Counter(widths.tolist()).most_common(1)[0][0]
     if block.header is not None:
-        expected, extent = int(grid.widths[block.header]), int(body.extents[block.header])
+        expected, extent = int(grid.widths[block.header]), int(body.survey.extents[block.header])
         if (widths == expected + 1).all() and block.numbers[extent:].any() and _lacks_corner(block, spaced):
             block.titles = ["", *block.titles[:-1]]
             expected, extent = expected + 1, extent + 1
-    if (long := rows[(widths > expected) & body.numeric[rows, extent:].any(axis=1)]).size:
+    if (long := rows[(widths > expected) & body.survey.numeric[rows, extent:].any(axis=1)]).size:
         raise InputError(
             f"Row {block.line(long[0])} has {grid.widths[long[0]]} cells, but "
             f"{'most have' if block.header is None else 'the header has'} {expected}. Put quotes round a "
@@ -165,7 +174,7 @@ def _align(block: Block, body: Body) -> None:
     if block.short.size and spaced:
         raise InputError(
             f"Row {block.line(block.short[0])} has {count(int(grid.widths[block.short[0]]), 'cell')} where "
-            f"{extent} are expected, and spaces do not show which is missing. Use tabs or commas between cells."
+            f"{extent} are expected, and spaces do not show which is missing. Separate the cells with tabs."
         )
     if block.short.size:
         lines = [str(line) for line in grid.lines[block.short].tolist()]
