@@ -128,7 +128,8 @@ class AutoStudy(Study[FunctionalSettings]):
             labels, estimate, variance = labels[order], estimate[order], variance[order]
             rows = self._standards.known([analyte])
             squares = (estimate - self._standards.references([analyte])[rows, 0]) ** 2
-            choice = choose(squares, np.unique(self._standards.replicate[rows], return_inverse=True)[1])
+            replicate = np.unique(self._standards.replicate[rows], return_inverse=True)[1]
+            choice = choose(squares, replicate, usual=(labels[:, :2] == 0).all(axis=1))  # plain PLS
             errors = np.sqrt(squares.mean(axis=1))
             ranking += self._ranked(analyte, labels, errors, choice.position, choice.as_good)
             label = dict(zip(("method", "preprocessing", *_OPTIONS), labels[choice.position], strict=True))

@@ -64,7 +64,7 @@ def onto_grid(x: Floats, y: Floats, grid: Floats) -> Floats:
 def working_grid(x: Floats, y: Floats) -> Floats:
     """One grid for all rows: the union of theirs, or an even one where that is much the finer."""
     present = np.isfinite(y)
-    if x.size <= 2 * present.sum(axis=1).max():
+    if x.size <= 3 * present.sum(axis=1).max():
         return x
     step = np.median([np.median(np.diff(x[row])) for row in present])
     return np.linspace(x[0], x[-1], min(round((x[-1] - x[0]) / step) + 1, x.size))
