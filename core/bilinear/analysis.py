@@ -1,7 +1,7 @@
 """Analyses one sample with a model: its interferents, its amounts and their uncertainty."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from calibrant.core.errors import SettingsError
 
 _MOST_AUTOMATIC = 5
 _BEYOND_STANDARDS = 3  # times the pattern that a standard leaves, for a pattern to count as an interferent
+_CLEAR_DROP = 2  # by which a component cuts the largest pattern, to count beside an endless background
+_LEAST_UNMASKED = 0.1  # of each constituent's sum of squares
 _DETECTION_RISK = 0.05  # of a false positive, and of a false negative
 _LEAST_FELT_DOF = 4.0
 _AS_WELL = 25  # variances by which a rival fit's sum of squares may be the greater
@@ -71,6 +73,11 @@ class Analyser:
     def _usual_weights(self) -> Floats:
         return ls_weights(*self._profiles, self.cells)
 
+    def signal_in(self, cells: Mask) -> Floats:
+        """The share of each constituent's sum of squares that lies in these cells."""
+        rows, columns = self._profiles
+        return np.sum(rows**2 @ cells * columns**2, axis=1)
+
     def _plain(self, values: Floats, present: Mask) -> Resolved:
         usual = self._usual_weights if np.array_equal(present, self.cells) else None
         return interferents.without_interferents(values * present, present, *self._profiles, usual)
@@ -79,52 +86,57 @@ class Analyser:
         """Of the sample's white noise. A few patterns do not move its middle singular values."""
         return max(interferents.bulk_variance(fit.residual, present, fit.components), self.errors.variance)
 
+    def _pattern(self, fit: Resolved, present: Mask) -> float:
+        return structure(singular_values(fit.residual)[0], self._variance(fit, present), present)
+
+    def _known_pattern(self, values: Floats) -> float:
+        """The size of the pattern that a standard as strong as this sample leaves."""
+        return max(self.errors.structure, self.errors.structure_share * float(np.linalg.norm(values)))
+
     def _holds_pattern(self, fit: Resolved, values: Floats, present: Mask) -> bool:
         """Whether the residual's largest pattern is more than noise and the model's known faults can give."""
         variance = self._variance(fit, present)
         misfit = variance * self.precision.misfit(fit.amounts) * max(present.shape)
-        known = max(
-            self.errors.structure, self.errors.structure_share * float(np.linalg.norm(values * present))
-        )
+        known = self._known_pattern(values * present)
         allowed = white_edge(variance, present) ** 2 + 2 * misfit + (_BEYOND_STANDARDS * known) ** 2
         return bool(singular_values(fit.residual)[0] ** 2 > allowed)
 
-    def _resolve(self, values: Floats, present: Mask) -> Resolved:
-        def with_count(count: int) -> Resolved:
-            return interferents.bilinearise(
-                values * present, present, *self._profiles, count, self._deviation
-            )
+    def _fit(self, values: Floats, count: int, present: Mask) -> Resolved:
+        if not count:
+            return self._plain(values, present)
+        return interferents.bilinearise(values * present, present, *self._profiles, count, self._deviation)
 
-        if self.settings.interferents:
-            return with_count(self.settings.interferents)
-        fit = self._plain(values, present)
-        for count in range(
-            1, min(_MOST_AUTOMATIC, self._room) + 1 if self.settings.interferents is None else 0
-        ):
-            if not self._holds_pattern(fit, values, present):
-                break
-            fit = with_count(count)
-        return fit
+    def _resolve(self, values: Floats, present: Mask) -> Resolved:
+        """With the number of interferents that was set, or else the fewest that leave no pattern."""
+        if self.settings.interferents is not None:
+            return self._fit(values, self.settings.interferents, present)
+        fits = []
+        for count in range(min(_MOST_AUTOMATIC, self._room) + 1):
+            fits.append(self._fit(values, count, present))
+            if not self._holds_pattern(fits[-1], values, present):
+                return fits[-1]
+        # A background that is not bilinear never gives out, and each further component takes more of the
+        # analytes' signal. Stop at the last one that clearly stands above the rest.
+        patterns = np.array([singular_values(fit.residual)[0] for fit in fits])
+        drops = np.flatnonzero(patterns[:-1] > _CLEAR_DROP * patterns[1:])
+        return fits[drops[-1] + 1 if drops.size else min(1, self._room)]
+
+    def _outside_ridges(self, values: Floats, present: Mask, count: int) -> Mask:
+        widths, _ = self._ridges.find(
+            values[None], present[None], lambda cells: self._fit(values, count, cells[0]).residual[None]
+        )
+        clear = present & self._ridges.clear(widths)
+        return clear if (self.signal_in(clear) > _LEAST_UNMASKED * self.signal_in(present)).all() else present
 
     def _without_scatter(self, values: Floats, present: Mask) -> tuple[Resolved, Mask]:
         """A turbid sample scatters more than the standards did. Its ridges must not pass for interferents."""
         if self.model.settings.scatter != "auto" or not self._ridges:
             return self._resolve(values, present), present
-        fits: dict[bytes, Resolved] = {}
-
-        def resolved(cells: Mask) -> Resolved:
-            if (key := cells.tobytes()) not in fits:
-                fits[key] = self._resolve(values, cells)
-            return fits[key]
-
-        def narrowed(cells: Mask, fitting: Callable[[Mask], Resolved]) -> Mask:
-            widths, _ = self._ridges.find(
-                values[None], cells[None], lambda kept: fitting(kept[0]).residual[None]
-            )
-            return cells & self._ridges.clear(widths)
-
-        present = narrowed(narrowed(present, partial(self._plain, values)), resolved)
-        return resolved(present), present
+        present = self._outside_ridges(values, present, 0)
+        fit = self._resolve(values, present)
+        # An interferent can hide a ridge from the plain fit.
+        clear = self._outside_ridges(values, present, fit.components) if fit.components else present
+        return fit if np.array_equal(clear, present) else self._resolve(values, clear), clear
 
     def weights(self, amounts: Floats, present: Mask, fit: Resolved | None = None) -> Floats:
         """The chosen predictor, as weights (R, I, J) on a sample's cells."""
@@ -163,6 +175,9 @@ class Analyser:
             felt, dof = residuals.felt(weights, 1 + min(float(self.precision.leverage(fit.amounts)), 1))
             # One matrix says little of a smooth error, so it counts for no less than the standards'.
             felt = np.maximum(felt, usual.sample)
+            # A pattern moves an estimate by at most its own size, which is taken as two standard errors.
+            strange = self._pattern(fit, present) ** 2 - self._known_pattern(values) ** 2
+            felt = np.maximum(felt, strange / 4)
             return Noise(felt, felt, max(dof + errors.felt_dof, _LEAST_FELT_DOF)), symptoms
         if exceeds(residuals.variance / errors.variance, residuals.dof, errors.dof, 0.01):
             return Noise(np.full(len(weights), residuals.variance), usual.standards, residuals.dof), symptoms
@@ -203,8 +218,7 @@ class Analyser:
     def _confusion(self, fit: Resolved, present: Mask, weights: Floats, noise: Noise) -> tuple[Mask, Floats]:
         if fit.interferents is None:
             return np.zeros(len(weights), dtype=bool), np.ones(len(weights))
-        variance = self._variance(fit, present)
-        pattern = structure(singular_values(fit.residual)[0], variance, present)
+        variance, pattern = self._variance(fit, present), self._pattern(fit, present)
         errors = np.sqrt(noise.sample * np.sum(weights**2, axis=(1, 2)))
         return interferents.confusion(fit, self.precision, variance, pattern, errors)
 
@@ -244,7 +258,8 @@ class Analyser:
         fit, present = self._without_scatter(values, given)
         values = values * present
         weights = self.weights(fit.amounts, present, fit)
-        amounts = weighted_sums(weights, values - fit.interferents.matrix() if fit.interferents else values)
+        # As a correction to the fit, the sum stays unbiased where near-equal profiles make the weights rough.
+        amounts = fit.amounts @ self._unmixing + weighted_sums(weights, fit.residual)
         noise, symptoms = self._noise(fit, values, present, weights)
         unresolved, inflation = self._confusion(fit, present, weights, noise)
         doubt = np.zeros(len(amounts))

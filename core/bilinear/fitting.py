@@ -27,6 +27,7 @@ _PARAFAC_TOLERANCE, _PARAFAC_ROUNDS = 1e-10, 2000
 _MOST_CELLS = 40_000_000
 _MOST_COUPLED = 4000  # constituents times the shorter axis: the dense system that missing cells call for
 _LEAST_SELECTIVITY = 1e-3
+_SILENT, _FAINT = 0.8, 0.4  # of a constituent's signal, what noise alone would give
 _OUTLYING = 4  # times the usual residual
 _STRAYING = 0.2  # of an analyte's highest concentration
 _POOR_FIT = 0.1  # of the signal
@@ -120,10 +121,15 @@ def _estimate(method: str, cleaned: Cleaned, scaled: Floats) -> tuple[Profiles, 
     )
     if method != "parafac":
         return found, np.eye(scaled.shape[1])
-    found, response = estimators.parafac_profiles(
-        values, present, scaled, found, _PARAFAC_TOLERANCE, _PARAFAC_ROUNDS
-    )
-    return found, response / found.scales[:, None]
+    try:
+        found, response = estimators.parafac_profiles(
+            values, present, scaled, found, _PARAFAC_TOLERANCE, _PARAFAC_ROUNDS
+        )
+        if np.linalg.cond(response / lengths(response)[:, None]) < 1 / _LEAST_SELECTIVITY:
+            return found, response / found.scales[:, None]
+    except np.linalg.LinAlgError:
+        pass
+    raise SettingsError({"method": "PARAFAC finds no separate component for each analyte. Try blls."})
 
 
 def _check_distinct(model: BilinearModel) -> None:
@@ -236,8 +242,8 @@ def _doubts(model: BilinearModel) -> list[str]:
 
 def _calibrate(
     data: Specimens, design: Design, settings: BilinearSettings
-) -> tuple[BilinearModel, list[str]]:
-    """The model, and the constituents whose signal is no greater than noise would give."""
+) -> tuple[BilinearModel, dict[str, float]]:
+    """The model, and for each constituent the share of its signal that noise alone would give."""
     sizes = design.concentrations.max(axis=0)
     scaled = design.concentrations / sizes
     cleaned = _clean(design, scaled, settings)
@@ -282,26 +288,31 @@ def _calibrate(
     by_chance = (
         np.sqrt(errors.variance * precision.leverage(np.eye(len(scales)))) * np.sqrt(cleaned.grid.shape).sum()
     )
-    return model, [name for name, ratio in zip(design.constituents, by_chance, strict=True) if ratio > 0.8]
+    return model, dict(zip(design.constituents, by_chance, strict=True))
 
 
 def fit(data: Specimens, settings: BilinearSettings | None = None) -> BilinearModel:
     """Calibrate on matrices of known concentrations."""
     settings = settings or BilinearSettings()
     design = choose(data, settings)
-    model, faint = _calibrate(data, design, settings)
-    if set(faint) - set(model.analytes):
-        # A column that was not chosen and gives no signal, such as a temperature, is no constituent.
-        kept = [name in model.analytes or name not in faint for name in design.constituents]
+    model, by_chance = _calibrate(data, design, settings)
+    # A column that was not chosen and gives no signal, such as a temperature, is no constituent.
+    kept = [name in model.analytes or share < _SILENT for name, share in by_chance.items()]
+    if not all(kept):
         design = design._replace(
             constituents=[name for name, stays in zip(design.constituents, kept, strict=True) if stays],
             concentrations=design.concentrations[:, kept],
         )
-        model, faint = _calibrate(data, design, settings)
-    if faint:
+        model, by_chance = _calibrate(data, design, settings)
+    if silent := [name for name, share in by_chance.items() if share >= _SILENT]:
         raise InputError(
-            f"The standards show no signal of {listing(faint)} above the noise. Use stronger or more varied "
+            f"The standards show no signal of {listing(silent)} above the noise. Use stronger or more varied "
             "standards or another window, or choose the other analytes."
         )
     _check_distinct(model)
-    return model.replace(warnings=(*model.warnings, *_doubts(model)))
+    doubts = _doubts(model)
+    if faint := [name for name, share in by_chance.items() if share > _FAINT]:
+        doubts.append(
+            f"The signal of {listing(faint)} is barely above the noise, so its results may be biased."
+        )
+    return model.replace(warnings=(*model.warnings, *doubts))

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import model_validator
 
 from calibrant.core.bilinear.profiles import Floats
@@ -52,19 +53,6 @@ def _extent(points: Floats) -> str:
     return f"{points.min():g}–{points.max():g}"
 
 
-def _turned(matrix: Matrix) -> Matrix:
-    return Matrix(
-        name=matrix.name,
-        rows=matrix.columns,
-        columns=matrix.rows,
-        values=matrix.values.T,
-        row_name=matrix.column_name,
-        column_name=matrix.row_name,
-        row_unit=matrix.column_unit,
-        column_unit=matrix.row_unit,
-    )
-
-
 def _own_grid(matrix: Matrix) -> Grid:
     for points in (matrix.rows, matrix.columns):
         if points.size < 2 or not np.isfinite(points).all() or np.unique(points).size < points.size:
@@ -85,43 +73,76 @@ def _in_unit(points: Floats, have: str, want: str) -> Floats | None:
     return None
 
 
-def _placing(have: Floats, want: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
+class _Placing(NamedTuple):
     """For each point wanted, its two neighbours' positions and the second's weight: NaN if not covered."""
-    order = np.argsort(have)
-    have = have[order]
-    steps = np.diff(have)
-    left = np.clip(np.searchsorted(have, want) - 1, 0, steps.size - 1)
-    share = (want - have[left]) / steps[left]
+
+    first: NDArray[np.intp]
+    second: NDArray[np.intp]
+    weight: Floats
+
+
+def _placing(have: Axis, stored: Floats, want: Axis) -> _Placing | None:
+    """`stored` holds the points of `have` in the file's order. None if the units do not suit."""
+    if (points := _in_unit(have.points, have.unit, want.unit)) is None:
+        return None
+    order, steps = np.argsort(stored), np.diff(points)
+    left = np.clip(np.searchsorted(points, want.points) - 1, 0, steps.size - 1)
+    share = (want.points - points[left]) / steps[left]
     on_point = np.minimum(np.abs(share), np.abs(share - 1)) < _SAME_POINT
     uncovered = (share < 0) | (share > 1) | (steps[left] > _WIDEST_GAP * np.median(steps))
     first = left + (on_point & (share > 0.5))
     weight = np.where(on_point, 0.0, np.where(uncovered, np.nan, share))
-    return order[first], order[np.where(on_point, first, left + 1)], weight
+    return _Placing(order[first], order[np.where(on_point, first, left + 1)], weight)
 
 
-def _placings(matrix: Matrix, grid: Grid) -> list[tuple[np.ndarray, np.ndarray, Floats]]:
-    """Empty if the units do not suit."""
-    rows = _in_unit(matrix.rows, matrix.row_unit, grid.rows.unit)
-    columns = _in_unit(matrix.columns, matrix.column_unit, grid.columns.unit)
-    if rows is None or columns is None:
-        return []
-    return [_placing(rows, grid.rows.points), _placing(columns, grid.columns.points)]
+class _Route(NamedTuple):
+    """How a matrix gets onto a grid."""
+
+    turned: bool
+    rows: _Placing
+    columns: _Placing
+
+    def cover(self) -> float:
+        return float(np.isfinite(self.rows.weight).mean() * np.isfinite(self.columns.weight).mean())
 
 
-def _cover(matrix: Matrix, grid: Grid) -> float:
-    placings = _placings(matrix, grid)
-    return float(np.prod([np.isfinite(weight).mean() for *_, weight in placings])) if placings else 0.0
+def _route(matrix: Matrix, grid: Grid) -> _Route:
+    """The way round is settled by the axes' names, or else by what they cover."""
+    own = _own_grid(matrix)
+    sides = (own.rows, matrix.rows), (own.columns, matrix.columns)
+    have, want = ((item.rows.name.casefold(), item.columns.name.casefold()) for item in (own, grid))
+    named = all(want) and want[0] != want[1] and have in (want, want[::-1])
+    ways = (have != want,) if named else (False, True)
+    routes = [
+        _Route(turned, rows, columns)
+        for turned in ways
+        if (rows := _placing(*sides[turned], grid.rows))
+        and (columns := _placing(*sides[not turned], grid.columns))
+    ]
+    if routes and (route := max(routes, key=_Route.cover)).cover() >= _LEAST_COVER:
+        return route
+    if len(routes) == len(ways) or (routes and not routes[0].turned):
+        raise InputError(
+            f"{matrix.name} covers {own.describe()}, which is less than half of the {grid.describe()} needed. "
+            "Measure the same range, or crop to what the matrices share."
+        )
+    units, needed = (
+        f"{item.rows.unit or 'no unit'} and {item.columns.unit or 'no unit'}" for item in (own, grid)
+    )
+    raise InputError(f"{matrix.name} has its axes in {units}, but {needed} are needed.")
 
 
-def _facing(matrix: Matrix, grid: Grid) -> Matrix:
-    """The matrix the same way round as the grid: by the axes' names, or else by what they cover."""
-    _own_grid(matrix)
-    have = matrix.row_name.casefold(), matrix.column_name.casefold()
-    want = grid.rows.name.casefold(), grid.columns.name.casefold()
-    if all(want) and want[0] != want[1] and have in (want, want[::-1]):
-        return matrix if have == want else _turned(matrix)
-    cover = _cover(matrix, grid)
-    return _turned(matrix) if cover < 1 and _cover(_turned(matrix), grid) > cover else matrix
+def _layout(matrix: Matrix) -> tuple[object, ...]:
+    labels = matrix.row_name, matrix.row_unit, matrix.column_name, matrix.column_unit
+    return matrix.rows.tobytes(), matrix.columns.tobytes(), *labels
+
+
+def _routes(matrices: Sequence[Matrix], grid: Grid) -> list[_Route]:
+    layouts = [_layout(matrix) for matrix in matrices]
+    known = {
+        layout: _route(matrix, grid) for layout, matrix in dict(zip(layouts, matrices, strict=True)).items()
+    }
+    return [known[layout] for layout in layouts]
 
 
 def _cropped(axis: Axis, bounds: Bounds | None, setting: str) -> Axis:
@@ -155,11 +176,9 @@ def common_grid(matrices: Sequence[Matrix], rows: Bounds | None, columns: Bounds
     )
     whole = _own_grid(chosen)
     grid = Grid(rows=_cropped(whole.rows, rows, "rows"), columns=_cropped(whole.columns, columns, "columns"))
-    covered = [np.ones(size, dtype=bool) for size in grid.shape]
-    for matrix in dict(zip(keys, matrices, strict=True)).values():
-        for kept, (*_, weight) in zip(covered, _checked(matrix, grid)[1], strict=True):
-            kept &= np.isfinite(weight)
-    return keep(grid, *covered)
+    routes = _routes(matrices, grid)
+    weights = [route.rows.weight for route in routes], [route.columns.weight for route in routes]
+    return keep(grid, *(np.isfinite(side).all(axis=0) for side in weights))
 
 
 def keep(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> Grid:
@@ -171,22 +190,6 @@ def keep(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> Grid:
         rows=grid.rows.replace(points=grid.rows.points[rows]),
         columns=grid.columns.replace(points=grid.columns.points[columns]),
     )
-
-
-def _checked(matrix: Matrix, grid: Grid) -> tuple[Matrix, list[tuple[np.ndarray, np.ndarray, Floats]]]:
-    facing = _facing(matrix, grid)
-    if not (placings := _placings(facing, grid)):
-        have, want = (
-            " and ".join(unit or "no unit" for unit in units)
-            for units in ((matrix.row_unit, matrix.column_unit), (grid.rows.unit, grid.columns.unit))
-        )
-        raise InputError(f"{matrix.name} has its axes in {have}, but {want} are needed.")
-    if _cover(facing, grid) < _LEAST_COVER:
-        raise InputError(
-            f"{matrix.name} covers {_own_grid(facing).describe()}, which is less than half of the "
-            f"{grid.describe()} needed. Measure the same range, or crop to what the matrices share."
-        )
-    return facing, placings
 
 
 def _saturated(values: Floats, level: float | None) -> np.ndarray:
@@ -201,20 +204,21 @@ def onto_grid(matrices: Sequence[Matrix], grid: Grid, saturation: float | None) 
     """The values (K, I, J), NaN where missing, saturated or not covered; and a note on each change made."""
     stack = np.empty((len(matrices), *grid.shape))
     changed: dict[str, list[str]] = {}
-    for index, given in enumerate(matrices):
-        matrix, placings = _checked(given, grid)
-        saturated = _saturated(matrix.values, saturation)
-        values = np.where(np.isfinite(matrix.values) & ~saturated, matrix.values, np.nan)
-        for first, second, weight in placings:
-            values = (values[first] + weight[:, None] * (values[second] - values[first])).T
+    for index, (matrix, route) in enumerate(zip(matrices, _routes(matrices, grid), strict=True)):
+        values = matrix.values.T if route.turned else matrix.values
+        saturated = _saturated(values, saturation)
+        values = np.where(np.isfinite(values) & ~saturated, values, np.nan)
+        for first, second, weight in (route.rows, route.columns):
+            near = values[first]
+            values = (near + weight[:, None] * (values[second] - near) if weight.any() else near).T
         stack[index] = values
-        weights = np.concatenate([weight for *_, weight in placings])
+        weights = np.concatenate([route.rows.weight, route.columns.weight])
         for note, made in {
-            "Rows and columns were swapped to match the calibration in": matrix is not given,
+            "Rows and columns were swapped to match the calibration in": route.turned,
             "Values were interpolated onto the calibration's grid in": (weights > 0).any(),
             "Part of the calibration's range was not measured, and is left out, in": np.isnan(weights).any(),
-            "Saturated cells were left out of": saturated[np.ix_(placings[0][0], placings[1][0])].any(),
+            "Saturated cells were left out of": saturated[route.rows.first][:, route.columns.first].any(),
         }.items():
             if made:
-                changed.setdefault(note, []).append(given.name)
+                changed.setdefault(note, []).append(matrix.name)
     return stack, [f"{note} {listing(names)}." for note, names in changed.items()]

@@ -29,7 +29,7 @@ def figures_of_merit(model: BilinearModel) -> Merit:
     usual, noise = model.amounts().mean(axis=0), analyser.usual_noise()
     weights = analyser.weights(usual, analyser.cells)
     net = 1 / lengths(weights.reshape(len(weights), -1))
-    whole = np.sqrt(np.sum(model.row_profiles**2 @ analyser.cells * model.column_profiles**2, axis=1))
+    whole = np.sqrt(analyser.signal_in(analyser.cells))
     limit, error = analyser.detection_limit(weights, usual, noise)
     merit = Merit(
         sensitivity=model.scales * net,

@@ -8,8 +8,8 @@ from calibrant.core.bilinear.precision import Precision
 from calibrant.core.bilinear.predictors import ls_weights, weighted_sums
 from calibrant.core.bilinear.profiles import Floats, Mask, Profiles, alternate, gram, lengths
 
-_STEPS = 60
-_PAPER_STEPS = 500
+_STEPS = 30
+_PAPER_STEPS = 300
 _RARE = 2.3  # Tracy-Widom units beyond the edge, which white noise passes about once in 500 times
 _DISTINCT = 2  # times the difference that errors alone would put between two equal profiles
 _FEW_DRAWS = 4  # an amount's error is one draw, and may well be twice its usual size
@@ -65,11 +65,12 @@ def _leading(values: Floats, count: int) -> Profiles:
     return Profiles(rows / scales[:, None], columns, scales, np.asarray(True))
 
 
-def _low_rank(values: Floats, present: Mask, start: Floats) -> Profiles:
+def _low_rank(values: Floats, present: Mask, start: Floats, noise: float) -> Profiles:
     """The best fit of `values` over the cells present, from the column profiles `start`."""
     count = len(start)
-    products = np.ones((count, count)) if present.all() else np.ones((count, count, 1, 1)) * present
-    return alternate(np.broadcast_to(values, (count, *values.shape)), products, start, 1e-7, 12)
+    products = np.ones((count, count)) if present.all() else np.ones((1, 1, 1, 1)) * present
+    tolerance = 0.1 * noise / (float(np.linalg.norm(values)) + 100 * noise)
+    return alternate(np.broadcast_to(values, (count, *values.shape)), products, start, tolerance, 8)
 
 
 def without_interferents(
@@ -90,7 +91,7 @@ def bilinearise(
 
     def resolve(amounts: Floats, start: Floats | None = None) -> Resolved:
         rest = (values - (rows.T * amounts) @ columns) * present
-        found = _low_rank(rest, present, _leading(rest, count).columns if start is None else start)
+        found = _low_rank(rest, present, _leading(rest, count).columns if start is None else start, noise)
         return Resolved(amounts, found, (rest - found.matrix()) * present, False)
 
     def size(fit: Resolved) -> float:
@@ -166,7 +167,7 @@ def positive_residuals(
     for _ in range(_PAPER_STEPS):
         positive = np.maximum(values - (rows.T * amounts) @ columns, 0) * present
         start = _leading(positive, count).columns if start is None else start
-        found = _low_rank(positive, present, start)
+        found = _low_rank(positive, present, start, noise / 100)
         found, start = _leading(found.matrix(), count) if count > 1 else found, found.columns
         extended = np.vstack([rows, found.rows]), np.vstack([columns, found.columns])
         fit = without_interferents(values, present, *extended)

@@ -13,7 +13,9 @@ from calibrant.core.errors import InputError
 from calibrant.core.wording import count, listing
 
 _LEAST_CELLS = 0.25  # of those calibrated
+_LEAST_SIGNAL = 0.01  # of any constituent's sum of squares
 _BEYOND_RANGE = 1.1
+_MANY = 3  # interferents
 
 _MEANINGS = {
     "too few cells": "Too few cells have values to give an answer",
@@ -53,10 +55,12 @@ def prepare(model: BilinearModel, samples: list[Matrix], blank: Matrix | None) -
 
 
 def analyse(analyser: Analyser, values: Floats) -> Analysis | None:
-    """None if too few of the cells (I, J) have values."""
+    """None if too few of the cells (I, J) have values, or none where some analyte gives its signal."""
     present = np.isfinite(values) & analyser.cells
     lines = min(present.any(axis=0).sum(), present.any(axis=1).sum())
     if present.sum() < _LEAST_CELLS * analyser.cells.sum() or lines < len(analyser.model.constituents) + 2:
+        return None
+    if (analyser.signal_in(present) < _LEAST_SIGNAL * analyser.signal_in(analyser.cells)).any():
         return None
     return analyser.analyse(np.where(present, values, 0), present)
 
@@ -96,6 +100,11 @@ def _warnings(
     if settings.interferents is None and (which := among([_interferents(found) > 0 for found in results])):
         sentences.append(
             f"Interferents were found and corrected for in {which}; the intervals allow for them."
+        )
+    if which := among([_interferents(found) >= _MANY for found in results]):
+        sentences.append(
+            f"So many interferents ({which}) suggest a broad background, which can hide part of an analyte. "
+            "Check the result with a spiked sample."
         )
     if which := among([bool(found and found.scatter) for found in results]):
         sentences.append(f"More scatter than in the standards was found and masked in {which}.")

@@ -70,13 +70,17 @@ def _best_rows(sums: Floats, products: Floats, columns: Floats) -> tuple[Floats,
     if products.ndim == 2:
         rows = steady_inverse(products * gram(columns)) @ target
     else:
-        blocks = np.einsum("rsij,...rsj->...irs", products, columns[..., None, :] * columns[..., None, :, :])
+        pairs = columns[..., None, :] * columns[..., None, :, :]
+        if len(products) == 1:  # the same weights for every pair of components
+            blocks = np.moveaxis(pairs @ products[0, 0].T, -1, -3)
+        else:
+            blocks = np.moveaxis((products @ pairs[..., None])[..., 0], -1, -3)
         inverse = steady_inverse(blocks)
         # A point that the cells present hardly determine is drawn to zero, or it would swamp its profile.
         known = 1 / np.abs(np.einsum("...rr->...r", inverse))
         lacking = np.maximum(_LEAST_INFORMATION * known.max(axis=-2, keepdims=True) - known, 0)
         if lacking.any():
-            inverse = steady_inverse(blocks + lacking[..., None] * np.eye(len(products)))
+            inverse = steady_inverse(blocks + lacking[..., None] * np.eye(known.shape[-1]))
         rows = (inverse @ target.mT[..., None])[..., 0].mT
     return rows, np.einsum("...ri,...ri->...", rows, target)
 
@@ -173,4 +177,8 @@ def parafac_profiles(
     order = linear_sum_assignment(-np.abs(response))[1]
     response = response[:, order]
     rows, columns = (rows / row_sizes).T[order], (columns / column_sizes).T[order]
-    return Profiles(rows, columns, np.diag(response), np.asarray(len(errors) < rounds)), response
+    signs = np.where(np.diag(response) < 0, -1, 1)
+    found = Profiles(
+        rows * signs[:, None], columns, np.diag(response) * signs, np.asarray(len(errors) < rounds)
+    )
+    return found, response * signs

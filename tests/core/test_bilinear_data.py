@@ -196,6 +196,19 @@ def test_scatter_in_a_sample_alone_is_no_interferent():
     assert np.isnan(decompose(model, turbid, "s1").data[5, 7])
 
 
+def test_a_background_that_is_not_bilinear_is_flagged_and_allowed_for():
+    drifting = peak(np.subtract.outer(230 + 30 * TIME, WAVELENGTH), 0, 8)
+    found = MODEL.predict(matrices(UNKNOWN + interferent(20) + drifting))
+    assert found.interferents == (1,)
+    assert "poor fit" in found.flags[0][0]
+    assert ((found.lower < SAMPLE) & (found.upper > SAMPLE)).all()
+
+
+def test_a_sample_that_lacks_an_analytes_peak_gets_no_number():
+    found = MODEL.predict(matrices(np.where((np.abs(TIME - 2.2) < 0.65)[:, None], np.nan, UNKNOWN)))
+    assert found.flags[0][0] == ("too few cells",)
+
+
 def test_an_analyte_that_is_not_chosen_stays_in_the_model_and_a_temperature_does_not():
     model = calibrate(design=np.column_stack([DESIGN, [20, 21, 25, 19, 22, 20]]), analytes="b")
     assert (model.analytes, model.constituents) == (("B",), ("B", "A"))
