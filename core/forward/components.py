@@ -52,7 +52,8 @@ def find_components(pure: Spectra, span: Bounds | None = None) -> tuple[Componen
     if not len(names) + SPARE_POINTS <= keep.sum() <= MOST_POINTS:
         raise InputError(
             f"The range holds {count(int(keep.sum()), 'usable point')} of the pure spectra, which cover "
-            f"{pure.x[0]:g}–{pure.x[-1]:g}. Set a range with {len(names) + SPARE_POINTS} to {MOST_POINTS:,} points."
+            f"{pure.x[0]:g}–{pure.x[-1]:g}. Set a range with "
+            f"{len(names) + SPARE_POINTS} to {MOST_POINTS:,} points."
         )
     strength, blendable = _full_strength(known)
     units = tuple(pure.units.get(name, "") for name in names)

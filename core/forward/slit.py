@@ -59,6 +59,14 @@ def slit_stretch(optics: Optics, grid: np.ndarray, pixels: np.ndarray) -> np.nda
     return 2 * (1 + (optics.widening - 1) * along) / (1 + optics.widening)
 
 
+def slit_outlines(optics: Optics, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets, and the slit over them (2, offsets) at the two ends of the grid, with its peak at one."""
+    stretch = slit_stretch(optics, grid, grid[[0, -1]])
+    offset = np.linspace(-1, 1, 201) * slit_reach(optics) * stretch.max()
+    shapes = slit_shape(optics, offset / stretch[:, None])
+    return offset, shapes / shapes.max()
+
+
 def slit_matrix(optics: Optics, grid: np.ndarray, pixels: np.ndarray) -> Any:
     """Sparse, (pixels, grid points). Rows sum to one, so a flat spectrum stays flat up to the ends."""
     from scipy.sparse import csr_array

@@ -77,6 +77,11 @@ class OilBayesStudy(OilStudy[OilBayesSettings]):
             raise SettingsError({"shares": "The largest leaves nothing for the last component. Lower it."})
         return all_shares(free, closed=True)
 
+    @property
+    def labels(self) -> list[str]:
+        """Each blend's varied shares, such as '1 % + 5 %'."""
+        return [" + ".join(f"{100 * share:g} %" for share in blend[:-1][:2]) for blend in self.blends]
+
     @cached_property
     def estimators(self) -> Estimators:
         return Estimators(Bench(self.components, self.settings), self.settings)
@@ -131,13 +136,9 @@ class OilBayesStudy(OilStudy[OilBayesSettings]):
         names = self.components.names
         estimators = [("CLSM", "none", np.nan)]
         estimators += [("BM", version, width) for version in ("V1", "V2") for width in self.widths]
-        blends = [
-            ", ".join(f"{100 * share:g} %" for share in blend[: min(len(names) - 1, 2)])
-            for blend in self.blends
-        ]
         rows = [
             (label, *estimator, name, 100 * share)
-            for label, blend in zip(blends, self.blends, strict=True)
+            for label, blend in zip(self.labels, self.blends, strict=True)
             for estimator in estimators
             for name, share in zip(names, blend, strict=True)
         ]

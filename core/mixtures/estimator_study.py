@@ -26,12 +26,16 @@ _DIMMEST = 1e-4  # noise can take a reading below zero, where it has no absorban
 class OilEstimatorSettings(Instrument, TernaryDesign):
     repeats: int = repeats_setting(30)
     pls_components: int = setting(
-        3, "PLS components", "The latent variables of PLS, which reads absorbance.", ge=1, le=10
+        3,
+        "PLS components",
+        "The latent variables of PLS, which reads the same transmittances as CLSM.",
+        ge=1,
+        le=10,
     )
 
 
 class OilEstimatorStudy(OilStudy[OilEstimatorSettings]):
-    """A repeat is one calibration on 121 blends and one validation on 100. Errors are in percentage points."""
+    """A repeat calibrates on 121 blends and validates on 100. Errors are in percentage points."""
 
     name, version, settings_model = "oil-estimators", 1, OilEstimatorSettings
 
@@ -86,12 +90,11 @@ class OilEstimatorStudy(OilStudy[OilEstimatorSettings]):
         physical = [
             estimators.solve(samples, prior.centre, each).shares[:, order[0]] for each in (None, prior)
         ]
-        standards, samples = (absorbance(np.maximum(each, _DIMMEST)) for each in (standards, samples))
         pls = PLSRegression(self.settings.pls_components, scale=False).fit(standards, known[:, order[0]])
+        by_pls = pls.predict(samples)
+        standards, samples = (absorbance(np.maximum(each, _DIMMEST)) for each in (standards, samples))
         linear = fit_linear(standards[:, self._triplet].reshape(1, *grid.shape), grid)
-        found = np.vstack(
-            [*physical, pls.predict(samples), linear.predict(samples[:, self._triplet])[0][:, 0]]
-        )
+        found = np.vstack([*physical, by_pls, linear.predict(samples[:, self._triplet])[0][:, 0]])
         return 100 * (found - unknown[:, order[0]])
 
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:

@@ -207,6 +207,6 @@ def _likeness(model: MixtureModel) -> list[str]:
     if not alike:
         return []
     return [
-        f"Only {number(100 * min(selectivity.values()), 2)} % of the spectrum of {listing(alike)} differs from a "
-        "blend of the others, so small errors in the spectra will cause large ones in the result."
+        f"Only {number(100 * min(selectivity.values()), 2)} % of the spectrum of {listing(alike)} differs "
+        "from a blend of the others, so small errors in the spectra will cause large ones in the result."
     ]

@@ -18,6 +18,7 @@ _WHITE_ODDS = 9  # the prior odds that there is no correlated part
 _GROWTHS = np.array([0, 1, 2, 4, 6, 8, 11, 15])  # of the log of the white variance, from no signal to full
 _MOST_BINS = 128
 _WINDOW = 15
+_UNEVEN = 0.25  # the running estimate's mean over its geometric mean, as a log; even noise gives half this
 
 
 @dataclass(frozen=True)
@@ -117,10 +118,11 @@ def _white_variance(
     shapes = np.exp(_GROWTHS[:, None] * signal[:, None])
     binned = np.add.reduceat(shapes, starts, axis=2) / counts**2
     scaled = means[:, None] / np.sqrt(binned)
-    rest = np.broadcast_to((scaled**2).mean(axis=2, keepdims=True), scaled.shape)
-    if starts.size > 2 * _WINDOW:
-        rest = local_variance(scaled)
-    rest = np.maximum(rest, 1e-6 * rest.mean(axis=2, keepdims=True) + 1e-30)
+    local = local_variance(scaled) if starts.size > 2 * _WINDOW else scaled**2
+    even = local.mean(axis=2, keepdims=True) + 1e-30
+    local = np.maximum(local, 1e-6 * even)
+    uneven = np.log(even / local).mean(axis=2, keepdims=True) > _UNEVEN
+    rest = np.where(uneven & (starts.size > 2 * _WINDOW), local, even)
     best = np.arange(len(means)), (np.log(rest * binned).sum(axis=2) + 4 * (_GROWTHS > 0)).argmin(axis=1)
     typical = np.median((rest * binned)[best], axis=1, keepdims=True)
     return shapes[best] * np.repeat(rest[best] / typical, counts, axis=1)

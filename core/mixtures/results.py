@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import bdtr
 
+from calibrant.core.data import Spectra
 from calibrant.core.forward.components import Components
 from calibrant.core.mixtures.noise import local_variance
 from calibrant.core.mixtures.regions import Panel
 from calibrant.core.mixtures.unmix import CONFLICT, MISFIT, NOT_CLOSED, OUTSIDE, UNSETTLED
 from calibrant.core.predictions import Predictions
-from calibrant.core.wording import listing
+from calibrant.core.wording import listing, percent
 
 GAPS, NO_DATA, EXTRAPOLATED = "gaps", "no data", "extrapolated"
 _MEANINGS = {
@@ -41,6 +43,40 @@ class SampleFit:
     reading: np.ndarray = field(repr=False)
     fitted: np.ndarray = field(repr=False)
     panels: tuple[Panel, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class ReferenceCheck:
+    """Predictions against the samples' own reference values. Arrays have a value for each reference."""
+
+    references: dict[str, np.ndarray]
+    rmse: np.ndarray
+    bias: np.ndarray
+    relative_rmse: np.ndarray  # over the mean reference value
+    coverage: np.ndarray
+    warnings: tuple[str, ...]
+
+
+def check_references(predictions: Predictions, samples: Spectra) -> ReferenceCheck:
+    references, figures, warnings = {}, [], []
+    for place, (name, unit) in enumerate(zip(predictions.analytes, predictions.units, strict=True)):
+        known = samples.references.get(name, np.array(np.nan))
+        errors = predictions.estimate[:, place] - known
+        rows = np.isfinite(errors)
+        if not rows.any() or (unit and samples.units.get(name, "") not in (unit, "")):
+            continue
+        held = ((predictions.lower[:, place] <= known) & (known <= predictions.upper[:, place]))[rows]
+        rmse, mean = np.sqrt((errors[rows] ** 2).mean()), known[rows].mean()
+        references[name] = known
+        figures.append((rmse, errors[rows].mean(), rmse / mean if mean else np.nan, held.mean()))
+        if bdtr(held.sum(), held.size, predictions.level) < 0.002:
+            warnings.append(
+                f"Only {held.sum()} of {held.size} {percent(predictions.level)} intervals for {name} hold "
+                "the reference. Its standard or the references may be off: add known mixtures to the "
+                "standards, or raise “Uncertainty of the standards” (standard_error)."
+            )
+    rmse, bias, relative, coverage = np.reshape(figures, (-1, 4)).T
+    return ReferenceCheck(references, rmse, bias, relative, coverage, tuple(warnings))
 
 
 def noisy_ends(x: np.ndarray, residuals: np.ndarray) -> tuple[str, ...]:

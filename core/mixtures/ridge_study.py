@@ -38,7 +38,7 @@ def synthesise(
 
 
 class OilRidgeStudy(OilStudy[OilRidgeSettings]):
-    """Each of `repeats` calibrations meets each of `repeats` validation sets. Errors are in percentage points."""
+    """Each of `repeats` calibrations meets as many validation sets. Errors are in percentage points."""
 
     name, version, settings_model = "oil-ridge", 1, OilRidgeSettings
 

@@ -1,0 +1,77 @@
+"""The results of the oil studies. Bars and bands are two Monte Carlo standard errors."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from calibrant.components.figures.kit import Figure, Trace, axis, band, bars, error_bars, figure, line
+from calibrant.components.theme import GREY, METHOD_COLOURS, PALETTE, analyte_colour
+from calibrant.core.mixtures.estimator_study import ESTIMATORS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLOURS = {name: METHOD_COLOURS[method] for method, name in ESTIMATORS.items()}
+_WIDTH_COLOURS = [colour for colour in PALETTE if colour != METHOD_COLOURS["clsm"]]
+
+
+def _uncertain(rows: pd.DataFrame, column: str, colour: str) -> dict[str, object]:
+    values, reach = rows[column].abs().to_numpy(), 2 * rows[f"{column}_se"].to_numpy()
+    return error_bars(values, np.maximum(values - reach, values / 10), values + reach, colour)
+
+
+def _series(rows: pd.DataFrame, x: str, y: str, name: str, colour: str) -> Trace:
+    trace = line(
+        rows[x].to_numpy(), rows[y].abs().to_numpy(), name, colour, error_y=_uncertain(rows, y, colour)
+    )
+    return trace | {"mode": "lines+markers", "marker": {"size": 5}}
+
+
+def widths_figure(rows: pd.DataFrame, column: str, title: str) -> Figure:
+    """Of one blend and one version of the prior. CLSM has no prior, so it is a level line."""
+    traces, ends = [], [rows["prior_width"].min(), rows["prior_width"].max()]
+    for place, (name, part) in enumerate(rows.groupby("component", sort=False)):
+        colour, plain = analyte_colour(place), part["estimator"] == "CLSM"
+        traces.append(_series(part[~plain], "prior_width", column, name, colour))
+        level = part.loc[plain, column].abs().repeat(2).to_numpy()
+        traces.append(line(ends, level, "", colour, "dash", width=1.2, hovertext=f"CLSM, {name}"))
+    return figure(traces, axis("Prior width σv", log=True), axis(title, log=True))
+
+
+def sweep_figure(sweep: pd.DataFrame) -> Figure:
+    traces = []
+    for colour, (width, part) in zip(_WIDTH_COLOURS, sweep.groupby("prior_width"), strict=False):
+        x, rmse, reach = (part[name].to_numpy() for name in ("prior_error", "rmse", "rmse_se"))
+        traces += [
+            band(x, rmse - 2 * reach, rmse + 2 * reach, colour=colour),
+            line(x, rmse, f"BM, σv = {width:g}", colour),
+        ]
+    level, reach = (part[name].to_numpy() for name in ("clsm_rmse", "clsm_rmse_se"))
+    colour = _COLOURS["CLSM"]
+    traces += [
+        band(x, level - 2 * reach, level + 2 * reach, colour=colour),
+        line(x, level, "CLSM", colour, "dash"),
+    ]
+    return figure(
+        traces,
+        "Error of the prior (% of the true share)",
+        axis("RMSE (percentage points)", rangemode="tozero"),
+    )
+
+
+def worst_case_figure(rows: pd.DataFrame, estimators: tuple[str, ...], analyte: str) -> Figure:
+    traces = [
+        _series(rows[rows["estimator"] == name], "analyte_share", "worst_case", name, _COLOURS[name])
+        for name in estimators
+    ]
+    return figure(traces, f"{analyte} (%)", axis("Worst error (percentage points)", rangemode="tozero"))
+
+
+def estimators_figure(table: pd.DataFrame) -> Figure:
+    trace = bars(
+        table["estimator"].tolist(), table["rmse"].to_numpy(), error_y=_uncertain(table, "rmse", GREY)
+    )
+    trace["marker"] = {"color": [_COLOURS[name] for name in table["estimator"]]}
+    return figure([trace], "", "RMSE (percentage points)")

@@ -1,0 +1,119 @@
+"""What the two oil papers print, beside what the simulated stand-ins for their spectra give."""
+
+import numpy as np
+
+from calibrant.core.forward.oils import oil_spectra
+from calibrant.core.mixtures.bayes_study import OilBayesStudy, largest_errors
+from calibrant.core.mixtures.ridge import blend_grid
+from calibrant.core.mixtures.ridge_study import OilRidgeSettings, OilRidgeStudy, synthesise
+from calibrant.core.published import Check
+from calibrant.core.study import run_study
+
+_BAYES, _RIDGE = "Morawski and Niedziński", "Miękina and Morawski"
+_STAND_INS = (
+    "The paper's spectra are not published; the simulated ones aim to be as hard, to a factor of two."
+)
+
+
+def checks() -> list[Check]:
+    return [*_bayes_checks(), *_ridge_checks()]
+
+
+def _bayes_checks() -> list[Check]:
+    result = run_study(OilBayesStudy())
+
+    def largest(prior: str, figure: str, width: float | None) -> float:
+        """For the blend with 5 % of each seed oil; CLSM has no width."""
+        rows = largest_errors(result, prior, figure).query("blend == '5 % + 5 %'")
+        chosen = rows["prior_width"].isna() if width is None else rows["prior_width"] == width
+        return abs(float(rows.loc[chosen, figure].iloc[0]))
+
+    absolute, plain = largest("V1", "mean_abs", 1e-2), largest("V1", "mean_abs", None)
+    return [
+        Check(
+            "Relative bias of corn oil, V2, σv = 1e-7",
+            f"{_BAYES}, Table 3",
+            5e-2,
+            largest("V2", "bias", 1e-7),
+            5e-5,
+        ),
+        Check(
+            "Growth of BM's error from σv = 1e-3 to 1e-2, V1",
+            f"{_BAYES}, Table 1",
+            100,
+            absolute / largest("V1", "mean_abs", 1e-3),
+            20,
+            "The error grows as σv², a little less where the data begin to count. The paper's nine blends "
+            "give 63 to 102.",
+        ),
+        Check(
+            "Printed “bias” over printed standard deviation, V1, σv = 1e-2",
+            f"{_BAYES}, Tables 1 and 2",
+            2.82 / 2.05,
+            absolute / largest("V1", "sd_abs", 1e-2),
+            0.25,
+            "Computed as the mean and the spread of the absolute error, whose ratio is 1.32 for normal errors. "
+            "The signed bias is near zero.",
+        ),
+        Check(
+            "Relative error of BM, V1, σv = 1e-2",
+            f"{_BAYES}, Table 1",
+            2.82e-3,
+            absolute,
+            2.82e-3 / 2,
+            _STAND_INS,
+        ),
+        Check(
+            "Relative error of CLSM, V1",
+            f"{_BAYES}, Table 1",
+            3.9e-2,
+            plain,
+            3.9e-2,
+            "The simulated corn oil is harder to tell from the others than the paper's, and the paper's "
+            "apparatus function is not published.",
+        ),
+    ]
+
+
+def _ridge_checks() -> list[Check]:
+    nut_first = oil_spectra().y[[1, 0, 2]]
+    spectra = synthesise(
+        nut_first, blend_grid(0.1).reshape(-1, 3), OilRidgeSettings(), np.random.default_rng(1)
+    )
+    sizes = np.linalg.svd(spectra, compute_uv=False)
+    table = run_study(OilRidgeStudy()).table
+    worst = table[table["component"] == "Nut oil"].groupby("estimator")["worst_case"].mean()
+    return [
+        Check(
+            "First over fourth singular value",
+            f"{_RIDGE}, section 3",
+            5e4,
+            sizes[0] / sizes[3],
+            2.5e4,
+            _STAND_INS,
+        ),
+        Check(
+            "Third over fourth singular value",
+            f"{_RIDGE}, section 3",
+            15,
+            sizes[2] / sizes[3],
+            15,
+            _STAND_INS,
+        ),
+        Check(
+            "RiLS errs more than OLS (1 for yes)",
+            f"{_RIDGE}, Figure 2",
+            1,
+            float(worst["RiLS"] > worst["OLS"]),
+            0,
+        ),
+        Check(
+            "pRiLS errs less than OLS (1 for yes)",
+            f"{_RIDGE}, Figure 3",
+            1,
+            float(worst["pRiLS"] < worst["OLS"]),
+            0,
+            f"On the simulated oils its worst error is {worst['pRiLS'] / worst['OLS']:.1f} times that of OLS. "
+            "Each piece has six blends on a line for three weights, so the outcome depends on the spectra.",
+        ),
+    ]

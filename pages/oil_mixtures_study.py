@@ -1,0 +1,241 @@
+"""The Study tab of the oil page. The studies that simulate an instrument share that of the Compare tab."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal
+
+from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
+from calibrant.components.figures import mixtures_studies as figures
+from calibrant.components.page import Form, Slot
+from calibrant.components.view import View
+from calibrant.core.forward.components import find_components
+from calibrant.core.forward.settings import Blend, Instrument
+from calibrant.core.mixtures import (
+    OilBayesStudy,
+    OilEstimatorStudy,
+    OilPriorStudy,
+    OilRidgeStudy,
+    TrialSettings,
+)
+from calibrant.core.mixtures.bayes_study import largest_errors
+from calibrant.core.settings import Settings, setting
+from calibrant.core.study import Study, StudyResult
+from calibrant.core.wording import number
+from calibrant.pages.forward_model import PURE
+
+_INSTRUMENT = tuple(Instrument.model_fields)
+# Name -> the study, the prefix of its own settings, and the settings that it takes from the Compare tab.
+_STUDIES: dict[str, tuple[type[Study[Any]], str, tuple[str, ...]]] = {
+    "oil-bayes": (OilBayesStudy, "study.", _INSTRUMENT),
+    "oil-prior": (OilPriorStudy, "prior.", (*Blend.model_fields, *_INSTRUMENT)),
+    "oil-ridge": (OilRidgeStudy, "ridge.", ()),
+    "oil-estimators": (OilEstimatorStudy, "all.", _INSTRUMENT),
+}
+_MEASURES = {
+    "signed": {"bias": "Relative bias", "sd": "Relative standard deviation"},
+    "absolute": {"mean_abs": "Mean of |relative error|", "sd_abs": "SD of |relative error|"},
+    "rmse": {"rmse": "Relative RMSE"},
+}
+_BARS = "Bars are two Monte Carlo standard errors."
+
+
+class StudyChoice(Settings):
+    study: Literal["oil-bayes", "oil-prior", "oil-ridge", "oil-estimators"] = setting(
+        "oil-bayes",
+        "Study",
+        "Each one measures simulated blends of the pure spectra many times over.",
+        choices={
+            "oil-bayes": "BM against CLSM, as in the paper",
+            "oil-prior": "How wrong may a prior be?",
+            "oil-ridge": "Piecewise ridge, as in the paper",
+            "oil-estimators": "All estimators and PLS",
+        },
+    )
+    blend: str | None = setting(
+        None,
+        "Blend shown",
+        "The shares of the first two components in the plots. The tables have every blend.",
+        placeholder="the middle one",
+        when={"study": ("oil-bayes",)},
+    )
+    measure: Literal["signed", "absolute", "rmse"] = setting(
+        "signed",
+        "Errors shown",
+        "The paper's tables behave as the mean and the spread of the absolute error.",
+        choices={"signed": "Bias and standard deviation", "absolute": "Absolute error", "rmse": "RMSE"},
+        when={"study": ("oil-bayes",)},
+    )
+
+
+def _arguments(view: View, name: str) -> tuple[Settings, Any]:
+    kind, prefix, shared = _STUDIES[name]
+    trial = view.settings(TrialSettings, "sim.")
+    settings = view.settings(kind.settings_model, prefix).replace(
+        **{key: getattr(trial, key) for key in shared}
+    )
+    return settings, None if view.text("data") == PURE.default else view.data()
+
+
+def _blends(view: View) -> Mapping[str, Sequence[str]]:
+    return {"blend": OilBayesStudy(*_arguments(view, "oil-bayes")).labels}  # type: ignore[arg-type]
+
+
+def _analytes(view: View) -> Mapping[str, Sequence[str]]:
+    return {"analyte": find_components(view.data())[0].names[:2]}
+
+
+def _inputs() -> Iterator[Slot | Form]:
+    yield Form(StudyChoice, options=_blends)
+    yield PURE
+    for name, (kind, prefix, shared) in _STUDIES.items():
+        fields, when = kind.settings_model.model_fields, {"study": (name,)}
+        own = tuple(dict.fromkeys(("repeats", *(field for field in fields if field not in shared))))
+        yield Form(
+            kind.settings_model,
+            prefix=prefix,
+            only=own,
+            when=when,
+            options=_analytes if "analyte" in own else None,
+        )
+        if shared:
+            yield Form(TrialSettings, prefix="sim.", only=shared, when=when)
+
+
+def _uncertain(row: Any, column: str) -> str:
+    return f"{number(row[column], 3)} ± {number(row[f'{column}_se'], 1)}"
+
+
+def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
+    table = result.table
+    blends, names = list(table["blend"].unique()), list(table["component"].unique())
+    blend = choice.blend if choice.blend in blends else blends[len(blends) // 2]
+    rows = table[table["blend"] == blend]
+    first = rows[rows["component"] == names[0]]
+    clsm, right, wrong = (first[first["prior"] == prior].iloc[-1] for prior in ("none", "V1", "V2"))
+    yield Headline(
+        f"{names[0]} in the blend {blend}: relative RMSE {_uncertain(clsm, 'rmse')} by CLSM, and "
+        f"{_uncertain(right, 'rmse')} by BM with σv = {right['prior_width']:g}",
+        f"That prior is centred on the truth (V1), which flatters BM; off centre (V2) it gives "
+        f"{_uncertain(wrong, 'rmse')}. Simulated; ± is the Monte Carlo standard error.",
+    )
+    shown = [
+        (prior, f"{title}, {meaning}", column, title)
+        for prior, meaning in (("V1", "prior on the truth (V1)"), ("V2", "prior off the truth (V2)"))
+        for column, title in _MEASURES[choice.measure].items()
+    ]
+    for prior, heading, column, title in shown:
+        drawn = figures.widths_figure(rows[rows["prior"].isin([prior, "none"])], column, title)
+        yield Plot(f"{prior}-{column}", heading, drawn, f"Solid: BM. Dashed: CLSM. {_BARS}")
+    for prior, heading, column, _ in shown:
+        columns: dict[str, list[str]] = {"Blend": blends}
+        largest = largest_errors(result, prior, column)
+        for _, row in largest.sort_values("prior_width", kind="stable").iterrows():
+            title = "CLSM" if row["estimator"] == "CLSM" else f"σv {row['prior_width']:g}"
+            columns.setdefault(title, []).append(f"{row[column]:.2e} ({names.index(row['component']) + 1})")
+        key = ", ".join(f"({place + 1}) {name}" for place, name in enumerate(names))
+        caption = f"The largest among the components: {key}. The download has the standard errors."
+        yield Table(f"table-{prior}-{column}", heading, columns, caption, export=largest)
+
+
+def _prior_blocks(result: StudyResult) -> Iterator[Block]:
+    sweep, even, drawn = result.tables.values()
+    narrow, name = even.iloc[0], sweep["component"].iloc[0]
+    sides = [
+        f"{abs(narrow[side]):.2g} % too {word}"
+        for side, word in (("too_low", "low"), ("too_high", "high"))
+        if not math.isnan(narrow[side])
+    ]
+    verdict = (
+        f"loses to CLSM once the prior is {' or '.join(sides)}"
+        if sides
+        else "beats CLSM at every error tried"
+    )
+    yield Headline(
+        f"With σv = {narrow['prior_width']:g}, BM {verdict}",
+        f"For {name}, simulated. CLSM's RMSE is {_uncertain(sweep.iloc[0], 'clsm_rmse')} percentage points.",
+    )
+    caption = "BM wins below the dashed line. Bands are two Monte Carlo standard errors."
+    yield Plot(
+        "sweep",
+        f"Error in {name} as the prior moves off the truth",
+        figures.sweep_figure(sweep),
+        caption,
+        wide=True,
+    )
+    titles = {
+        "prior_width": "Prior width σv",
+        "too_low": "Prior too low (%)",
+        "too_high": "Prior too high (%)",
+    }
+    caption = "Empty where BM never loses within the errors tried."
+    yield Table("break-even", "Where BM starts to lose", even.rename(columns=titles), caption, digits=3)
+    columns = {
+        "Prior width σv": drawn["prior_width"],
+        "Estimator": drawn["estimator"],
+        "RMSE (points)": [_uncertain(row, "rmse") for _, row in drawn.iterrows()],
+        "Share of 95 % intervals that hold it": [_uncertain(row, "coverage") for _, row in drawn.iterrows()],
+    }
+    caption = "The fair test of BM: each simulated blend is drawn from the prior that BM is given."
+    yield Table("drawn", "With the truth drawn from the prior", columns, caption, export=drawn)
+
+
+def _ridge_blocks(result: StudyResult) -> Iterator[Block]:
+    table = result.table
+    analyte, second = table["component"].unique()
+    rows, rough = (table[table["component"] == name] for name in (analyte, second))
+    worst = rows.loc[rows.groupby("estimator", sort=False)["worst_case"].idxmax()].set_index("estimator")
+    yield Headline(
+        f"Worst error in {analyte}, in percentage points: "
+        + "; ".join(
+            f"{name} {_uncertain(worst.loc[name], 'worst_case')}" for name in ("OLS", "RiLS", "pRiLS")
+        ),
+        "Simulated. The paper found pRiLS a little better than OLS; that depends on the spectra.",
+    )
+    for name, title, source, estimators in (
+        ("rils", "OLS and RiLS (the paper's Figure 2)", rows, ("OLS", "RiLS")),
+        ("prils", "OLS and pRiLS (the paper's Figure 3)", rows, ("OLS", "Piecewise OLS", "pRiLS")),
+        ("rough", f"The rough estimate of {second}, which picks the piece", rough, ("OLS", "Piecewise OLS")),
+    ):
+        yield Plot(name, title, figures.worst_case_figure(source, estimators, analyte), _BARS)
+    triplets = result.tables["triplets"].rename(columns=lambda title: title.replace("_", " ").capitalize())
+    caption = "The best is found by trying every triplet on the noise-free calibration spectra."
+    yield Table("triplets", "Wavelengths", triplets, caption, wide=False)
+    columns = {
+        "Estimator": list(worst.index),
+        "Worst error": [_uncertain(row, "worst_case") for _, row in worst.iterrows()],
+        "At a share of (%)": worst["analyte_share"].tolist(),
+        "RMSE there": [_uncertain(row, "rmse") for _, row in worst.iterrows()],
+    }
+    yield Table("worst", f"Errors in {analyte}, in percentage points", columns, export=table)
+
+
+def _estimator_blocks(result: StudyResult) -> Iterator[Block]:
+    table = result.table
+    best, worst = (table.loc[place] for place in (table["rmse"].idxmin(), table["rmse"].idxmax()))
+    yield Headline(
+        f"RMSE in {best['component']}: from {_uncertain(best, 'rmse')} percentage points by "
+        f"{best['estimator']} to {_uncertain(worst, 'rmse')} by {worst['estimator']}",
+        "All read the same simulated blends. BM's prior is the spread of the calibration blends.",
+    )
+    yield Plot("estimators", "Error of each estimator", figures.estimators_figure(table), _BARS, wide=True)
+    titles = {"rmse": "RMSE", "bias": "Bias", "worst_of_100": "Worst of 100"}
+    columns = {
+        "Estimator": table["estimator"].tolist(),
+        "Needs": table["needs"].tolist(),
+        **{
+            title: [_uncertain(row, column) for _, row in table.iterrows()]
+            for column, title in titles.items()
+        },
+    }
+    yield Table("estimators-table", "Errors, in percentage points", columns, export=table)
+
+
+def show_study(view: View) -> Iterator[Block]:
+    choice = view.settings(StudyChoice)
+    result = view.study(_STUDIES[choice.study][0], *_arguments(view, choice.study))
+    others = {"oil-prior": _prior_blocks, "oil-ridge": _ridge_blocks, "oil-estimators": _estimator_blocks}
+    yield from others[choice.study](result) if choice.study in others else _bayes_blocks(result, choice)
+    yield from (Notice(note, "info") for note in result.notes)
+
+
+STUDY_INPUTS = list(_inputs())
