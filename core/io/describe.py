@@ -75,10 +75,11 @@ def _x_and_y(table: Table, notes: Notes) -> dict[str, Any]:
     rest = [c for c in measured if not any(c is other for other in (*xs[:1], *ys[:1]))]
     x = xs[0] if xs else rest.pop(0) if len(measured) > 1 else None
     y = ys[0] if ys else rest[0] if rest else None
+    if y is None:
+        raise InputError(f"There is no column of responses beside {measured[0].title}.")
     for column in (x, y):
         _warn_of_text(column, table, notes)
-    blank = [None] * len(table.lines)
-    return {"x": x.values if x else blank, "y": y.values if y else blank}
+    return {"x": x.values if x else [None] * len(table.lines), "y": y.values}
 
 
 def _warn_of_text(column: Column | None, table: Table, notes: Notes) -> None:

@@ -29,7 +29,7 @@ def kind_of(source: Source, options: ReadOptions) -> Kind:
 def _kind_of_scans(items: list[Scans]) -> Kind:
     first = items[0]
     is_series = first.z is not None and bool(first.z_name) and is_even(first.z)
-    is_bare = not (first.has_axis or first.references or any(first.names))
+    is_bare = not (first.has_axis or any(first.names))
     return "matrix" if len(first.y) > 1 and (is_series or is_bare or len(items) > 1) else "spectra"
 
 

@@ -40,8 +40,10 @@ def is_monotonic(values: Floats) -> bool:
 
 
 def is_ordered(values: Floats) -> bool:
-    """Whether nearly all steps go one way, as on an axis where two detectors overlap."""
+    """Whether nearly all steps go one way, as on an axis where two detectors overlap or scans repeat."""
     steps = np.diff(values)
+    if values.size > 5 and (values == values[0]).sum() <= values.size / 3:
+        steps = steps[(values[1:] != values[0]) | (steps == 0)]
     return bool(steps.size and max((steps > 0).mean(), (steps < 0).mean()) >= 0.8)
 
 

@@ -4,7 +4,7 @@ import importlib
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 
 from calibrant.core.data import File
@@ -54,8 +54,8 @@ class Source:
     format: str
     scans: list[Scans] = field(default_factory=list)
     block: Block | None = None
-    sheet: str = ""  # where the workbook has several with data
-    spare: bool = False  # a sheet other than the chosen one, of use only for reference values
+    sheet: str = ""  # where the workbook has several
+    spare: bool = False  # a sheet that is not chosen or nearly empty, of use only for reference values
 
     @property
     def label(self) -> str:
@@ -173,15 +173,12 @@ def _open_workbook(
                 raise
             if not (chosen or isinstance(error, NoDataError)):
                 raise _ask_sheet(names) from None
-    full = {name: b for name, b in blocks.items() if name == chosen or b.numbers.sum() >= _FEWEST_NUMBERS}
-    if not (blocks := full or blocks):
+    if not blocks:
         raise NoDataError("It has no sheet with rows of numbers.")
-    if len(blocks) == 1 < len(sheets):
-        notes.fact("Sheet", *blocks)
+    full = [name for name, block in blocks.items() if block.numbers.sum() >= _FEWEST_NUMBERS]
+    wanted = [chosen] if chosen else full or list(blocks)
     return [
-        Source(
-            book.file, book.name, book.format, [], block, name * (len(blocks) > 1), chosen not in ("", name)
-        )
+        replace(book, block=block, sheet=name if len(sheets) > 1 else "", spare=name not in wanted)
         for name, block in blocks.items()
     ]
 

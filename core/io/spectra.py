@@ -159,7 +159,8 @@ def _join(tables: Sequence[Source], found: Found, notes: Notes) -> None:
     for table, join in joins:
         with notes.about(table.label):
             if not join.matched and (table.sheet or any(other.matched for _, other in joins)):
-                notes.warn("It holds no spectra, and none of their names, so it was left out.")
+                if not table.spare:
+                    notes.warn("It holds no spectra, and none of their names, so it was left out.")
                 continue
             samples = joined(join, [names[0] for names in known], notes, "spectrum")
             notes.fact("Reference table", table.label)

@@ -47,6 +47,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 _X_PATTERNS = {unit: _words(pattern) for unit, pattern in _X_UNITS.items()}
 _Y_PATTERNS = {unit: _words(pattern) for unit, pattern in _Y_UNITS.items()}
+_ANY_Y = re.compile("|".join(_Y_UNITS.values()))
 _WAVELENGTH = _words(r"wave(?: ?_?lengths?)?|wl|lambda|λ|wellenlange|longueur d.onde|longitud de onda")
 _AXIS_NAMES = {
     "emission": _words("em|emission"),
@@ -132,16 +133,13 @@ def axis_name_in(text: str) -> str:
 
 def signal_alone(title: str) -> str:
     """The kind of signal, if the title says nothing else: 'Abs.' does, 'Abs sample 3' does not."""
-    for text in (title, split_unit(title)[0]):
-        for unit, pattern in _Y_PATTERNS.items():
-            if pattern.fullmatch(_folded(text).rstrip(".")):
-                return y_unit_in(title) or unit
-    return ""
+    texts = (title, split_unit(title)[0])
+    return y_unit_in(title) if any(_ANY_Y.fullmatch(_folded(text).rstrip(".")) for text in texts) else ""
 
 
 def means_axis(title: str) -> bool:
     """Whether the title is that of a spectral or time axis, not of a signal such as 'Abs 254 nm'."""
-    if y_unit_in(title) or re.search(r"(?<![-^(⁻−.\d])\d(?! ?/)", title[:_LONGEST]):
+    if re.search(r"(?<![-^(⁻−.\d])\d(?! ?/)", title[:_LONGEST]) or y_unit_in(title):
         return False
     name, unit = split_unit(title)
     # nM is a concentration.
@@ -183,5 +181,6 @@ def _folded(text: str) -> str:
 
 
 def _first(patterns: dict[str, re.Pattern[str]], text: str) -> str:
-    text = _folded(text)
+    if not (text := _folded(text)):
+        return ""
     return next((name for name, pattern in patterns.items() if pattern.search(text)), "")

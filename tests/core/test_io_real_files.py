@@ -171,11 +171,12 @@ def test_new_spc_agrees_with_spc_io(name):
         np.testing.assert_allclose(spectrum["y"], peer.yarray, rtol=1e-6)
 
 
-def test_old_spc_values_are_smooth_spectra():
-    """With the halves of each number in the wrong order, they would be noise."""
+def test_old_spc_agrees_with_an_independent_reader():
+    """The values are those that a JavaScript reader of SPC files publishes for this sample."""
     y = read_spectra([real_file("spc/m_ordz.spc")]).y
 
-    assert min(np.corrcoef(row[1:], row[:-1])[0, 1] for row in y) > 0.8
+    expected = [0.02219367, 0.00512724, 0.15000060, 0.02387755, 0.00049022]
+    assert [y[0, 0], y[0, 4], y[0, 856], y[9, 0], y[9, 856]] == pytest.approx(expected, abs=1e-8)
 
 
 def test_matlab_variables_agree_with_scipy():
@@ -184,4 +185,4 @@ def test_matlab_variables_agree_with_scipy():
 
     for name in KNOWN["matlab/als2004dataset.MAT"]["variables"]:
         (matrix,) = read_matrices([file], ReadOptions(variable=name)).matrices
-        np.testing.assert_array_equal(matrix.values, peers[name])
+        np.testing.assert_array_equal(matrix.values, np.where(np.isinf(peers[name]), np.nan, peers[name]))

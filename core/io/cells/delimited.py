@@ -1,33 +1,26 @@
-"""Lines of delimited text to a grid: finds the separator and the decimal mark, and parses the numbers."""
+"""Lines of delimited text to a grid: finds the separator and the decimal mark."""
 
-import csv
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from calibrant.core.errors import AmbiguousInputError, InputError
-from calibrant.core.io.cells.grid import Grid, fill_row, spread
-from calibrant.core.io.cells.numerals import ANSWERS, Mark, find_mark, is_number, to_number
+from calibrant.core.errors import AmbiguousInputError
+from calibrant.core.io.cells.grid import Grid, spread
+from calibrant.core.io.cells.lines import GAPS, ONE_COLUMN, parse_lines, split_line
+from calibrant.core.io.cells.numerals import ANSWERS, Mark, find_mark, is_number
 from calibrant.core.io.cells.text import clean
-from calibrant.core.io.limits import MAX_COLUMNS, MAX_VALUES, within
-from calibrant.core.io.notes import NoDataError, Notes, quoted
-from calibrant.core.io.scans import Indices
+from calibrant.core.io.notes import NoDataError, Notes
 from calibrant.core.io.titles import means_sample
 
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
-_GAPS = "  "  # stands for runs of two or more spaces, between cells that hold single ones
-_ONE_COLUMN = "\n"
 _SAMPLE_LINES = 90
 _SAMPLE_CHARACTERS = 200
 _SAMPLE_CELLS = 30
-_CHUNK_CELLS = 20_000
 _LONGEST_CELL = 20  # lines
 _RULE = re.compile(r"```\w*|(?=.*[-=]{3})[-=|:+ ]+")
 _QUOTED = re.compile(r'"[^"]*"')
 _OPENS_QUOTE = re.compile(r'(?:^|[,;\t|] ?)"[^"]*$')
-# A word, or a quoted text, with the unit that may follow it.
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\([^\d()][^()]{0,20}\)|\[[^\[\]]{1,20}\]|nm|cm-1|%)(?!\S))?)')
 
 
 def read_delimited(lines: list[str], notes: Notes, one_column_possible: bool) -> Grid:
@@ -42,14 +35,14 @@ def read_delimited(lines: list[str], notes: Notes, one_column_possible: bool) ->
         [_shortened(line) for line in sample], notes, one_column_possible
     )
     if separator == " " and _has_gaps(sample):
-        separator = _GAPS
+        separator = GAPS
     elif separator == " ":
         _quote_names(records)
-    mark = choose_mark([_split(line, separator, _SAMPLE_CELLS) for line in sample], separator, notes)
-    names = {sign: name for name, sign in _SEPARATORS.items()} | {_GAPS: "space", _ONE_COLUMN: "none"}
+    mark = choose_mark([split_line(line, separator, _SAMPLE_CELLS) for line in sample], separator, notes)
+    names = {sign: name for name, sign in _SEPARATORS.items()} | {GAPS: "space", ONE_COLUMN: "none"}
     notes.fact("Separator", names.get(separator, separator))
     notes.offer("delimiter")
-    return _parse(records, np.array(numbers, dtype=np.intp), separator, mark)
+    return parse_lines(records, np.array(numbers, dtype=np.intp), separator, mark)
 
 
 def choose_mark(rows: Sequence[Sequence[str]], separator: str, notes: Notes) -> Mark:
@@ -83,27 +76,6 @@ def _records(lines: list[str]) -> tuple[list[str], list[int]]:
     return records, numbers
 
 
-def _split(line: str, separator: str, needed: int = -1) -> list[str]:
-    """A line's cells. Those after the first `needed` may be left in one piece."""
-    if separator == " ":
-        if '"' in line or re.search(r"[(\[%]|m\b|m-1", line):
-            return [inside or word for inside, word in _WORD.findall(line)]
-        return line.split(None, needed)
-    if separator == _GAPS:
-        return re.split(r"\s{2,}|\t", line.strip())
-    if separator == _ONE_COLUMN:
-        return [line.strip().strip('"')]
-    if '"' not in line:
-        return line.split(separator, needed)
-    # Only the stretch with quotes needs the slower parser.
-    end = line.find(separator, line.rindex('"'))
-    quoted_part, rest = (line, []) if end < 0 else (line[:end], line[end + 1 :].split(separator, needed))
-    try:
-        return next(csv.reader([quoted_part], delimiter=separator, skipinitialspace=True)) + rest
-    except csv.Error:
-        raise InputError(f"The line {quoted(line)} has a quoted text that is far too long.") from None
-
-
 def _shortened(line: str) -> str:
     """Both ends of a long line, since its start may be all text."""
     if len(line) <= 2 * _SAMPLE_CHARACTERS:
@@ -119,7 +91,7 @@ def _digits(text: str) -> int:
 
 def _score(lines: list[str], separator: str) -> int:
     """How many digits end up in cells that are numbers."""
-    cells = (cell.strip() for line in lines for cell in _split(line, separator))
+    cells = (cell.strip() for line in lines for cell in split_line(line, separator))
     return sum(_digits(cell) for cell in cells if is_number(cell))
 
 
@@ -140,7 +112,7 @@ def _find_separator(lines: list[str], notes: Notes, one_column_possible: bool) -
             return separator
     if "," in common and not _commas_are_decimal(bare, notes, one_column_possible):
         return ","
-    return " " if scores.get(" ", 0) > _score(lines, _ONE_COLUMN) else _ONE_COLUMN
+    return " " if scores.get(" ", 0) > _score(lines, ONE_COLUMN) else ONE_COLUMN
 
 
 def _commas_are_decimal(lines: list[str], notes: Notes, one_column_possible: bool) -> bool:
@@ -170,8 +142,8 @@ def _commas_are_decimal(lines: list[str], notes: Notes, one_column_possible: boo
 
 def _has_gaps(lines: list[str]) -> bool:
     """Whether wide gaps part the cells, and single spaces stand within titles or names."""
-    lines = [line for line in lines if len(_split(line, _GAPS)) > 1 or _digits(line) > len(line) / 2]
-    by_gaps = [_split(line, _GAPS) for line in lines]
+    lines = [line for line in lines if len(split_line(line, GAPS)) > 1 or _digits(line) > len(line) / 2]
+    by_gaps = [split_line(line, GAPS) for line in lines]
     cells = [cell for row in by_gaps for cell in row if " " in cell]
     merges_numbers = any(all(map(is_number, cell.split())) for cell in cells)
     return (
@@ -181,93 +153,14 @@ def _has_gaps(lines: list[str]) -> bool:
 
 def _quote_names(records: list[str]) -> None:
     """Where spaces part the cells, the header's length tells how many words of a row are its name."""
-    titles = _split(records[0], " ") if len(records) > 1 else []
-    if len(titles) < 2 or not means_sample(titles[0]) or len(_split(records[-1], " ")) < len(titles):
+    titles = split_line(records[0], " ") if len(records) > 1 else []
+    if len(titles) < 2 or not means_sample(titles[0]) or len(split_line(records[-1], " ")) < len(titles):
         return
-    if len(titles) < len(_split(records[-1], " ")) / 2:  # a title above the header
+    if len(titles) < len(split_line(records[-1], " ")) / 2:  # a title above the header
         return
     for row, line in enumerate(records):
         extra = len(line.split()) - len(titles)
-        if extra > 0 and '"' not in line and len(_split(line, " ")) > len(titles):
+        if extra > 0 and '"' not in line and len(split_line(line, " ")) > len(titles):
             *name, rest = line.split(None, extra + 1)
             if not is_number(name[0]) and all(word.isdigit() or not is_number(word) for word in name):
                 records[row] = f'"{" ".join(name)}" {rest}'
-
-
-def _width(line: str, separator: str) -> int:
-    if separator.startswith(" ") or '"' in line:
-        return len(_split(line, separator))
-    return line.count(separator) + 1
-
-
-def _parse(records: list[str], numbers: Indices, separator: str, mark: Mark) -> Grid:
-    widths = np.array([_width(line, separator) for line in records], dtype=np.intp)
-    width = int(widths.max(initial=1))
-    within(width, MAX_COLUMNS, "columns")
-    within(width * len(records), MAX_VALUES, "cells")
-    grid = Grid(
-        values=np.full((len(records), width), np.nan),
-        filled=np.zeros((len(records), width), dtype=bool),
-        widths=widths,
-        lines=numbers,
-        raw=lambda row, needed: _split(records[row], separator, needed),
-        mark=mark,
-        separator=separator,
-    )
-    step = max(_CHUNK_CELLS // width, 1)
-    chunks = [range(start, min(start + step, len(records))) for start in range(0, len(records), step)]
-    while chunks:
-        rows = chunks.pop()
-        if len(rows) * width < 30 or not _parse_quickly(grid, records, rows):
-            if len(rows) * width < 200 or len(rows) == 1:
-                for row in rows:
-                    fill_row(grid.raw(row, width), mark, grid.values[row], grid.filled[row])
-            else:
-                chunks += [rows[: len(rows) // 2], rows[len(rows) // 2 :]]
-    return grid
-
-
-def _parse_quickly(grid: Grid, records: list[str], rows: range) -> bool:
-    """Parses alike rows with numpy: the columns where the first has plain numbers. False if they differ."""
-    span = slice(rows.start, rows.stop)
-    if grid.separator in (_GAPS, _ONE_COLUMN, grid.mark) or np.ptp(grid.widths[span]):
-        return False
-    lines = records[span]
-    if grid.mark == ",":
-        lines = [line.replace(".", "?").replace(",", ".") for line in lines]
-    cells = _split(lines[0], grid.separator)
-    plain = _plain_columns(cells)
-    quotes = any('"' in line for line in lines)
-    # numpy and `_split` must agree on where the cells end.
-    if not plain or (quotes and any(' "' in line for line in lines) and grid.separator != " "):
-        return False
-    if grid.separator == " " and not quotes and any(len(line.split()) != len(cells) for line in lines):
-        return False
-    try:
-        separator = None if grid.separator == " " else grid.separator
-        values = np.loadtxt(lines, delimiter=separator, usecols=plain, comments=None, quotechar='"', ndmin=2)
-    except ValueError:
-        return False
-    if len(values) != len(lines):
-        return False
-    values[np.isinf(values)] = np.nan
-    columns = slice(plain[0], plain[-1] + 1) if plain[-1] - plain[0] < len(plain) else plain
-    grid.values[span, columns], grid.filled[span, columns] = values, True
-    if others := sorted(set(range(len(cells))).difference(plain)):
-        for row in rows:
-            texts = grid.raw(row, others[-1] + 1)
-            for column in others:
-                if text := clean(texts[column]):
-                    grid.values[row, column], grid.filled[row, column] = to_number(text, grid.mark), True
-    return True
-
-
-def _plain_columns(cells: list[str]) -> list[int]:
-    plain = []
-    for column, cell in enumerate(cells):
-        try:
-            float(cell)
-        except ValueError:
-            continue
-        plain.append(column)
-    return plain

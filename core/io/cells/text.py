@@ -20,6 +20,8 @@ def clean(cell: str) -> str:
 
 def fold(text: str) -> str:
     """For comparing names whatever their letter case, accents and spacing."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text.casefold())
     # Only the accents of Latin letters go: in other scripts such a mark makes another letter.
     kept = re.sub(r"(?<=[a-z])[\u0300-\u036f]+", "", letters)

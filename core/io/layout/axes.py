@@ -73,7 +73,8 @@ def axis_down(block: Block, column: int) -> Axis | None:
     """The column as an axis, with NaN in the rows that are no part of it."""
     values, unit = block.values(column), ""
     if not block.is_numeric(column):
-        if not axis_title(block.grid.cell(block.rows[-1], column), block.grid.mark):
+        last = axis_title(block.grid.cell(block.rows[-1], column), block.grid.mark)
+        if not (last and (last.unit or _PREFIX.fullmatch(last.before))):
             return None
         points = [axis_title(cell, block.grid.mark) for cell in block.grid.column(block.rows, column)]
         values = np.array([point.value if point else np.nan for point in points])

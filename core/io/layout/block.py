@@ -67,15 +67,19 @@ class Block:
 
     def signal(self, rows: Indices, columns: list[int]) -> Floats:
         """Measured values. Refuses text among them, unless it says that a value is missing."""
-        cells = np.ix_(rows, np.array(columns))
+        is_stretch = columns[-1] - columns[0] < len(columns)
+        cells = (rows, slice(columns[0], columns[-1] + 1)) if is_stretch else np.ix_(rows, np.array(columns))
         values = self.grid.values[cells]
-        for down, across in np.argwhere(np.isnan(values) & self.grid.filled[cells])[:20_000].tolist():
-            row, column = int(rows[down]), columns[across]
-            if not is_missing(cell := self.grid.cell(row, column)):
-                raise InputError(
-                    f"Row {self.line(row)}, column {quoted(self.titles[column] or str(column + 1))} has "
-                    f"{quoted(cell)}, which is no number. Correct it, or empty the cell."
-                )
+        texts = np.isnan(values) & self.grid.filled[cells]
+        for down in np.flatnonzero(texts.any(axis=1)).tolist():
+            row = self.grid.row(rows[down])
+            for column in (columns[across] for across in np.flatnonzero(texts[down]).tolist()):
+                if not is_missing(row[column]):
+                    title = quoted(self.titles[column] or str(column + 1))
+                    raise InputError(
+                        f"Row {self.line(rows[down])}, column {title} has {quoted(row[column])}, which is "
+                        "no number. Correct it, or empty the cell."
+                    )
         return values
 
     def refuse_short(self, row: int) -> InputError:

@@ -48,10 +48,11 @@ def read_columns(block: Block, notes: Notes) -> list[Scans]:
     for owner, column in zip(owners, signals, strict=True):
         groups.setdefault((owner, _y_unit(block, column)), []).append(column)
     found = []
+    alike = len(signals) > 1 and len({block.titles[column] for column in signals}) == 1
     for (owner, y_unit), columns in groups.items():
         scans = _scans(block, axes[owner], columns, notes)
         scans.y_unit = y_unit
-        scans.names = [_name(block, column) for column in columns]
+        scans.names = ["" if alike and any(above) else _name(block, column) for column in columns]
         if len(signals) == 1:
             scans.alias = above[starts[owner]]
         else:
@@ -68,11 +69,13 @@ def _axes(block: Block) -> list[Axis]:
     start = first.columns[0]
     later = [column for column in block.columns if column > start and block.is_numeric(column)]
     title = block.titles[start]
+    is_called = means_axis(title)
+    top = block.grid.values[block.rows[:30]]
+    is_copy = np.isclose(top, first.values[:30, None], rtol=0, atol=0, equal_nan=True).all(axis=0)
     repeats = [
         column
         for column in later
-        if (means_axis(title) and re.sub(r"\.\d+$", "", block.titles[column]) == title)
-        or np.array_equal(block.grid.values[block.rows[:30], column], first.values[:30], equal_nan=True)
+        if (is_called and re.sub(r"\.\d+$", "", block.titles[column]) == title) or is_copy[column]
     ]
     if len(later) % 2 and later[1:] and all(_is_own_axis(block, column, first) for column in later[1::2]):
         repeats = later[1::2]
@@ -185,7 +188,7 @@ def _add_attributes(
 def _unstacked(scans: Scans) -> list[Scans]:
     """Cut where the axis goes back to its start."""
     x = scans.x
-    step = np.median(np.diff(x))
+    step = np.median(np.diff(x)) if x.size > 1 else 0.0
     starts = np.flatnonzero((np.diff(x) * step < 0) & (np.abs(x[1:] - x[0]) < abs(step))) + 1
     if not starts.size:
         return [scans]

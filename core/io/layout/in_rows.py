@@ -1,6 +1,7 @@
 """A table with a spectrum a row: names and references, then a column a wavelength."""
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.cells.numerals import is_missing
 from calibrant.core.io.cells.text import fold
 from calibrant.core.io.layout.axes import Axis, axis_across, continues_axis
 from calibrant.core.io.layout.block import Block, names_of
@@ -67,7 +68,9 @@ def _check(block: Block, axis: Axis, others: list[int], notes: Notes) -> None:
     for column in others:
         within = axis.columns[0] < column < axis.columns[-1]
         beside = column in (axis.columns[0] - 1, axis.columns[-1] + 1)
-        mistyped = within or (beside and continues_axis(block.titles[column], axis.values))
+        title = block.titles[column]
+        is_void = len(title) > 2 and is_missing(title)
+        mistyped = within or (beside and (is_void or continues_axis(title, axis.values)))
         if mistyped and block.is_numeric(column) and not names_of(block.title(column)) & chosen:
             raise InputError(
                 f"{quoted(block.title(column))} stands among the wavelengths, but its title is none. Correct "
