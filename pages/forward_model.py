@@ -160,7 +160,7 @@ PAGE = Page(
             "wide-slit",
             "Why does a wide slit bend Beer's law?",
             {"tab": "limits", "resolution": "60"},
-            "At 60 nm the absorbance falls over a quarter short of Beer's law on the flank of the strongest "
+            "At 60 nm the absorbance falls nearly a fifth short of Beer's law on the flank of the strongest "
             "band. The slit averages light, not absorbance, so the clear side outshines the dark one.",
         ),
         Demo(

@@ -144,8 +144,8 @@ def show_calibration(view: View) -> Iterator[Block]:
     hardest = int(np.argmin([one["selectivity"] for one in each]))
     sd = f"{number(1e-3 * each[hardest]['sd_per_noise'], 2)} {model.units[hardest]}".strip()
     yield Headline(
-        f"{count(len(each), 'component')}, in {'a closed' if model.closed else 'an open'} mixture. The hardest "
-        f"to measure is {model.analytes[hardest]}",
+        f"{count(len(each), 'component')}, in {'a closed' if model.closed else 'an open'} mixture. "
+        f"The hardest to measure is {model.analytes[hardest]}",
         f"Noise of 0.001 in absorbance gives it a standard deviation of {sd}, before any prior.",
     )
     yield from notices(model.warnings)

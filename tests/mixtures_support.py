@@ -44,3 +44,16 @@ def flagged(predictions, flag):
 def gaussian_slit(x, width):
     weights = np.exp(-4 * np.log(2) * (np.subtract.outer(x, x) / width) ** 2)
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def block(view, name):
+    outcome = view.show()
+    assert outcome.error is None, outcome.error
+    return next(each for each in outcome.blocks if getattr(each, "id", "") == name)
+
+
+def result(view, name):
+    """What the tab computed under that name, and so what it shows."""
+    error = view.show().error
+    assert error is None, error
+    return next(step.value for step in view.script.steps if step.name == name)

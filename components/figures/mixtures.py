@@ -1,6 +1,7 @@
 """One mixture's fit and composition."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -109,6 +110,8 @@ def samples_figure(predictions: Predictions, place: int, references: np.ndarray 
             )
     if references is not None:
         traces.append(points(numbers, references, "Reference", REFERENCE, "x-thin-open", hoverinfo="skip"))
-    ticks = {"tickvals": numbers, "ticktext": [name[:14] for name in names]} if names.size <= 12 else {}
+    ticks: dict[str, Any] = (
+        {"tickvals": numbers, "ticktext": [name[:14] for name in names]} if names.size <= 12 else {}
+    )
     title = with_unit(predictions.analytes[place], predictions.units[place])
     return figure(traces, axis("" if ticks else "Sample number", **ticks), title)

@@ -51,7 +51,7 @@ def local_variance(values: np.ndarray, order: int = 2) -> np.ndarray:
     margin = (_WINDOW + order) // 2
     padding = [(0, 0)] * (values.ndim - 1) + [(margin, margin)]
     squares = np.pad(np.diff(values, order) ** 2 / gain, padding, mode="symmetric")
-    return sum(squares[..., shift : shift + values.shape[-1]] for shift in range(_WINDOW)) / _WINDOW
+    return np.mean([squares[..., shift : shift + values.shape[-1]] for shift in range(_WINDOW)], axis=0)
 
 
 def scatter_from_residuals(slopes: np.ndarray, residuals: np.ndarray, envelopes: np.ndarray) -> Scatter:

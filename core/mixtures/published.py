@@ -11,7 +11,7 @@ from calibrant.core.study import run_study
 
 _BAYES, _RIDGE = "Morawski and Niedziński", "Miękina and Morawski"
 _STAND_INS = (
-    "The paper's spectra are not published; the simulated ones aim to be as hard, to a factor of two."
+    "The paper's spectra are not published; the simulated ones aim to be as hard, to a factor of 2."
 )
 
 
@@ -52,7 +52,7 @@ def _bayes_checks() -> list[Check]:
             2.82 / 2.05,
             absolute / largest("V1", "sd_abs", 1e-2),
             0.25,
-            "Computed as the mean and the spread of the absolute error, whose ratio is 1.32 for normal errors. "
+            "Computed as the mean and spread of the absolute error, whose ratio is 1.32 for normal errors. "
             "The signed bias is near zero.",
         ),
         Check(
@@ -114,6 +114,6 @@ def _ridge_checks() -> list[Check]:
             float(worst["pRiLS"] < worst["OLS"]),
             0,
             f"On the simulated oils its worst error is {worst['pRiLS'] / worst['OLS']:.1f} times that of OLS. "
-            "Each piece has six blends on a line for three weights, so the outcome depends on the spectra.",
+            "Each piece has six blends on a line for three weights, so it depends on the spectra.",
         ),
     ]

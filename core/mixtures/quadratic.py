@@ -26,8 +26,7 @@ def solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def allowed(shares: np.ndarray, closed: bool) -> np.ndarray:
-    inside = (shares >= 0).all(axis=-1)
-    return inside & (shares.sum(axis=-1) <= 1) if closed else inside
+    return (shares.min(axis=-1) >= 0) & (shares.sum(axis=-1) <= (1 if closed else np.inf))
 
 
 @dataclass(frozen=True)

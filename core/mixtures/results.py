@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from scipy.special import bdtr
@@ -111,7 +112,7 @@ def to_predictions(
         for flag in _MEANINGS
         if flag in flags and flags[flag].any()
     }
-    named = {flag: [samples[row] for row in np.flatnonzero(raised[flag].any(axis=1))] for flag in raised}
+    named = {flag: list(compress(samples, where.any(axis=1))) for flag, where in raised.items()}
     warnings = [f"Flag “{flag}” on {listing(names, 3)}: {_MEANINGS[flag]}" for flag, names in named.items()]
     return Predictions(
         samples=tuple(samples),

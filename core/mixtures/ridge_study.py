@@ -97,7 +97,7 @@ class OilRidgeStudy(OilStudy[OilRidgeSettings]):
 
         parts, own = list(chunks), np.arange(_GROUPS)
         worst, squares = (np.array([part[name] for part in parts]) for name in ("worst", "squares"))
-        pairs = np.array([self._group(group).size ** 2 for group in own])[:, None, None]
+        pairs = np.array([self._group(group).size ** 2 for group in range(_GROUPS)])[:, None, None]
         names, levels = (
             [self.components.names[place] for place in self._order],
             100 * self._grid(True)[:, 0, 0],
