@@ -35,10 +35,11 @@ _TABLES = {
 _SIMULATED = "Simulated for Calibrant; free to use."
 
 
-def _paper_table(number: int, peak: str) -> list[File]:
+def _paper_table(number: int, peak: str, last: float = 1.0) -> list[File]:
+    """`last` multiplies the last reading."""
     columns = {
         "ethanol (g/l)": np.tile(_LEVELS, 3),
-        f"peak {peak} ratio": np.ravel(_TABLES[number]),
+        f"peak {peak} ratio": (np.ravel(_TABLES[number]) * np.append(np.ones(14), last)).round(4),
         "run": np.repeat(_RUNS, 5).tolist(),
     }
     return [write_table(columns, f"headspace-table-{number}")]
@@ -77,7 +78,7 @@ def _daily_runs() -> list[File]:
 
 def _trace_lead() -> list[File]:
     x = np.repeat([0, 1, 2, 5, 10, 20, 50.0], 4)
-    y = 0.1 + 4.2 * x + np.hypot(0.45, 0.1 * x) * np.random.default_rng(8).standard_normal(x.size)
+    y = 0.1 + 4.2 * x + np.hypot(0.45, 0.1 * x) * np.random.default_rng(1).standard_normal(x.size)
     return [write_table({"lead (µg/l)": x, "absorbance (mAU)": y.round(2)}, "lead")]
 
 
@@ -120,6 +121,14 @@ EXAMPLES: tuple[Example, ...] = (
     _paper_example(2, "headspace-height", "peak heights"),
     _paper_example(3, "headspace-area-outliers", "areas with outliers"),
     _paper_example(4, "headspace-height-outliers", "heights with outliers"),
+    Example(
+        "headspace-slip",
+        "Ethanol: peak areas with one bad vial (simulated)",
+        "univariate",
+        "Table 1 of Hangos, Leisztner and Kárný, with its last reading lowered by 20 %.",
+        partial(_paper_table, 1, "area", last=0.8),
+        {"unknowns": "headspace-area-samples", "limit": "0.5"},
+    ),
     _simulated(
         "headspace-daily",
         "Ethanol: twelve daily runs",

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,24 +19,42 @@ from calibrant.core.univariate.priors import weak_prior
 from calibrant.core.univariate.settings import UnivariateSettings
 
 _LEAST_SHARE = 0.002  # of the probability, for a candidate to count
+_NODES, _LEAST_NODES = 2000, 48  # shared out among the candidates, and what each gets on top
 _BAND_DRAWS = 4000
 _CONFLICT = 3.0  # standard deviations between a prior and what the standards say alone
+
+
+def weigh(fitted: Mapping[Candidate, Posterior]) -> dict[Candidate, float]:
+    """Each one's log probability, the most probable first."""
+    odds = {item: item.log_prior + posterior.log_evidence for item, posterior in fitted.items()}
+    total = float(log_sum(np.array(list(odds.values()))))
+    return {item: odds[item] - total for item in sorted(odds, key=lambda item: -odds[item])}
+
+
+def _average(fitted: Mapping[Candidate, Posterior]) -> Average:
+    """Of those that count. The best additive one always does: no other explains a reading below zero."""
+    log_shares = weigh(fitted)
+    additive = next((item for item in log_shares if not item.logarithmic), None)
+    kept = {
+        item: value
+        for item, value in log_shares.items()
+        if math.exp(value) > _LEAST_SHARE or item == additive
+    }
+    members = [
+        fitted[item].thinned(round(_NODES * math.exp(value)) + _LEAST_NODES) for item, value in kept.items()
+    ]
+    return Average(members, np.array(list(kept.values())))
 
 
 class BayesianFit(Estimator):
     def __init__(self, x: Array, y: Array, settings: UnivariateSettings) -> None:
         self._x, self._y, self._settings = x, y, settings
         fitted = {item: item.posterior(x, y, settings) for item in choose_candidates(x, y, settings)}
-        self.posteriors = dict(sorted(fitted.items(), key=lambda pair: -pair[1].log_evidence))
-        evidence = np.array([posterior.log_evidence for posterior in self.posteriors.values()])
-        log_shares = dict(zip(self.posteriors, evidence - log_sum(evidence), strict=True))
+        log_shares = weigh(fitted)
+        self.posteriors = {item: fitted[item] for item in log_shares}
         self.shares = {item: math.exp(value) for item, value in log_shares.items()}
         self.best, self.leader = next(iter(self.posteriors.items()))
-        # The best additive candidate always stays: only it can explain a reading at or below zero.
-        additive = next((item for item in self.posteriors if not item.logarithmic), None)
-        kept = [item for item, share in self.shares.items() if share > _LEAST_SHARE or item == additive]
-        self._kept = kept
-        self.average = Average([fitted[item] for item in kept], np.array([log_shares[item] for item in kept]))
+        self.average = _average(fitted)
         self.curve, self.theta, self.degree = self.leader.curve, self.leader.theta, self.best.degree
         self.freedom = max(x.size - self.best.parameters, 1)
         self.robust = self.leader.noise.student
@@ -50,13 +69,15 @@ class BayesianFit(Estimator):
     @functools.cached_property
     def _alike(self) -> dict[Posterior, float]:
         """The candidates with the best one's curve, whose parameters mean the same, and their shares."""
-        alike = [item for item in self._kept if item.degree == self.degree]
+        alike = [
+            item for item, share in self.shares.items() if item.degree == self.degree and share > _LEAST_SHARE
+        ]
         total = sum(self.shares[item] for item in alike)
         return {self.posteriors[item]: self.shares[item] / total for item in alike}
 
     @functools.cached_property
     def parameters(self) -> tuple[Array, Array]:
-        """The posterior as (points, 4) of offset, slope, curvature and relative scatter; and their weights."""
+        """(points, 4) of offset, slope, curvature and relative scatter; and their posterior weights."""
         values, weights = [], []
         for member, share in self._alike.items():
             points = member.dense_points if share > 0.5 else member.points
@@ -74,10 +95,8 @@ class BayesianFit(Estimator):
         return table
 
     def bands(self, x: Array, level: float) -> Bands:
-        counts = [round(_BAND_DRAWS * self.shares[item]) for item in self._kept]
-        draws = [
-            member.draw(x, size) for member, size in zip(self.average.members, counts, strict=True) if size
-        ]
+        counts = {item: round(_BAND_DRAWS * share) for item, share in self.shares.items()}
+        draws = [self.posteriors[item].draw(x, size) for item, size in counts.items() if size]
         curve, reading = (
             np.quantile(np.vstack(part), central(level), axis=0) for part in zip(*draws, strict=True)
         )
@@ -89,15 +108,15 @@ class BayesianFit(Estimator):
 
     def limits(self, alpha: float, top: float) -> Limits:
         # Proportional errors vanish at a blank, so they cannot say what is detectable.
-        additive = self.average.additive()
-        if not additive.members:
-            varying = replace(self.best, errors="varying")
-            additive = Average.of(varying.posterior(self._x, self._y))
+        fitted = {item: posterior for item, posterior in self.posteriors.items() if not item.logarithmic}
+        additive = _average(
+            fitted or {self.best: replace(self.best, errors="varying").posterior(self._x, self._y)}
+        )
         leader, blank = additive.leader, additive.predictive(0.0)
-        spread = leader.rough_spread(0.0, 0.0)
+        spread = math.sqrt(np.sum(additive.variances(np.zeros(1))))
         return find_limits(
             lambda x: leader.curve.slope(leader.theta, x),
-            lambda x: (leader.reading_variance(x), leader.curve_variance(x)),
+            additive.variances,
             lambda share: float(np.ptp(blank.quantile([1 - share, share]))) / 2 / spread,
             alpha,
             top,
@@ -127,13 +146,11 @@ class BayesianFit(Estimator):
             found.append("scatter")
         return found
 
-    def rivals(self) -> dict[Candidate, float]:
-        """The log evidence of every candidate, and of the lines through the origin, which are only ranked."""
-        evidence = {item: posterior.log_evidence for item, posterior in self.posteriors.items()}
-        settings = self._settings
+    def rivals(self) -> dict[Candidate, Posterior]:
+        """Every candidate, and the lines through the origin, which are ranked but never assumed."""
+        fitted, settings = dict(self.posteriors), self._settings
         if settings.degree == "auto" and settings.prior == "weak" and settings.errors != "linearised":
-            lines = (replace(item, origin=True) for item in self.posteriors if item.degree == 1)
-            for line in lines:
-                if line not in evidence and not line.obstacle(self._x, self._y):
-                    evidence[line] = line.posterior(self._x, self._y, settings).log_evidence
-        return dict(sorted(evidence.items(), key=lambda pair: -pair[1]))
+            for line in (replace(item, origin=True) for item in self.posteriors if item.degree == 1):
+                if line not in fitted and not line.obstacle(self._x, self._y):
+                    fitted[line] = line.posterior(self._x, self._y, settings)
+        return fitted

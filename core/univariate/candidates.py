@@ -1,20 +1,22 @@
 """The pairs of curve and error model that may describe a set of standards."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.record import Array
-from calibrant.core.univariate.curves import Curve, PaperLine, Polynomial
+from calibrant.core.univariate.curves import Curve, PaperLine, Polynomial, curve_name
 from calibrant.core.univariate.integration import Scheme
 from calibrant.core.univariate.likelihood import Noise
 from calibrant.core.univariate.posterior import Posterior
-from calibrant.core.univariate.priors import paper_prior, weak_prior, with_ranges
+from calibrant.core.univariate.priors import LEAST_SCATTER, ROUNDING, paper_prior, weak_prior, with_ranges
 from calibrant.core.univariate.settings import ERRORS, UnivariateSettings
 
-# The linearised model stands in for the log-normal one, so it would count that twice.
-_WEIGHED_ERRORS = ("normal", "varying", "lognormal", "student", "log-student")
+# Prior probabilities: even odds that the scatter is constant, and one in five that there are outliers.
+# The linearised model is not among them, since it would count the log-normal one twice.
+_WEIGHED_ERRORS = {"normal": 0.4, "varying": 0.2, "lognormal": 0.2, "student": 0.1, "log-student": 0.1}
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Candidate:
 
     @property
     def curve_name(self) -> str:
-        return ("Line", "Quadratic")[self.degree - 1] + (" through the origin" if self.origin else "")
+        return curve_name(self.degree, self.origin)
 
     @property
     def errors_name(self) -> str:
@@ -38,6 +40,10 @@ class Candidate:
     @property
     def logarithmic(self) -> bool:
         return self.errors in ("lognormal", "log-student", "linearised")
+
+    @property
+    def log_prior(self) -> float:
+        return math.log(_WEIGHED_ERRORS.get(self.errors, 1.0))
 
     def obstacle(self, x: Array, y: Array) -> str:
         """Why it cannot describe these standards; empty if it can."""
@@ -60,11 +66,16 @@ class Candidate:
         if settings.prior == "ranges":
             stated = (settings.prior_offset, settings.prior_slope, settings.prior_scatter)
             prior = with_ranges(prior, curve, noise, *stated)
-        return Posterior(Scheme(curve, noise, prior, settings.standard_uncertainty / 100), x, y)
+        posterior = Posterior(Scheme(curve, noise, prior, settings.standard_uncertainty / 100), x, y)
+        if posterior.log_sigma > math.log(10 * LEAST_SCATTER):
+            return posterior
+        # Rounding can put the readings exactly on a curve, or under Student-t most of them.
+        least = ROUNDING * (y.max() / np.exp(np.log(y).mean()) if self.logarithmic else 1)
+        return Posterior(replace(posterior.scheme, least_log_sigma=math.log(min(least, 1))), x, y)
 
 
 def choose_candidates(x: Array, y: Array, settings: UnivariateSettings) -> list[Candidate]:
-    """Those that the settings leave open. What is automatic is tried only where the standards can judge it."""
+    """Those that the settings leave open, as far as the standards can judge them."""
     paper = settings.prior == "paper" or settings.errors == "linearised"
     degrees = [2 if settings.degree == "2" else 1]
     parameters = 3 - settings.origin

@@ -12,7 +12,7 @@ from calibrant.core.errors import InputError
 from calibrant.core.record import Array
 from calibrant.core.univariate.bayesian import BayesianFit
 from calibrant.core.univariate.change import probability_unchanged
-from calibrant.core.univariate.curves import Polynomial
+from calibrant.core.univariate.curves import Polynomial, curve_name
 from calibrant.core.univariate.least_squares import LeastSquares
 from calibrant.core.univariate.priors import LEAST_SCATTER
 from calibrant.core.univariate.settings import UnivariateSettings
@@ -26,10 +26,8 @@ _SIGNIFICANT = 0.01
 
 
 def check_standards(x: Array, y: Array, settings: UnivariateSettings) -> None:
-    shape = ("quadratic" if settings.degree == "2" else "line") + (
-        " through the origin" if settings.origin else ""
-    )
-    parameters = (2 if settings.degree == "2" else 1) + (not settings.origin)
+    degree = 2 if settings.degree == "2" else 1
+    shape, parameters = curve_name(degree, settings.origin).lower(), degree + (not settings.origin)
     levels = np.unique(x[x != 0] if settings.origin else x)
     if x.size <= parameters:
         raise InputError(
@@ -38,8 +36,8 @@ def check_standards(x: Array, y: Array, settings: UnivariateSettings) -> None:
         )
     if levels.size == 1 and parameters > 1:
         raise InputError(
-            f"The standards have a single concentration level, {levels[0]:g}, and a {shape} needs {parameters}. "
-            "Add levels, or fit a line through the origin (origin=true)."
+            f"The standards have a single concentration level, {levels[0]:g}, and a {shape} needs "
+            f"{parameters}. Add levels, or fit a line through the origin (origin=true)."
         )
     if levels.size < parameters:
         raise InputError(
@@ -53,9 +51,9 @@ def check_standards(x: Array, y: Array, settings: UnivariateSettings) -> None:
 
 def doubt_of_slope(model: UnivariateModel) -> float:
     """The probability that the curve runs the other way."""
-    x = model.used.x
+    estimator, x = model.estimator, model.used.x
     start = float(x.min()) if np.ptp(x) else 0.0
-    rises = model.estimator.rises(start, float(x.max()))
+    rises = estimator.rises(start, float(x.max()))
     return min(rises, 1 - rises)
 
 
@@ -74,7 +72,7 @@ def find_cautions(model: UnivariateModel) -> Iterator[str]:
     if doubt_of_slope(model) > _FLAT:
         raise InputError(
             "The curve is flat within its scatter: the slope cannot be told from zero, so no response gives "
-            "a concentration. Check the columns, look for a gross outlier, or add standards over a wider range."
+            "a concentration. Check the columns, look for a gross outlier, or widen the range of standards."
         )
     yield from _of_the_prior(model)
     yield from _of_the_curve(model)
@@ -87,8 +85,8 @@ def _of_the_prior(model: UnivariateModel) -> Iterator[str]:
         return
     if model.first_settings.prior != "weak" and (conflicts := estimator.conflicts()):
         yield (
-            f"The prior conflicts with the standards on the {' and the '.join(conflicts)}, and pulls the result "
-            "away from them. Use the weak prior unless you are sure of yours."
+            f"The prior conflicts with the standards on the {' and the '.join(conflicts)}, and pulls the "
+            "result away from them. Use the weak prior unless you are sure of yours."
         )
     if model.earlier is not None:
         own = np.arange(model.used.x.size) < model.included.sum()
@@ -110,7 +108,7 @@ def _of_the_curve(model: UnivariateModel) -> Iterator[str]:
     if is_weak(model):
         yield "The slope is barely established, so intervals are very wide and only a guide. Add standards."
     elif estimator.freedom < 3:
-        yield "So few standards say little about the scatter and nothing about the curve's shape. Add more."
+        yield "So few standards say little about the scatter or the shape of the curve. Add more."
     if (turn := turning_point(model)) is not None:
         yield (
             f"The curve turns back at {number(turn)} {used.x_unit}".strip()
@@ -118,11 +116,14 @@ def _of_the_curve(model: UnivariateModel) -> Iterator[str]:
             "responses have two concentrations. Leave out the standards beyond that."
         )
     if model.weighted_fit.exact:
-        yield "The standards lie exactly on the curve, so the intervals allow for no scatter. Use unrounded readings."
+        yield (
+            "The standards lie exactly on the curve and show no scatter, so the intervals may be too narrow. "
+            "Use unrounded readings."
+        )
     if model.settings.origin and np.unique(used.x).size > estimator.degree and estimator.freedom > 2:
         free = Polynomial.around(used.x, used.y, estimator.degree, intercept=True)
         if _improves(model.weighted_fit, LeastSquares(free, used.x, used.y, model.weighted_fit.weights)):
-            yield "The standards show an offset, so forcing the curve through the origin biases low results."
+            yield "The standards show an offset, so a curve through the origin biases low results."
 
 
 def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
@@ -136,8 +137,8 @@ def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
     lack = fit.lack_of_fit()
     if lack and lack.p_value < _SIGNIFICANT and not model.settings.standard_uncertainty:
         yield (
-            f"Lack of fit (p = {number(lack.p_value, 2)}): the levels miss the curve by more than their replicates "
-            "scatter. Try another curve, or state an uncertainty of the standards."
+            f"Lack of fit (p = {number(lack.p_value, 2)}): the levels miss the curve by more than their "
+            "replicates scatter. Try another curve, or state an uncertainty of the standards."
         )
     elif estimator.degree == 1 and fit.freedom > 2 and np.unique(fit.x).size > fit.theta.size + 1:
         bent = Polynomial.around(fit.x, fit.y, 2, fit.curve.intercept)

@@ -9,11 +9,10 @@ from scipy import special
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.record import Array
-from calibrant.core.univariate.candidates import Candidate
-from calibrant.core.univariate.curves import Polynomial
+from calibrant.core.univariate.curves import Polynomial, curve_name
 from calibrant.core.univariate.density import central
 from calibrant.core.univariate.estimator import Bands, Estimator, Limits, find_limits
-from calibrant.core.univariate.least_squares import LeastSquares
+from calibrant.core.univariate.least_squares import LeastSquares, fit_knee
 from calibrant.core.univariate.likelihood import Levels
 from calibrant.core.univariate.population import Population
 from calibrant.core.univariate.priors import LEAST_SCATTER
@@ -50,18 +49,17 @@ class ClassicalFit(Estimator):
         self._levels = levels = Levels.of(x, y)
         self._deviations = np.sqrt(levels.scatter / np.maximum(levels.count - 1, 1))
         self.weights = self._choose(weights)
-        shape = Candidate(degree, origin, "varying")
         if self.weights == "fitted":
-            self._knee = math.exp(shape.posterior(x, y).log_knee)
+            self._knee = fit_knee(self.curve, [(x, y)])
         if self.weights == "replicates":
-            # Weights of 1/s², as in the textbook; a level with more replicates than the others counts for more.
+            # Weights of 1/s², as in the textbook; more replicates than the others give a level more.
             shares = levels.count / levels.count.mean()
             self.fit = LeastSquares(self.curve, levels.x, levels.mean, shares / self._profile(levels.x))
         else:
             self.fit = LeastSquares(self.curve, x, y, 1 / self._profile(x))
         self.theta, self.freedom = self.fit.theta, self.fit.freedom
         weighted = f"weighted by {WEIGHTS[self.weights].lower()}" if weights != "none" else "unweighted"
-        self.description = f"{shape.curve_name.lower()}, {weighted}"
+        self.description = f"{curve_name(degree, origin).lower()}, {weighted}"
 
     def _choose(self, weights: str) -> str:
         levels = self._levels

@@ -38,8 +38,8 @@ _RESPONSE = (
     "emiss",
 )
 _RESPONSE_WORDS = _words(
-    "abs ratio counts count cps od rfu rlu resp reading readings peak current potential voltage emf au mau mv "
-    "conductivity hohe aire messwert"
+    "abs ratio counts count cps od rfu rlu resp reading readings peak current potential voltage emf au mau "
+    "mv conductivity hohe aire messwert"
 )
 _INTERNAL = _words("is istd internal intstd")
 _DERIVED = _words("calc calculated found measured back predicted fitted estimated final recalculated")
@@ -81,7 +81,8 @@ class Labelled:
 
     @cached_property
     def words(self) -> frozenset[str]:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name.replace("I.S.", "IS"))
+        name = self.title if self.unit.lower() in _INTERNAL else self.name.replace("I.S.", "IS")
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
         plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode()
         return frozenset(re.findall(r"[a-z]+", plain.lower()))
 
@@ -118,7 +119,7 @@ class Labelled:
 
     @cached_property
     def role(self) -> str:
-        """One of: concentration, level, response, internal, dilution, run, name, type, other; or "" if unclear."""
+        """Concentration, level, response, internal, dilution, run, name, type or other; "" if unclear."""
         words, concentration = self.words, self._starts(_CONCENTRATION)
         if self._starts(("dilut", "verdunn")) or words in ({"df"}, {"dil"}, {"dil", "factor"}):
             return "dilution"

@@ -13,6 +13,10 @@ WHOLE_AXIS = (-math.inf, math.inf)
 _TINY = 1e-150  # stands in for a response that a logarithm cannot take, and so makes it impossible
 
 
+def curve_name(degree: int, origin: bool) -> str:
+    return ("Line", "Quadratic")[degree - 1] + (" through the origin" if origin else "")
+
+
 class Curve(ABC):
     """The expected response, on the scale where errors add: the response or its logarithm."""
 

@@ -119,11 +119,7 @@ def typed_readings(text: str, batch: Readings | None = None) -> Readings:
     values = []
     for word in re.split(r",\s+|[;\s]+", text.replace("−", "-").strip(" ,;")):
         if "," in word and not all("." in part for part in word.split(",")):
-            raise SettingsError(
-                {
-                    "response": f"{word!r} could be one reading or two. Use a decimal point, and spaces between."
-                }
-            )
+            raise SettingsError({"response": f"{word!r} could be one reading or two. Use a decimal point."})
         try:
             values += [float(part) for part in word.split(",")]
         except ValueError:

@@ -1,5 +1,6 @@
 """The numbers behind the plots of a calibration."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 
@@ -7,12 +8,11 @@ import numpy as np
 
 from calibrant.core.errors import InputError
 from calibrant.core.record import Array
-from calibrant.core.univariate.bayesian import BayesianFit
+from calibrant.core.univariate.bayesian import BayesianFit, weigh
 from calibrant.core.univariate.candidates import Candidate
 from calibrant.core.univariate.data import Readings
 from calibrant.core.univariate.density import central, weighted_quantiles
 from calibrant.core.univariate.estimator import Bands
-from calibrant.core.univariate.likelihood import log_sum
 from calibrant.core.univariate.model import UnivariateModel, fit
 from calibrant.core.univariate.settings import UnknownSettings
 from calibrant.core.univariate.unknowns import UnivariatePredictions, distribution_of
@@ -61,13 +61,12 @@ def curve_bands(model: UnivariateModel, level: float = 0.95) -> Bands:
 
 
 def rank_candidates(model: UnivariateModel) -> list[Ranked]:
-    """Most plausible first, given equal odds beforehand."""
+    """Most plausible first."""
     estimator = _bayesian(model)
-    evidence = estimator.rivals()
-    total = float(log_sum(np.array(list(evidence.values()))))
+    rivals = estimator.rivals()
     return [
-        Ranked(item, value, math.exp(value - total), estimator.shares.get(item, 0.0))
-        for item, value in evidence.items()
+        Ranked(item, rivals[item].log_evidence, math.exp(value), estimator.shares.get(item, 0.0))
+        for item, value in weigh(rivals).items()
     ]
 
 
@@ -122,34 +121,32 @@ def learning_steps(model: UnivariateModel, level: float = 0.95) -> list[Step]:
     return steps
 
 
-def unknown_density(
-    model: UnivariateModel, data: Readings, sample: str, settings: UnknownSettings
-) -> tuple[Array, Array] | None:
-    """Concentrations, and one sample's probability density there."""
-    rows = data.samples()[sample]
-    dilution = settings.dilution * float(data.dilution[rows[0]])
-    found = distribution_of(model, data.y[rows], dilution, settings)
-    if found is None:
-        return None
-    lower, _, upper = found.quantile(central(max(settings.level, 0.98)))
-    x = np.linspace(lower - (upper - lower) / 3, upper + (upper - lower) / 3, 241)
-    return x * dilution, found.at(x) / dilution
-
-
 def classical_models(model: UnivariateModel) -> dict[str, UnivariateModel]:
-    """OLS and weighted least squares of the same standards and curve, where they can be made."""
+    """The classical methods other than the model's own, on the same standards and curve."""
     models = {}
     for method in ("ols", "wls"):
-        try:
+        if method != model.settings.method:
             settings = model.settings.replace(method=method, degree=model.estimator.degree)
-            models[method] = model if method == model.settings.method else fit(model.standards, settings)
-        except InputError:  # with a prior, the Bayesian fit needs fewer standards
-            continue
+            with contextlib.suppress(InputError):  # with a prior, the Bayesian fit needs fewer standards
+                models[method] = fit(model.standards, settings)
     return models
 
 
 def classical_predictions(
     model: UnivariateModel, data: Readings, settings: UnknownSettings
 ) -> dict[str, UnivariatePredictions]:
-    others = {method: other for method, other in classical_models(model).items() if other is not model}
-    return {method: other.predict(data, settings) for method, other in others.items()}
+    return {method: other.predict(data, settings) for method, other in classical_models(model).items()}
+
+
+def unknown_densities(
+    model: UnivariateModel, data: Readings, sample: str, settings: UnknownSettings
+) -> dict[str, tuple[Array, Array]]:
+    """By the model's method and the classical ones: concentrations, and one sample's density there."""
+    rows, densities = data.samples()[sample], {}
+    dilution = settings.dilution * float(data.dilution[rows[0]])
+    for method, other in {model.settings.method: model, **classical_models(model)}.items():
+        if found := distribution_of(other, data.y[rows], dilution, settings):
+            lower, _, upper = found.quantile(central(max(settings.level, 0.95)))
+            x = np.linspace(lower - (upper - lower) / 2, upper + (upper - lower) / 2, 161)
+            densities[method] = (x * dilution, found.at(x) / dilution)
+    return densities

@@ -17,7 +17,7 @@ from calibrant.core.univariate.curves import Curve, Polynomial
 from calibrant.core.univariate.likelihood import LOG_2PI, Levels, Noise, log_jacobian, log_sum
 from calibrant.core.univariate.priors import LOG_SIGMA_RANGE, Prior
 
-SPARSE, DENSE = (1021, 76), (8191, 1716)  # Korobov lattices: points and multiplier
+SPARSE, DENSE = (1021, 89), (8191, 2424)  # Korobov lattices: points and multiplier
 _SIGMA_NODES, _KNEE_NODES = 36, 9
 _NEGLIGIBLE = 15.0  # in the log density, below its peak
 _MOST_CELLS = 1_000_000  # of a nodes × standards array
@@ -31,6 +31,7 @@ class Scheme:
     noise: Noise
     prior: Prior
     standard_uncertainty: float = 0.0  # relative, of each level's concentration
+    least_log_sigma: float = LOG_SIGMA_RANGE[0]
 
     @property
     def gaussian(self) -> bool:
@@ -61,6 +62,10 @@ class Nodes:
         return Nodes(
             self.theta[index], self.log_sigma[index], self.log_knee[index], self.log_mass[index], root
         )
+
+    def evenly(self, size: int) -> "Nodes":
+        """Each node about as often as its weight asks for."""
+        return self.take(np.searchsorted(np.cumsum(self.weights), (np.arange(size) + 0.5) / size))
 
     def pruned(self) -> "Nodes":
         return self.take(self.weights > 1e-6 / self.weights.size)
@@ -127,7 +132,8 @@ class Integral:
         return total
 
     def _zoom(self) -> Nodes:
-        sigma_range, knee_range = LOG_SIGMA_RANGE, self.scheme.noise.knee_range()
+        sigma_range = (self.scheme.least_log_sigma, LOG_SIGMA_RANGE[1])
+        knee_range = self.scheme.noise.knee_range()
         varying = knee_range[1] > knee_range[0]
         places, shares = _gauss_legendre() if varying else (np.zeros(1), np.ones(1))
         while True:
@@ -232,9 +238,9 @@ class Integral:
 
         cube = unit[:, 1 : 1 + size]
         logit = np.log(cube / (1 - cube))
-        bend = 0.25 if self.scheme.noise.student else 0.1
-        theta = mode + np.einsum("kij,kj->ki", root, 0.7 * np.sinh(bend * logit) / bend)
-        stretch = np.log(0.7 * np.cosh(bend * logit) / (cube * (1 - cube))).sum(axis=1)
+        reach, bend = (0.9, 0.35) if self.scheme.noise.student else (0.7, 0.1)
+        theta = mode + np.einsum("kij,kj->ki", root, reach * np.sinh(bend * logit) / bend)
+        stretch = np.log(reach * np.cosh(bend * logit) / (cube * (1 - cube))).sum(axis=1)
         volume = (
             stretch + _log_determinant(root) + np.log(width * np.cosh(angle) * (last - first) / len(unit))
         )

@@ -1,6 +1,7 @@
 """Weighted least squares on a polynomial, and the classical tests of its residuals."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy import special
 
 from calibrant.core.record import Array
 from calibrant.core.univariate.curves import Polynomial
-from calibrant.core.univariate.priors import LEAST_SCATTER
+from calibrant.core.univariate.priors import LEAST_SCATTER, ROUNDING
+
+_CONSTANT = 1e4  # a knee this many times the top standard leaves the scatter constant
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,9 @@ class LeastSquares:
 
     def lack_of_fit(self) -> Significance | None:
         """The F test of the level means against the replicates; None where it cannot be made."""
-        levels, level, count = np.unique(self.x, return_inverse=True, return_counts=True)
-        between, within = levels.size - self.theta.size, self.x.size - levels.size
-        pure = float(((self.residuals - (np.bincount(level, self.residuals) / count)[level]) ** 2).sum())
+        levels = np.unique(self.x).size
+        between, within = levels - self.theta.size, self.x.size - levels
+        pure = float((self._about_levels()[0] ** 2).sum())
         if between < 1 or within < 1 or pure <= self._least_variance:
             return None
         ratio = max(self.squares - pure, 0) / between / (pure / within)
@@ -71,15 +74,59 @@ class LeastSquares:
         )
 
     def outliers(self, risk: float = 0.05) -> np.ndarray:
-        """(readings,): those that the others contradict, worst first, with `risk` for the whole set."""
+        """(readings,): those that the curve or their own replicates contradict, with `risk` for the set."""
         kept, fit = np.arange(self.x.size), self
-        while fit.freedom >= 3 and not fit.exact and self.x.size - kept.size < min(self.x.size / 4, 50):
-            free = 1 - (fit._basis**2).sum(axis=1)
-            explained = np.where(free > 1e-9, fit.residuals**2 / np.maximum(free, 1e-9), 0)
-            worst = int(explained.argmax())
-            rest = max(fit.squares - explained[worst], fit._least_variance) / (fit.freedom - 1)
-            if 2 * kept.size * special.stdtr(fit.freedom - 1, -math.sqrt(explained[worst] / rest)) > risk:
+        while fit.freedom >= 3 and not fit.exact and self.x.size - kept.size < min(self.x.size // 4, 50):
+            p_value, worst = min(fit._against_curve(), fit._against_replicates())
+            if p_value * kept.size > risk:
                 break
             kept = np.delete(kept, worst)
             fit = self.take(kept)
         return ~np.isin(np.arange(self.x.size), kept)
+
+    def _about_levels(self) -> tuple[Array, Array]:
+        """Each residual less its level's mean, and the number of readings at its level."""
+        _, level, count = np.unique(self.x, return_inverse=True, return_counts=True)
+        return self.residuals - (np.bincount(level, self.residuals) / count)[level], count[level]
+
+    def _against_curve(self) -> tuple[float, int]:
+        return self._worst(self.residuals, 1 - (self._basis**2).sum(axis=1), self.freedom)
+
+    def _against_replicates(self) -> tuple[float, int]:
+        residuals, count = self._about_levels()
+        # Of two that disagree, nothing says which is wrong.
+        return self._worst(
+            residuals, np.where(count > 2, 1 - 1 / count, 0), self.x.size - np.unique(self.x).size
+        )
+
+    def _worst(self, residuals: Array, free: Array, freedom: int) -> tuple[float, int]:
+        """The p value and place of the largest studentised residual. `free` is one less the leverage."""
+        explained = np.where(free > 1e-9, residuals**2 / np.maximum(free, 1e-9), 0)
+        worst = int(explained.argmax())
+        if freedom < 3:
+            return 1.0, worst
+        rest = (residuals @ residuals - explained[worst]) / (freedom - 1)
+        if rest <= 1e-9 * explained[worst] + self._least_variance:  # the others agree to the last digit
+            rest = (ROUNDING * self.curve.height) ** 2 * self.weights[worst]
+        return 2 * float(special.stdtr(freedom - 1, -math.sqrt(explained[worst] / rest))), worst
+
+
+def fit_knee(curve: Polynomial, groups: Sequence[tuple[Array, Array]]) -> float:
+    """The knee of a variance ∝ knee² + x², from groups of (x, y) that each have a curve of their own.
+
+    The variance is averaged over knees by their restricted likelihood, with even odds that it is constant.
+    The best knee alone would claim too much precision at the low end.
+    """
+    every = np.concatenate([x for x, _ in groups])
+    sizes = np.abs(every[every != 0])
+    if every.min() < 0:
+        return _CONSTANT * float(sizes.max())
+    knees = np.append(np.geomspace(sizes.min() / 5, sizes.max(), 7), _CONSTANT * sizes.max())
+    log_odds, variances = np.log([1.0] * 7 + [7.0]), np.zeros(knees.size)
+    for place, knee in enumerate(knees):
+        for x, y in groups:
+            fit = LeastSquares(curve, x, y, 1 / (knee**2 + x**2))
+            spread = np.log(fit.weights).sum() - fit.freedom * math.log(fit.squares)
+            log_odds[place] += np.linalg.slogdet(fit.root)[1] + spread / 2
+            variances[place] += fit.variance
+    return math.sqrt(np.average(knees**2, weights=variances * np.exp(log_odds - log_odds.max())))

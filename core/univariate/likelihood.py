@@ -10,8 +10,8 @@ from scipy.special import ndtri
 from calibrant.core.record import Array
 from calibrant.core.univariate.curves import Curve
 
-STUDENT_FREEDOM = 4
-_LOG_STUDENT_PEAK = math.log(3 / 8)  # the density at zero, with 4 degrees of freedom
+STUDENT_FREEDOM = 2  # few enough for six standards to overrule a gross outlier; with 4 it takes eight
+_LOG_STUDENT_PEAK = -math.log(8) / 2  # the density at zero
 LOG_2PI = math.log(2 * math.pi)
 
 
@@ -82,7 +82,7 @@ class Noise:
         scatter: Array | float = 0.0,
         shared: Array | float = 0.0,
     ) -> Array:
-        """Of `count` readings with this mean residual and scatter, and a common error of variance `shared`."""
+        """Of `count` readings with this mean residual and scatter; `shared` is their common variance."""
         if self.student:
             variance = variance + shared
             tail = np.log1p(residual**2 / (STUDENT_FREEDOM * variance))
@@ -95,10 +95,7 @@ class Noise:
 
     def quantile(self, share: Array) -> Array:
         """Of an error of unit scale."""
-        if not self.student:
-            return ndtri(share)
-        root = np.sqrt(4 * share * (1 - share))  # the closed form for 4 degrees of freedom
-        return 2 * np.sign(share - 0.5) * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0))
+        return (2 * share - 1) / np.sqrt(2 * share * (1 - share)) if self.student else ndtri(share)
 
     def weight(self, residual: Array, variance: Array) -> Array:
         """How much each reading counts in the fit: 1, or less for a Student-t outlier."""

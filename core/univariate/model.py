@@ -22,7 +22,7 @@ from calibrant.core.wording import listing
 
 COEFFICIENTS = ("offset", "slope", "curvature")
 _PRIOR_SETTINGS = ("prior", "prior_slope", "prior_offset", "prior_scatter")
-_FAR_OUT = 4.0  # scales of a Student-t fit, where a reading keeps a quarter of its weight
+_FAR_OUT = 7.0  # scales of a Student-t fit: about five standard deviations of the other readings
 
 
 class Interval(NamedTuple):

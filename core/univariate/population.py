@@ -8,12 +8,16 @@ import numpy as np
 from calibrant.core.record import Array
 from calibrant.core.univariate.priors import normal_over
 
+_FADE = 0.25  # the weak prior is even from zero to the top standard, and halves this share of that beyond
+
 
 @dataclass(frozen=True)
 class Population:
-    shape: str = "flat"
-    low: float = 0.0
-    high: float = 1.0
+    """`low` and `high` are the stated range; for the weak and the positive shape, that of the standards."""
+
+    shape: str
+    low: float
+    high: float
 
     def support(self, low: float, high: float) -> tuple[float, float]:
         """The stretch to tabulate, given the one that the readings alone would need."""
@@ -38,4 +42,8 @@ class Population:
             mean, spread = normal_over(math.log(self.low), math.log(self.high))
             log_x = np.log(np.maximum(x, 1e-9 * self.low))
             return -(((log_x - mean) / spread) ** 2) / 2 - log_x
+        if self.shape in ("weak", "positive"):
+            low, high = min(self.low, 0.0), max(self.high, 0.0)
+            outside = np.maximum(np.maximum(low - x, x - high), 0)
+            return -np.log1p((outside / (_FADE * (high - low))) ** 2)
         return np.zeros(x.size)

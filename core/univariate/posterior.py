@@ -1,9 +1,10 @@
 """What one model has learnt from the standards, and the average of several."""
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,14 +38,22 @@ class Posterior:
     def dense_points(self) -> Nodes:
         return self._integral.points(DENSE).pruned()
 
-    @functools.cached_property
-    def covariance(self) -> Array:
+    def _second_moment(self, weights: Array) -> Array:
         nodes = self.nodes
         deviation = nodes.theta - self.theta
-        between = (deviation.T * nodes.weights) @ deviation
+        between = (deviation.T * weights) @ deviation
         if nodes.root is None:
             return between
-        return between + np.einsum("k,kij,klj->il", nodes.weights, nodes.root, nodes.root)
+        return between + np.einsum("k,kij,klj->il", weights, nodes.root, nodes.root)
+
+    @functools.cached_property
+    def covariance(self) -> Array:
+        return self._second_moment(self.nodes.weights)
+
+    @functools.cached_property
+    def _usual_covariance(self) -> Array:
+        """At the scatter `log_sigma`. With few standards, rare large ones would dominate `covariance`."""
+        return self._second_moment(self.nodes.weights * np.exp(2 * (self.log_sigma - self.nodes.log_sigma)))
 
     @functools.cached_property
     def log_sigma_moments(self) -> tuple[float, float]:
@@ -65,6 +74,14 @@ class Posterior:
     def branch(self) -> tuple[float, float]:
         return self.curve.branch(self.theta)
 
+    def thinned(self, size: int) -> "Posterior":
+        """The same on fewer nodes, which is enough for a candidate with a small share."""
+        if size >= self.nodes.weights.size:
+            return self
+        thin, picked = copy.copy(self), self.nodes.evenly(size)
+        thin.nodes = replace(picked, log_mass=np.full(size, self.log_evidence - math.log(size)))
+        return thin
+
     def response(self, x: Array) -> Array:
         return self.curve.response(self.theta[None], x)[0]
 
@@ -76,7 +93,7 @@ class Posterior:
     def curve_variance(self, x: Array) -> Array:
         """Of the curve's response."""
         gradient = self.curve.response_gradient(self.theta, x)
-        return np.maximum(((self.covariance @ gradient) * gradient).sum(axis=0), 0)
+        return np.maximum(((self._usual_covariance @ gradient) * gradient).sum(axis=0), 0)
 
     def rough_spread(self, x: float, y: float, readings: int = 1) -> float:
         """About the standard deviation of the mean of new readings near (x, y); it only places grids."""
@@ -99,7 +116,7 @@ class Posterior:
     def draw(self, x: Array, size: int) -> tuple[Array, Array]:
         """(size, points) each: curves, and a new reading about each. Evenly spread rather than random."""
         steps = np.arange(size) + 0.5
-        picked = self.points.take(np.searchsorted(np.cumsum(self.points.weights), steps / size))
+        picked = (self.dense_points if size > SPARSE[0] * 2 else self.points).evenly(size)
         spread = np.sqrt(self.noise.variance(picked.log_sigma, picked.log_knee, x))
         errors = spread * self.noise.quantile(steps * _GOLDEN % 1)[:, None]
         curves = self.curve.response(picked.theta, x)
@@ -166,6 +183,14 @@ class Average:
         """Those that still hold at a blank."""
         kept = [place for place, member in enumerate(self.members) if not member.curve.logarithmic]
         return Average([self.members[place] for place in kept], self.log_weights[kept])
+
+    def variances(self, x: Array) -> tuple[Array, Array]:
+        """Of a reading and of the curve, on average, for additive members."""
+        shares = np.exp(self.log_weights - log_sum(self.log_weights))
+        return (
+            shares @ np.array([member.reading_variance(x) for member in self.members]),
+            shares @ np.array([member.curve_variance(x) for member in self.members]),
+        )
 
     def _weigh(self, log_densities: list[Array]) -> Array:
         return log_sum(np.array(log_densities) + self.log_weights[:, None], axis=0)

@@ -129,7 +129,11 @@ class Roles:
         """(rows, replicates), divided by any internal standard."""
         values = np.column_stack([self.numbers(item, rows) for item in responses])
         if internal is None:
-            if others := self.having("response", numeric=True):
+            others = [item for item in self.columns if item.role == "response" and item.numeric]
+            others = [
+                item for item in others if item.title not in (*self.taken, *self.options.ignore_columns)
+            ]
+            if others and not (responses[0].is_ratio or all(item.is_mean for item in others)):
                 self.warnings.append(
                     f"Not used: {listing([item.title for item in others])}. If one is an internal standard, "
                     "say so in the reading options."

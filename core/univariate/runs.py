@@ -15,13 +15,12 @@ from calibrant.core.univariate.curves import Polynomial
 from calibrant.core.univariate.data import Standards
 from calibrant.core.univariate.density import central
 from calibrant.core.univariate.integration import DENSE, lattice_points
-from calibrant.core.univariate.least_squares import LeastSquares, Significance
+from calibrant.core.univariate.least_squares import LeastSquares, Significance, fit_knee
 from calibrant.core.univariate.model import Interval, UnivariateModel
 from calibrant.core.univariate.settings import ControlSettings
 from calibrant.core.wording import listing
 
 MOST_RUNS = 500
-_CONSTANT = 1e4  # a knee this many times the top standard leaves the scatter constant
 
 
 @dataclass(frozen=True)
@@ -122,23 +121,8 @@ def _within_runs(
     The scatter about the pooled curve would not do: a change of slope looks like proportional noise there.
     """
     x, y = standards.x, standards.y
-    sizes = np.abs(x[x != 0])
     plain = LeastSquares(curve, x, y, np.ones(x.size))
-    usable = [rows for rows in runs if determines(plain, rows)][:30] or [np.ones(x.size, dtype=bool)]
-
-    def restricted_likelihood(knee: float) -> float:
-        fits = [LeastSquares(curve, x[rows], y[rows], 1 / (knee**2 + x[rows] ** 2)) for rows in usable]
-        return sum(
-            np.linalg.slogdet(fit.root)[1]
-            + (np.log(fit.weights).sum() - fit.freedom * math.log(fit.squares)) / 2
-            for fit in fits
-        )
-
-    knees = [
-        _CONSTANT * sizes.max(),
-        *(np.geomspace(sizes.min() / 5, sizes.max(), 7) if x.min() >= 0 else ()),
-    ]
-    knee = max(knees, key=restricted_likelihood)
+    knee = fit_knee(curve, [(x[rows], y[rows]) for rows in runs if determines(plain, rows)][:30] or [(x, y)])
     return LeastSquares(curve, x, y, 1 / (knee**2 + x**2)), math.hypot(knee, middle)
 
 

@@ -149,13 +149,14 @@ class UnknownSettings(PredictSettings):
     dilution: float = setting(
         1.0, "Dilution factor", "Multiplies every result, on top of a dilution column.", ge=1e-12, le=1e12
     )
-    population: Literal["flat", "positive", "uniform", "normal", "lognormal"] = setting(
-        "flat",
+    population: Literal["weak", "flat", "positive", "uniform", "normal", "lognormal"] = setting(
+        "weak",
         "Concentrations to expect",
-        "The prior p(x) of eq. 11. Without one, a blank can come out below zero, and is not biased.",
+        "The prior p(x) of eq. 11. The first two let a blank come out below zero, so it is not biased.",
         choices={
-            "flat": "Any",
-            "positive": "Any above zero",
+            "weak": "Any, but rather within the standards",
+            "flat": "Any, all alike",
+            "positive": "Only above zero",
             "uniform": "Even over a range",
             "normal": "Normal, 95 % in a range",
             "lognormal": "Log-normal, 95 % in a range",

@@ -21,12 +21,12 @@ from calibrant.core.univariate.posterior import Average
 from calibrant.core.univariate.settings import UnivariateSettings
 
 METHODS = {
-    "bayes": "Bayesian, automatic",
-    "lognormal": "Bayesian, log-normal",
-    "student": "Bayesian, Student-t",
-    "linearised": "The paper's model and prior",
+    "bayes": "Bayesian",
+    "lognormal": "Log-normal",
+    "student": "Student-t",
+    "linearised": "The paper's",
     "ols": "OLS",
-    "wls": "Weighted least squares",
+    "wls": "Weighted",
 }
 NOISES = ("normal", "proportional", "outliers")
 _CHUNK = 4  # calibrations
@@ -95,7 +95,7 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
 
     def run_chunk(self, index: int) -> Chunk:
         repeats = range(index * _CHUNK, min((index + 1) * _CHUNK, self.settings.repeats))
-        scores = np.array([[self._scores(repeat, noise) for noise in NOISES] for repeat in repeats])
+        scores = np.array([[self.score(repeat, noise) for noise in NOISES] for repeat in repeats])
         return {"sum": scores.sum(axis=0), "squares": (scores**2).sum(axis=0)}
 
     def simulate(self, x: Array, noise: str, rng: np.random.Generator) -> Array:
@@ -105,7 +105,7 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
             return self.settings.slope * x * np.exp(share * errors)
         return self.settings.slope * (x + share * np.mean(self.settings.levels) * errors)
 
-    def _scores(self, repeat: int, noise: str) -> Array:
+    def score(self, repeat: int, noise: str) -> Array:
         """(methods, 4): one calibration's mean error, mean squared error, coverage and interval width."""
         settings, rng = self.settings, chunk_rng(self.settings.seed, repeat, NOISES.index(noise))
         x = np.tile(settings.levels, settings.runs)
@@ -127,7 +127,7 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
 
     def _invert(self, x: Array, y: Array, responses: Array) -> Iterator[Iterator[Array]]:
         """For each response and method, the interval's lower end, the estimate and the upper end."""
-        automatic, flat = BayesianFit(x, y, UnivariateSettings()), Population()
+        automatic, weak = BayesianFit(x, y, UnivariateSettings()), Population("weak", x.min(), x.max())
         paper = Candidate(1, False, "linearised").posterior(x, y, UnivariateSettings(prior="paper"))
         lines = [automatic.posteriors[Candidate(1, False, errors)] for errors in ("lognormal", "student")]
         averages = [automatic.average, *map(Average.of, [*lines, paper])]
@@ -138,8 +138,8 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
             return np.full(3, x.max()) if found is None else found.quantile(central(self.settings.level))
 
         for reading in responses[:, None]:
-            bayesian = [average.unknown(reading, flat, x.min(), x.max()) for average in averages]
-            yield map(ends, [*bayesian, *(fit.unknown(reading, flat, None) for fit in classical)])
+            bayesian = [average.unknown(reading, weak, x.min(), x.max()) for average in averages]
+            yield map(ends, [*bayesian, *(fit.unknown(reading, weak, None) for fit in classical)])
 
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
         import pandas as pd
@@ -161,7 +161,7 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
             "width_se": error[3],
         }
         note = (
-            f"Simulated: {repeats} calibrations for each kind of noise, each judged on {_UNKNOWNS} unknowns spread "
-            "over its range. Errors are in g/l. Outliers strike the standards, not the unknowns."
+            f"Simulated: {repeats} calibrations for each kind of noise, each judged on {_UNKNOWNS} unknowns "
+            "spread over its range. Errors are in g/l. Outliers strike the standards, not the unknowns."
         )
         return StudyResult({"methods": pd.DataFrame(table)}, (note,))

@@ -13,7 +13,7 @@ from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.predictions import Predictions
 from calibrant.core.record import Array
 from calibrant.core.univariate.cautions import is_weak, turning_point
-from calibrant.core.univariate.classical import ClassicalFit
+from calibrant.core.univariate.classical import ClassicalFit, StudentT
 from calibrant.core.univariate.data import Readings
 from calibrant.core.univariate.density import central
 from calibrant.core.univariate.estimator import Distribution
@@ -49,7 +49,7 @@ def distribution_of(
 
 
 def _population(model: UnivariateModel, dilution: float, settings: UnknownSettings) -> Population:
-    if stated := settings.population_range:
+    if (stated := settings.population_range) and settings.applies("population_range"):
         return Population(settings.population, stated.low / dilution, stated.high / dilution)
     x = model.used.x[model.used.x > 0] if settings.population == "lognormal" else model.used.x
     if settings.applies("population_range") and np.unique(x).size < 2:
@@ -76,10 +76,11 @@ def predict_unknowns(
             flags.append((UNREACHED,))
             continue
         ends[place] = found.quantile(shares)
-        more[place, 0] = factor * getattr(found, "scale", np.ptp(found.quantile(_ONE_SIGMA)) / 2)
+        spread = found.scale if isinstance(found, StudentT) else float(np.ptp(found.quantile(_ONE_SIGMA))) / 2
+        more[place, 0] = factor * spread
         if settings.limit is not None:
             more[place, 1] = found.above(settings.limit / factor)
-        raised = [*_flags(model, readings, float(ends[place, 1])), *[WEAK] * weak]
+        raised = [*_flags(model, readings, float(ends[place, 1]), spread), *[WEAK] * weak]
         if _surprises(model, readings, _population(model, factor, settings), ends[place]):
             raised.append(UNEXPECTED)
         flags.append(tuple(raised))
@@ -108,9 +109,9 @@ def predict_unknowns(
     )
 
 
-def _flags(model: UnivariateModel, readings: Array, estimate: float) -> Iterator[str]:
+def _flags(model: UnivariateModel, readings: Array, estimate: float, spread: float) -> Iterator[str]:
     x, limits, estimator = model.used.x, model.limits, model.estimator
-    slack = 1e-5 * np.abs(x).max() if model.weighted_fit.exact else 0.0
+    slack = min(spread, 0.02 * np.ptp(x))  # or an end standard, measured again, is flagged half the time
     if not x.min() - slack <= estimate <= x.max() + slack:
         yield EXTRAPOLATED
     if limits.decision is not None and estimate < (limits.detection or math.inf):
@@ -128,9 +129,9 @@ def _flags(model: UnivariateModel, readings: Array, estimate: float) -> Iterator
 
 def _surprises(model: UnivariateModel, readings: Array, population: Population, ends: Array) -> bool:
     """Whether the population prior has moved the result out of reach of the readings."""
-    if population.shape == "flat" or model.settings.method != "bayes":
+    if population.shape in ("weak", "flat") or model.settings.method != "bayes":
         return False
-    alone = model.estimator.unknown(readings, Population(), None)
+    alone = model.estimator.unknown(readings, _population(model, 1.0, UnknownSettings()), None)
     return alone is not None and not 0.005 < alone.above(float(ends[1])) < 0.995
 
 
@@ -142,17 +143,17 @@ def _meanings(model: UnivariateModel) -> dict[str, str]:
 
     return {
         EXTRAPOLATED: f"outside the standards, {number(x.min())} to {amount(x.max())}, where the curve is "
-        "untested. Dilute the sample, or add standards.",
-        UNREACHED: "no concentration gives this response under the fitted curve and its errors. Dilute the "
-        "sample if it is above a quadratic's top; use normal errors for readings near or below zero.",
-        UNDETECTED: f"the limit is {amount(limits.detection)} as measured. A result under the decision limit, "
-        f"{amount(limits.decision)}, cannot be told from a blank.",
-        UNQUANTIFIED: f"the limit is {amount(limits.quantification)} as measured. Below it, a single reading is "
-        "uncertain by more than a third.",
-        TWO_SOLUTIONS: "the curve turns back, so a second concentration among the standards gives this response.",
-        DISAGREEING: "a sample's readings differ by far more than the standards' do. Check them, and their names.",
+        "untested. Dilute a high sample, or add standards.",
+        UNREACHED: "no concentration gives this response. Dilute the sample if it is beyond a quadratic's "
+        "top; use normal errors for readings near or below zero.",
+        UNDETECTED: f"the limit is {amount(limits.detection)} as measured. A result under the decision "
+        f"limit, {amount(limits.decision)}, cannot be told from a blank.",
+        UNQUANTIFIED: f"the limit is {amount(limits.quantification)} as measured. Below it, a single "
+        "reading is uncertain by more than a third.",
+        TWO_SOLUTIONS: "the curve turns back, and reaches this response again among the standards.",
+        DISAGREEING: "a sample's readings differ far more than the standards do. Check them and their names.",
         WEAK: "the slope is barely established, so the true interval may be wider still.",
-        UNEXPECTED: "the readings contradict the population prior, which has pulled the result away from them.",
+        UNEXPECTED: "the readings contradict the population prior, which has pulled the result away.",
     }
 
 
@@ -160,8 +161,8 @@ def _mismatches(model: UnivariateModel, data: Readings, settings: UnknownSetting
     estimator = model.estimator
     if data.is_ratio is not None and data.is_ratio != model.standards.is_ratio:
         ratios, plain = ("readings", "standards") if data.is_ratio else ("standards", "readings")
-        yield f"The {ratios} are ratios to an internal standard, and the {plain} do not seem to be. Check both."
-    if settings.population != "flat" and isinstance(estimator, ClassicalFit):
+        yield f"The {ratios} are ratios to an internal standard, and the {plain} do not seem to be."
+    if settings.population not in ("weak", "flat") and isinstance(estimator, ClassicalFit):
         yield "The population prior is not used: only the Bayesian method takes one."
     if settings.weight and not (isinstance(estimator, ClassicalFit) and estimator.weights == "replicates"):
         yield "The weight of a reading is not used: only a fit weighted by replicates takes one."

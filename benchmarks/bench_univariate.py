@@ -1,0 +1,86 @@
+"""The exact head-space posterior beside a general MCMC sampler, and how the default fit grows."""
+
+from collections.abc import Iterator
+
+import emcee
+import numpy as np
+
+from calibrant.core import run_study
+from calibrant.core.examples import example_files
+from calibrant.core.record import Array
+from calibrant.core.univariate import (
+    HeadspaceStudy,
+    Readings,
+    Standards,
+    UnivariateSettings,
+    UnknownSettings,
+    fit,
+    read_standards,
+)
+from harness import Row, compare, growth, timed
+
+READING = 1.5
+SHARES = [0.025, 0.5, 0.975]
+WALKERS, BURN_IN = 64, 300
+# At this length the sampler's interval ends are good to about 1 % of the interval's width, which
+# tests/core/test_univariate_posterior.py holds the integration to.
+STEPS = 4000
+
+
+def integrated(data: Standards, errors: str) -> Array:
+    model = fit(data, UnivariateSettings(degree=1, errors=errors))
+    return np.array(
+        next(model.predict(Readings(y=[READING]), UnknownSettings(population="flat")).rows())[2:5]
+    )
+
+
+def sampled(data: Standards, errors: str) -> Array:
+    """The same model and prior, with the unknown as a fourth parameter and all walkers in one array."""
+    y, top = np.append(data.y, READING), data.y.max()
+
+    def log_posterior(points: Array) -> Array:
+        offset, slope, log_sigma, unknown = points.T[:, :, None]
+        line = offset + slope * np.hstack([np.tile(data.x, (len(points), 1)), unknown])
+        if errors == "lognormal":
+            terms = -((np.log(y / np.maximum(line, 1e-9)) / np.exp(log_sigma)) ** 2) / 2
+        else:
+            terms = -1.5 * np.log1p(((y - line) / np.exp(log_sigma)) ** 2 / 2)
+        prior = -((offset + slope * data.x.min()) ** 2 + (slope * np.ptp(data.x)) ** 2) / (8 * top**2)
+        return (terms - log_sigma).sum(axis=1) + prior[:, 0]
+
+    slope, offset = np.polyfit(data.x, data.y, 1)
+    rng = np.random.default_rng(0)
+    start = [offset, slope, np.log(0.01), (READING - offset) / slope] + 1e-3 * rng.normal(size=(WALKERS, 4))
+    sampler = emcee.EnsembleSampler(WALKERS, 4, log_posterior, vectorize=True)
+    sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), BURN_IN + STEPS)
+    return np.quantile(sampler.get_chain(discard=BURN_IN)[:, :, 3], SHARES)
+
+
+def agree(ours: Array, theirs: Array) -> bool:
+    return bool(np.abs(ours - theirs).max() < 0.03 * np.ptp(ours))
+
+
+def simulated(size: int) -> Standards:
+    x = np.resize([0.5, 0.8, 1.0, 2.0, 3.0], size)
+    return Standards(x=x, y=x * np.exp(0.01 * np.random.default_rng(0).normal(size=size)))
+
+
+def run() -> Iterator[Row]:
+    data = read_standards(example_files("headspace-area"))
+    for errors, name in (("lognormal", "log-normal"), ("student", "Student-t")):
+        yield compare(
+            f"Head-space posterior and one unknown, {name} errors, beside emcee",
+            lambda errors=errors: integrated(data, errors),
+            lambda errors=errors: sampled(data, errors),
+            agree,
+            target=50,
+        )
+    seconds, _ = timed(lambda: fit(data).predict(Readings(y=[READING])))
+    yield Row("Head-space default: ten candidates, limits and one unknown", f"{1000 * seconds:.0f} ms")
+    yield growth(
+        "Head-space default fit of 50 standards", lambda: fit(simulated(50)), lambda: fit(simulated(500))
+    )
+    model, few, many = fit(data), *(Readings(y=np.linspace(0.5, 3, size)) for size in (20, 200))
+    yield growth("Head-space batch of 20 unknowns", lambda: model.predict(few), lambda: model.predict(many))
+    seconds, _ = timed(lambda: run_study(HeadspaceStudy()), rounds=1)
+    yield Row("Head-space study on one core", f"{seconds:.1f} s", "< 10 s", seconds < 10)

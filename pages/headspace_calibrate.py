@@ -1,0 +1,179 @@
+"""The Calibrate tab of the head-space page."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from calibrant.components.blocks import Block, Facts, Headline, Plot, Sheet, Table
+from calibrant.components.figures import univariate as figures
+from calibrant.components.results import notices
+from calibrant.components.view import View
+from calibrant.core.errors import InputError
+from calibrant.core.settings import Settings, setting
+from calibrant.core.univariate import Standards, UnivariateModel, explore
+from calibrant.core.univariate.data import MOST_STANDARDS
+from calibrant.core.univariate.model import Interval
+from calibrant.core.univariate.read import as_cells
+from calibrant.core.wording import count, number, to_interval, with_interval, with_unit
+
+_LEARNING = "Watch the fit learn"
+
+
+class Learning(Settings):
+    stepwise: bool = setting(
+        False, "Add standards one by one", "Shows the fit after each row of the table.", group=_LEARNING
+    )
+    step: int = setting(
+        5,
+        "Standards so far",
+        "How many rows the fit has seen.",
+        ge=1,
+        le=MOST_STANDARDS,
+        slider=(1, 30),
+        group=_LEARNING,
+        when={"stepwise": (True,)},
+    )
+
+
+def calibrate(view: View) -> Iterator[Block]:
+    sheet = _sheet(view.data())
+    try:
+        model: UnivariateModel = view.fitted()
+    except InputError:
+        yield sheet  # it is where the standards are mended
+        raise
+    summary = view.compute("summary", model.summary)
+    bayesian = model.settings.method == "bayes"
+    yield _headline(model, summary)
+    yield from notices(model.warnings)
+    yield _facts(model, summary)
+    if (learning := view.settings(Learning)).stepwise:
+        yield from _learning(view, model, learning.step)
+    bands = view.compute("bands", explore.curve_bands, model)
+    yield Plot(
+        "curve",
+        "Calibration curve",
+        figures.curve_figure(model, bands),
+        "Click a standard to leave it out, or to take it back.",
+        on_click="exclude",
+    )
+    yield Plot(
+        "residuals",
+        "Residuals",
+        figures.residual_figure(model, bands),
+        "With the same 95 % bands. Look for a bend, a funnel or a stray point.",
+        on_click="exclude",
+    )
+    yield sheet
+    if bayesian:
+        yield from _posterior(view, model)
+    yield _comparison(model, view.compute("classical", explore.classical_models, model))
+
+
+def _sheet(standards: Standards) -> Sheet:
+    caption = "Edit a cell, or paste from a spreadsheet. Put the unit in the title, as in “lead (µg/l)”."
+    return Sheet("standards", "Standards", "data", as_cells(standards), caption)
+
+
+def _headline(model: UnivariateModel, summary: Mapping[str, Any]) -> Headline:
+    slope = Interval(**summary["slope"])
+    name = "Slope at zero" if "curvature" in summary else "Slope"
+    text = (
+        f"{name} {with_interval(slope.estimate, slope.lower, slope.upper, figures.slope_unit(model), 0.95)}"
+    )
+    detail = f"{summary['model'].capitalize()}. From {model.used.describe()}"
+    if left_out := int((~model.included).sum()):
+        detail += f"; {left_out} left out"
+    if len(candidates := summary.get("candidates", ())) > 1:
+        detail += f". This is the most probable of {len(candidates)} candidates, and results weigh them all"
+    return Headline(text, f"{detail}.")
+
+
+def _plus_minus(interval: Interval) -> str:
+    lower, estimate, upper = interval
+    return f"{to_interval(estimate, lower, upper)} ± {number((upper - lower) / 2, 2)}"
+
+
+def _facts(model: UnivariateModel, summary: Mapping[str, Any]) -> Facts:
+    x_unit, y_unit = model.standards.x_unit, model.standards.y_unit
+    units = {"offset": y_unit, "curvature": figures.slope_unit(model, "²")}
+    values = {
+        f"{name.capitalize()} (95 %)": f"{_plus_minus(Interval(**summary[name]))} {unit}"
+        for name, unit in units.items()
+        if name in summary
+    }
+    values["SD in mid-range"] = f"{number(summary['scatter_in_mid_range'], 2)} {y_unit}"
+    if "log_variance" in summary and model.settings.prior == "paper":
+        values["Variance s"] = number(summary["log_variance"], 4)
+    for name, limit in summary["limits"].items():
+        values[f"{name.capitalize()} limit"] = "none" if limit is None else f"{number(limit, 2)} {x_unit}"
+    return Facts("merit", {name: text.strip() for name, text in values.items()})
+
+
+def _learning(view: View, model: UnivariateModel, wanted: int) -> Iterator[Plot]:
+    steps = view.compute("steps", explore.learning_steps, model)
+    now = min(steps, key=lambda step: abs(step.standards - wanted))
+    yield Plot(
+        "step",
+        f"The curve after {count(now.standards, 'standard')}",
+        figures.step_figure(model, now, steps[-1]),
+        f"95 % bands. The first fit needs {count(steps[0].standards, 'standard')}.",
+    )
+    yield Plot(
+        "learning",
+        "The slope as standards are added",
+        figures.learning_figure(model, steps, now),
+        "Bars are 95 % intervals, under the final curve and errors.",
+    )
+
+
+def _posterior(view: View, model: UnivariateModel) -> Iterator[Block]:
+    ranking = view.compute("ranking", explore.rank_candidates, model)
+    yield Plot(
+        "posterior",
+        "Posterior of the parameters",
+        figures.posterior_figure(model, view.compute("posterior", explore.parameter_posterior, model)),
+        "The outer contour holds about 95 % of the probability.",
+    )
+    yield Plot(
+        "figure-1",
+        "What a new reading may be",
+        figures.response_density_figure(model, view.compute("densities", explore.response_densities, model)),
+        "The paper's Figure 1: the density of the response at each concentration.",
+        wide=len(ranking) == 1,
+    )
+    if len(ranking) > 1:
+        yield Table(
+            "candidates",
+            "Candidates, most plausible first",
+            {
+                "Curve": [item.candidate.curve_name for item in ranking],
+                "Errors": [item.candidate.errors_name for item in ranking],
+                "Probability (%)": [round(100 * item.probability, 1) for item in ranking],
+                "Weight in the result (%)": [round(100 * item.share, 1) for item in ranking],
+                "ln evidence": [round(item.log_evidence, 2) for item in ranking],
+            },
+            "A line through the origin is ranked, but used only if you ask: an offset too small to prove "
+            "can still bias low results.",
+        )
+
+
+def _comparison(model: UnivariateModel, classical: Mapping[str, UnivariateModel]) -> Table:
+    models = {model.settings.method: model, **classical}
+    columns: dict[str, list[str | float]] = {"Method": [figures.SHORT_NAMES[method] for method in models]}
+    for other in models.values():
+        row: dict[str, str | float] = {
+            f"{name.capitalize()} (95 %)": _plus_minus(interval)
+            for name, interval in other.coefficients().items()
+        }
+        for name, limit in other.limits._asdict().items():
+            row[with_unit(name.capitalize(), model.units[0])] = math.nan if limit is None else limit
+        lack = other.weighted_fit.lack_of_fit()
+        row["Lack of fit, p"] = lack.p_value if lack else math.nan
+        for title, value in row.items():
+            columns.setdefault(title, []).append(value)
+    caption = (
+        f"Decision, detection and quantification limits after DIN 32645, with k = 3 and "
+        f"α = β = {model.settings.alpha:g}. The lack-of-fit test needs replicates."
+    )
+    return Table("classical", "Beside the classical fits", columns, caption, digits=3)

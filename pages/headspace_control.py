@@ -1,0 +1,163 @@
+"""The Control and Study tabs of the head-space page."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calibrant.components.blocks import Block, Facts, Headline, Notice, Plot, Table
+from calibrant.components.figures import univariate_control as figures
+from calibrant.components.figures.univariate import slope_unit
+from calibrant.components.view import View
+from calibrant.core.univariate import (
+    ControlSettings,
+    HeadspaceStudy,
+    HeadspaceStudySettings,
+    UnivariateModel,
+    check_runs,
+)
+from calibrant.core.univariate.runs import Control
+from calibrant.core.univariate.study import METHODS
+from calibrant.core.univariate.wording import probability
+from calibrant.core.wording import count, listing, number, percent, with_unit
+
+_ALARM = 0.05
+
+
+def control(view: View) -> Iterator[Block]:
+    model: UnivariateModel = view.fitted()
+    result = view.compute("control", check_runs, model, view.settings(ControlSettings, "control."))
+    yield _headline(result)
+    yield from _notices(model, result)
+    region, test = result.region, result.autocorrelation
+    yield Facts(
+        "region",
+        {
+            "Acceptable slope": "{} to {}".format(*map(number, region.slope)),
+            "Acceptable offset": "{} to {}".format(*map(number, region.offset)),
+            "Whole calibration acceptable": probability(result.acceptable),
+            "Durbin–Watson d": f"{test.statistic:.2f} (p = {number(test.p_value, 2)})" if test else "too few",
+        },
+    )
+    if result.runs:
+        yield from _charts(model, result)
+    yield Plot(
+        "sequence",
+        "Residuals in sequence",
+        figures.sequence_figure(result),
+        "Waves or steps mean autocorrelated errors. The rows must be in the order of measurement.",
+    )
+    if result.runs:
+        yield _run_table(model, result)
+
+
+def _headline(result: Control) -> Headline:
+    run = result.judged
+    if run is None:
+        return Headline(
+            f"The calibration is acceptable with probability {probability(result.acceptable)}",
+            "Give the standards a run column, with two runs or more, to chart them and to test for a change.",
+        )
+    parts = [
+        f"{claim} with probability {probability(value)}"
+        for claim, value in (("acceptable", run.acceptable), ("unchanged", run.unchanged))
+        if value is not None
+    ]
+    reference = listing([other.name for other in result.runs if other.is_reference])
+    return Headline(
+        f"Run {run.name}: {', '.join(parts) or 'too few standards to judge'}",
+        f"Against {reference}; a change of curve or scatter is judged by a fractional Bayes factor.",
+    )
+
+
+def _notices(model: UnivariateModel, result: Control) -> Iterator[Notice]:
+    changed = [run.name for run in result.runs if run.unchanged is not None and run.unchanged < _ALARM]
+    if set(changed) - set(model.settings.exclude_runs):
+        yield Notice(
+            f"These runs differ from the reference: {listing(changed)}. The calibration pools all runs; on "
+            "the Calibrate tab, leave out those that no longer describe the instrument."
+        )
+    if (test := result.autocorrelation) and test.p_value < _ALARM:
+        yield Notice(
+            "Neighbouring residuals are alike, so the errors are not independent and intervals may be too "
+            "narrow. Look for drift, carry-over or a bend in the curve."
+        )
+    if small := [run.name for run in result.runs if run.slope is None]:
+        yield Notice(f"Too few standards for a curve of their own: {listing(small)}.", "info")
+
+
+def _charts(model: UnivariateModel, result: Control) -> Iterator[Plot]:
+    yield Plot(
+        "probabilities",
+        "Control chart",
+        figures.probability_chart(result),
+        "Above 95 % is sure, below 5 % is an alarm. Click a run to judge it.",
+        on_click="control.run",
+    )
+    units = {"slope": slope_unit(model)} | (
+        {} if model.settings.origin else {"offset": model.standards.y_unit}
+    )
+    for name, unit in units.items():
+        yield Plot(
+            name,
+            f"{name.capitalize()} of each run",
+            figures.parameter_chart(result, name, with_unit(name.capitalize(), unit)),
+            "Bars are 95 % intervals; dashed lines bound the acceptable region.",
+            on_click="control.run",
+        )
+
+
+def _run_table(model: UnivariateModel, result: Control) -> Table:
+    runs = result.runs
+
+    def in_percent(values: list[float | None]) -> list[float]:
+        return (100 * np.array(values, dtype=float)).round(2).tolist()
+
+    return Table(
+        "runs",
+        "Runs",
+        {
+            "Run": [run.name + " (reference)" * run.is_reference for run in runs],
+            "Standards": [run.standards for run in runs],
+            with_unit("Slope", slope_unit(model)): [run.slope and run.slope.estimate for run in runs],
+            with_unit("Offset", model.standards.y_unit): [run.offset and run.offset.estimate for run in runs],
+            "Scatter (%)": in_percent([run.scatter for run in runs]),
+            "Acceptable (%)": in_percent([run.acceptable for run in runs]),
+            "Unchanged (%)": in_percent([run.unchanged for run in runs]),
+        },
+    )
+
+
+def study(view: View) -> Iterator[Block]:
+    settings = view.settings(HeadspaceStudySettings, "study.")
+    result = view.study(HeadspaceStudy, settings)
+    table = result.table
+    row = table[table["noise"] == "proportional"].set_index("method")
+
+    def held(method: str) -> str:
+        return f"{100 * row.coverage[method]:.1f} ± {200 * row.coverage_se[method]:.1f} %"
+
+    yield Headline(
+        f"Under proportional noise, {percent(settings.level)} intervals hold the truth {held('bayes')} of "
+        f"the time if Bayesian, and {held('ols')} by OLS",
+        " ".join(result.notes),
+    )
+    bars = f"Bars are two standard errors over {count(settings.repeats, 'calibration')}."
+    for column, title, axis, aim in (
+        ("coverage", "Interval coverage", "Coverage (%)", settings.level),
+        ("rmse", "Error", "RMSE (g/l)", None),
+        ("bias", "Bias", "Bias (g/l)", 0.0),
+        ("width", "Interval width", "Mean width (g/l)", None),
+    ):
+        yield Plot(column, title, figures.study_figure(table, column, axis, aim), bars)
+    shown = {
+        "Noise": table["noise"].tolist(),
+        "Method": [METHODS[method] for method in table["method"]],
+        "Bias (g/l)": table["bias"].tolist(),
+        "RMSE (g/l)": table["rmse"].tolist(),
+        "Coverage (%)": (100 * table["coverage"]).tolist(),
+        "Width (g/l)": table["width"].tolist(),
+    }
+    caption = (
+        "Log-normal and Student-t are Bayesian lines with those errors. Downloads add the standard errors."
+    )
+    yield Table("study", "All results", shown, caption, digits=3, export=table)

@@ -1,0 +1,106 @@
+"""The Predict tab of the head-space page."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from calibrant.components.blocks import Block, Headline, Plot, Table
+from calibrant.components.figures import univariate as figures
+from calibrant.components.results import notices, prediction_plots, prediction_table
+from calibrant.components.view import NothingYetError, View
+from calibrant.core.errors import SettingsError
+from calibrant.core.settings import Settings, setting
+from calibrant.core.univariate import Readings, UnivariateModel, UnknownSettings, explore
+from calibrant.core.univariate.data import typed_readings
+from calibrant.core.univariate.unknowns import UnivariatePredictions
+from calibrant.core.univariate.wording import probability
+from calibrant.core.wording import count, number, percent, to_interval, with_interval, with_unit
+
+
+class Unknown(Settings):
+    response: str | None = setting(
+        None,
+        "Response",
+        "One sample's reading, or its replicates with spaces between.",
+        placeholder="such as 0.512 0.518",
+        per_data=True,
+    )
+    sample: str | None = setting(
+        None, "Sample to show", "Whose posterior is plotted.", placeholder="the first", per_data=True
+    )
+
+
+def readings_of(view: View) -> Readings:
+    typed, batch = view.settings(Unknown).response, [view.data("unknowns")] if view.has("unknowns") else []
+    if typed:
+        return view.compute("readings", typed_readings, typed, *batch)
+    if not batch:
+        raise NothingYetError("Type a response on the left, or add a file of unknowns.")
+    return batch[0]
+
+
+def predict(view: View) -> Iterator[Block]:
+    model: UnivariateModel = view.model()
+    readings, settings = readings_of(view), view.settings(UnknownSettings)
+    predictions = view.compute("predictions", model.predict, readings, settings)
+    sample = view.settings(Unknown).sample or predictions.samples[0]
+    if sample not in predictions.samples:
+        raise SettingsError({"sample": f"There is no sample {sample!r}."})
+    place = predictions.samples.index(sample)
+    yield _headline(model, predictions, place)
+    yield from notices((*predictions.warnings, *model.warnings))
+    densities = view.compute("densities", explore.unknown_densities, model, readings, sample, settings)
+    if model.settings.method in densities:
+        interval = (float(predictions.lower[place, 0]), float(predictions.upper[place, 0]))
+        yield Plot(
+            "unknown",
+            f"The concentration of {sample}",
+            figures.unknown_figure(model, densities, interval, settings.limit),
+            f"The shaded part holds {percent(settings.level)}. Dotted: the classical answers.",
+            wide=len(predictions.samples) == 1,
+        )
+    yield from (replace(plot, wide=False) for plot in prediction_plots(predictions))
+    yield _with_readings(prediction_table(predictions), predictions)
+    if others := view.compute("classical", explore.classical_predictions, model, readings, settings):
+        yield _comparison({model.settings.method: predictions, **others}, model.units[0])
+
+
+def _headline(model: UnivariateModel, predictions: UnivariatePredictions, place: int) -> Headline:
+    row, unit = list(predictions.rows())[place], model.units[0]
+    result = with_interval(row.estimate, row.lower, row.upper, unit, predictions.level)
+    text = f"{row.sample}: {row.analyte} {result}"
+    details = []
+    if predictions.limit is not None:
+        limit = f"{predictions.limit:g} {unit}".strip()
+        details.append(f"Probability of exceeding {limit}: {probability(predictions.exceeds[place])}.")
+    uncertainty = f"{number(predictions.uncertainty[place], 2)} {unit}".strip()
+    details.append(
+        f"Standard uncertainty {uncertainty}, from {count(int(predictions.readings[place]), 'reading')}."
+    )
+    details.append(f"Calibration: {model.data_summary}.")
+    return Headline(text + (f" [{', '.join(row.flags)}]" if row.flags else ""), " ".join(details))
+
+
+def _with_readings(table: Table, predictions: UnivariatePredictions) -> Table:
+    *results, flags = table.columns.items()
+    shown: dict[str, Sequence[Any]] = {"Readings": [int(size) for size in predictions.readings]}
+    export = dict(table.export or {})
+    if (predictions.dilution != 1).any():
+        shown["Dilution"] = predictions.dilution.tolist()
+    if predictions.limit is not None:
+        shown[f"Above {predictions.limit:g}"] = [probability(value) for value in predictions.exceeds]
+        export[f"probability above {predictions.limit:g}"] = predictions.exceeds.tolist()
+    return replace(table, columns=dict([*results, *shown.items(), flags]), export=export)
+
+
+def _comparison(results: Mapping[str, UnivariatePredictions], unit: str) -> Table:
+    first = next(iter(results.values()))
+    columns = {"Sample": list(first.samples)}
+    for method, predictions in results.items():
+        columns[with_unit(figures.SHORT_NAMES[method], unit)] = [
+            "{} ({} to {})".format(*(to_interval(value, row.lower, row.upper) for value in row[2:5]))
+            for row in predictions.rows()
+        ]
+    return Table(
+        "classical", "Beside the classical answers", columns, f"With {percent(first.level)} intervals."
+    )
