@@ -98,6 +98,8 @@ class Page:
     demos: Sequence[Demo] = ()
     calibration: Calibration | None = None
     fit: Callable[[View], Model] | None = None  # where `calibration.fit(data, settings)` will not do
+    short_title: str = ""  # for the navigation, where the title is long
+    reported: tuple[str, ...] = ("calibrate", "predict")  # the report holds these tabs and the open one
 
     @property
     def slug(self) -> str:
@@ -105,6 +107,12 @@ class Page:
 
     def inputs(self, tab: Tab) -> list[Slot | Form]:
         return [*tab.inputs, *([_SAVED_MODEL] if self.calibration and tab.name == "predict" else [])]
+
+    def calibrates(self, item: Slot | Form) -> bool:
+        """Whether an input goes into the fit, so that a saved model stands in for it."""
+        if self.calibration is None:
+            return False
+        return item.name == "data" if isinstance(item, Slot) else item.model is self.calibration.settings
 
     @cached_property
     def slots(self) -> dict[str, Slot]:
@@ -118,4 +126,6 @@ class Page:
 
     @cached_property
     def defaults(self) -> dict[str, str]:
-        return {key: to_text(form.model.model_fields[name].default) for key, (form, name) in self.fields.items()}
+        return {
+            key: to_text(form.model.model_fields[name].default) for key, (form, name) in self.fields.items()
+        }

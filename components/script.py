@@ -33,14 +33,18 @@ class Script:
             names = (name, *(f"{name}_{number}" for number in range(2, len(taken) + 3)))
             self.steps.append(Step(next(free for free in names if free not in taken), code, origin, value))
 
-    def call(self, function: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]) -> tuple[str, str]:
+    def call(
+        self, function: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
+    ) -> tuple[str, str]:
         """A call's code and origin."""
         if inspect.ismethod(function):
             code, origin = (f"{owner}.{function.__name__}" for owner in self.argument(function.__self__))
         else:
             code, origin = self.name_of(function), f"{function.__module__}.{function.__qualname__}"
         parts = [self.argument(value) for value in args]
-        parts += [(f"{key}={c}", f"{key}={o}") for key, value in kwargs.items() for c, o in [self.argument(value)]]
+        parts += [
+            (f"{key}={c}", f"{key}={o}") for key, value in kwargs.items() for c, o in [self.argument(value)]
+        ]
         return f"{code}({', '.join(c for c, _ in parts)})", f"{origin}({', '.join(o for _, o in parts)})"
 
     def argument(self, value: Any) -> tuple[str, str]:
@@ -51,7 +55,9 @@ class Script:
         if isinstance(value, Settings):
             values = ", ".join(f"{name}={_literal(item)}" for name, item in value.changed().items())
             return f"{self.name_of(type(value))}({values})", f"{type(value).__module__}.{value!r}"
-        raise TypeError(f"view.compute takes settings, literals and the view's own results, not {type(value)}")
+        raise TypeError(
+            f"view.compute takes settings, literals and the view's own results, not {type(value)}"
+        )
 
     def name_of(self, thing: Any) -> str:
         """Imports it from the shortest path that exports it."""
@@ -59,17 +65,24 @@ class Script:
             raise TypeError(f"view.compute takes functions of calibrant.core, not {thing.__qualname__}")
         parts = thing.__module__.split(".")
         paths = (".".join(parts[:length]) for length in range(2, len(parts) + 1))
-        module = next(path for path in paths if getattr(importlib.import_module(path), thing.__name__, 0) is thing)
+        module = next(
+            path for path in paths if getattr(importlib.import_module(path), thing.__name__, 0) is thing
+        )
         self._imports.setdefault(module, set()).add(thing.__name__)
         return thing.__name__
 
     def text(self) -> str:
-        lines = [f"from {module} import {', '.join(sorted(names))}" for module, names in sorted(self._imports.items())]
+        lines = [
+            f"from {module} import {', '.join(sorted(names))}"
+            for module, names in sorted(self._imports.items())
+        ]
         lines.append("")
         for step in self.steps:
             line = f"{step.name} = {step.code}"
             head, _, inside = line.partition("(")
-            lines.append(line if len(line) <= _LINE or step.code.startswith("[") else f"{head}(\n    {inside[:-1]}\n)")
+            lines.append(
+                line if len(line) <= _LINE or step.code.startswith("[") else f"{head}(\n    {inside[:-1]}\n)"
+            )
         return "\n".join([*lines, "", *filter(None, map(self._printing, self.steps)), ""])
 
     def _printing(self, step: Step) -> str:

@@ -37,7 +37,9 @@ class SlotError(InputError):
 
     def __init__(self, slot: Slot, cause: InputError) -> None:
         self.slot, self.cause = slot, cause
-        super().__init__(f"{slot.label}: {cause.question if isinstance(cause, AmbiguousInputError) else cause}")
+        super().__init__(
+            f"{slot.label}: {cause.question if isinstance(cause, AmbiguousInputError) else cause}"
+        )
 
 
 class NothingYetError(InputError):
@@ -70,7 +72,9 @@ class View:
         return self._texts.get(name, self.page.defaults.get(name, ""))
 
     def settings(self, model: type[S], prefix: str = "") -> S:
-        texts = {name: self._texts[prefix + name] for name in model.model_fields if prefix + name in self._texts}
+        texts = {
+            name: self._texts[prefix + name] for name in model.model_fields if prefix + name in self._texts
+        }
         try:
             return model.parse(texts)
         except SettingsError as error:
@@ -105,8 +109,11 @@ class View:
         code, origin = self.script.call(kind, [settings] if data is None else [settings, data], {})
         result = runner.run(study, self.visitor) if self.action == "wait" else runner.result(study)
         if result is None:
-            unasked = self.action == "open" and self.tab.studies and not settings.changed() and data is None
-            if self.action == "run" or unasked:
+            at_defaults = self.tab.studies and not settings.changed() and data is None
+            if self.action == "run" or (
+                self.action == "open"
+                and (at_defaults or runner.progress(study, self.visitor).state == "running")
+            ):
                 runner.start(study, self.visitor)
             elif self.action == "cancel":
                 runner.cancel(study, self.visitor)
@@ -165,7 +172,14 @@ class View:
         return outcome
 
     def inputs(self, tab: Tab | None = None) -> list[Slot | Form]:
-        return [item for item in self.page.inputs(tab or self.tab) if self.meets(item.when)]
+        tab = tab or self.tab
+        saved = tab.name == "predict" and bool(self.query.get(MODEL))
+        inputs = (item for item in self.page.inputs(tab) if self.meets(item.when))
+        return [item for item in inputs if not (saved and self.page.calibrates(item))]
+
+    def usual(self, name: str) -> str:
+        """What a field holds until the user sets it."""
+        return self.example_defaults.get(name, self.page.defaults.get(name, ""))
 
     def meets(self, condition: Condition) -> bool:
         return all(self.text(name) in texts for name, texts in condition.items())

@@ -1,1 +1,18 @@
-"""One page a route: what it shows, and no mathematics."""
+"""One page a route. A page declares its inputs and what its tabs show; it holds no mathematics."""
+
+import importlib
+
+from calibrant.components.page import Page
+
+_MODULES = ("forward_model", "oil_mixtures", "functional", "headspace", "bilinear", "validation")
+
+
+def all_pages() -> list[Page]:
+    """In the order of the navigation."""
+    pages = []
+    for name in _MODULES:
+        try:
+            pages.append(importlib.import_module(f"calibrant.pages.{name}").PAGE)
+        except Exception as error:
+            print(f"page {name} is not loaded: {error!r}")
+    return pages

@@ -73,7 +73,9 @@ class Gate:
             return None
         if config.password and request.endpoint != "login" and not self._logged_in():
             if request.method == "GET" and "text/html" in request.headers.get("Accept", ""):
-                return redirect(f"{config.url_prefix}login?{urlencode({'next': request.full_path.rstrip('?')})}")
+                return redirect(
+                    f"{config.url_prefix}login?{urlencode({'next': request.full_path.rstrip('?')})}"
+                )
             abort(401, "Log in first: reload the page.")
         if "visitor" not in session:
             session.permanent = True
@@ -106,7 +108,9 @@ class Gate:
 
     def _logged_in(self) -> bool:
         """A changed password ends all logins."""
-        current = hmac.compare_digest(session.get("pass", ""), self._sign(f"password {self._config.password}"))
+        current = hmac.compare_digest(
+            session.get("pass", ""), self._sign(f"password {self._config.password}")
+        )
         return current and time.time() - session.get("since", 0) < _LOGIN_SECONDS
 
     def _login(self) -> AnyResponse | tuple[str, int]:
@@ -117,7 +121,10 @@ class Gate:
         address = self._client_address()
         with self._attempts.transaction() as db:
             db.execute("DELETE FROM attempts WHERE time < ?", (time.time() - _ATTEMPT_WINDOW_SECONDS,))
-            if db.execute("SELECT count(*) FROM attempts WHERE address = ?", (address,)).fetchone()[0] >= _ATTEMPTS:
+            if (
+                db.execute("SELECT count(*) FROM attempts WHERE address = ?", (address,)).fetchone()[0]
+                >= _ATTEMPTS
+            ):
                 return render_template("login.html", problem="Too many attempts. Wait five minutes."), 429
             if not hmac.compare_digest(given, self._sign(f"password {self._config.password}")):
                 db.execute("INSERT INTO attempts VALUES (?, ?)", (address, time.time()))
@@ -126,7 +133,9 @@ class Gate:
         session.update({"pass": given, "since": time.time()})
         target = request.args.get("next", "")
         ours = target.startswith(self._config.url_prefix) and not target.startswith("//")
-        return redirect(target if ours and target.isprintable() and "\\" not in target else self._config.url_prefix)
+        return redirect(
+            target if ours and target.isprintable() and "\\" not in target else self._config.url_prefix
+        )
 
     def _logout(self) -> AnyResponse:
         session.pop("pass", None)

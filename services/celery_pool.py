@@ -109,6 +109,8 @@ def run_worker(url: str, processes: int) -> None:
                 redis.pipeline().set(name, processes, ex=_ALIVE_SECONDS).sadd(_WORKERS, name).execute()
             time.sleep(1)
 
-    signals.worker_ready.connect(lambda **_: threading.Thread(target=announce, daemon=True).start(), weak=False)
+    signals.worker_ready.connect(
+        lambda **_: threading.Thread(target=announce, daemon=True).start(), weak=False
+    )
     quiet = ["--loglevel=WARNING", "--without-gossip", "--without-mingle", "--without-heartbeat"]
     celery.worker_main(["--quiet", "worker", f"--concurrency={processes}", *quiet])

@@ -44,7 +44,9 @@ class Config(Settings):
         min(os.cpu_count() or 1, 4), "Study workers", "Processes that run study chunks.", ge=1, le=256
     )
     cache_mb: float = setting(500, "Cache size", "The disk cache is pruned to this.", gt=0)
-    upload_mb: float = setting(_LARGEST_UPLOAD, "Upload size", "The largest upload.", gt=0, le=_LARGEST_UPLOAD)
+    upload_mb: float = setting(
+        _LARGEST_UPLOAD, "Upload size", "The largest upload.", gt=0, le=_LARGEST_UPLOAD
+    )
     storage_mb: float = setting(5000, "Upload storage", "All uploads together.", gt=0)
     upload_days: float = setting(30, "Upload lifetime", "Days until an upload expires.", gt=0, le=36500)
     study_chunks: int = setting(5000, "Study size", "The most chunks in one study.", ge=1)
@@ -92,7 +94,11 @@ class Config(Settings):
         )
         rules = [
             ("host", not is_loopback(self.host) and not self.serves_others, f"On {self.host}, {needs_guard}"),
-            ("allowed_hosts", self.allowed_hosts and not self.serves_others, f"By these names, {needs_guard}"),
+            (
+                "allowed_hosts",
+                self.allowed_hosts and not self.serves_others,
+                f"By these names, {needs_guard}",
+            ),
             ("password", 0 < len(self.password) < 8, "Must have at least 8 characters."),
             ("user_header", self.user_header and self.password, "Choose either this or a password."),
             ("user_header", self.user_header and not self.trusted_proxies, f"Needs {PREFIX}TRUSTED_PROXIES."),

@@ -154,10 +154,14 @@ class Dispatcher:
         if capacity:
             self._staffed_at = time.monotonic()
         elif time.monotonic() - self._staffed_at > _WORKER_WAIT_SECONDS:
-            raise ServiceError("No study worker is running. Ask whoever hosts this to run `calibrant worker`.")
+            raise ServiceError(
+                "No study worker is running. Ask whoever hosts this to run `calibrant worker`."
+            )
         # Twice the capacity, so that no worker idles while its answer travels.
         while len(self._flights) < 2 * capacity:
-            waiting = [(visitor, job) for job in self._jobs.values() if job.todo for visitor in awaited[job.key]]
+            waiting = [
+                (visitor, job) for job in self._jobs.values() if job.todo for visitor in awaited[job.key]
+            ]
             if not waiting:
                 return
             visitor, job = min(waiting, key=lambda pair: self._turns.get(pair[0], -1))

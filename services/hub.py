@@ -16,6 +16,8 @@ class Services:
             self.uploads = UploadStore(config)
             self.runner = Runner(config)
         except OSError as error:
-            raise InputError(f"{PREFIX}DATA_DIR: cannot write to {config.folder}: {error.strerror}.") from None
+            raise InputError(
+                f"{PREFIX}DATA_DIR: cannot write to {config.folder}: {error.strerror}."
+            ) from None
         self.shelves = Shelves(config.examples_dir)
         self.memo = Memo()

@@ -64,7 +64,9 @@ class Ledger:
     def progress(self, key: str, visitor: str) -> Progress:
         with self._database.transaction(writing=False) as db:
             run = db.execute("SELECT * FROM runs WHERE key = ?", (key,)).fetchone()
-            mine = db.execute("SELECT 1 FROM watchers WHERE key = ? AND visitor = ?", (key, visitor)).fetchone()
+            mine = db.execute(
+                "SELECT 1 FROM watchers WHERE key = ? AND visitor = ?", (key, visitor)
+            ).fetchone()
         if run is None:
             return Progress()
         if run["failure"]:

@@ -64,7 +64,9 @@ class Runner:
             self._dispatch()
         return progress
 
-    def run(self, study: Study[Any], visitor: str, report: Callable[[Progress], None] | None = None) -> StudyResult:
+    def run(
+        self, study: Study[Any], visitor: str, report: Callable[[Progress], None] | None = None
+    ) -> StudyResult:
         """Start a study and wait for it."""
         if (result := self.result(study)) is not None:
             return result
@@ -109,7 +111,9 @@ class Runner:
             except Timeout:
                 return
             except OSError:
-                raise ServiceError("The server cannot write to its data folder: the disk may be full.") from None
+                raise ServiceError(
+                    "The server cannot write to its data folder: the disk may be full."
+                ) from None
             self._thread = threading.Thread(target=self._serve, name="study-dispatcher", daemon=True)
             self._thread.start()
 

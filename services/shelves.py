@@ -21,7 +21,9 @@ class Shelves:
             for path in _visible(self._lab_folder / shelf):
                 title = path.stem if path.is_file() else path.name
                 build = functools.partial(_read, path)
-                examples[LAB + path.name] = Example(LAB + path.name, title, shelf, "This lab's own data.", build)
+                examples[LAB + path.name] = Example(
+                    LAB + path.name, title, shelf, "This lab's own data.", build
+                )
         return examples
 
     def stamp(self, example: Example) -> str:

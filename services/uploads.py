@@ -48,7 +48,9 @@ class UploadStore:
     def save(self, files: Sequence[tuple[str, IO[bytes]]], size: int, owner: str) -> str:
         """Store named streams of `size` bytes in all, and return their token."""
         if self._used() + size > self._config.storage_mb * MEGABYTE:
-            raise ServiceError("The server's space for uploads is used up. Delete an upload, or ask for more.")
+            raise ServiceError(
+                "The server's space for uploads is used up. Delete an upload, or ask for more."
+            )
         token = f"u{secrets.token_hex(16)}"
         manifest = {
             "version": FORMAT_VERSION,
@@ -114,7 +116,9 @@ class UploadStore:
         except FileNotFoundError:
             raise self._gone() from None
         except (zipfile.BadZipFile, KeyError, ValueError, EOFError):
-            raise ServiceError("The server's copy of this upload is damaged. Upload the file again.") from None
+            raise ServiceError(
+                "The server's copy of this upload is damaged. Upload the file again."
+            ) from None
 
     def _path(self, token: str) -> Path:
         if not is_token(token):

@@ -1,9 +1,11 @@
+import io
 import os
 
 # Small matrices gain nothing from BLAS threads, and test processes would fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -15,3 +17,35 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def services(tmp_path_factory):
+    from calibrant.services.config import Config
+    from calibrant.services.hub import Services
+
+    made = Services(Config(data_dir=tmp_path_factory.mktemp("data"), study_workers=1))
+    yield made
+    made.runner.close()
+
+
+@pytest.fixture(scope="session")
+def look(services):
+    """`look(PAGE, tab="study", ...)` is the view of that query; its studies run to the end when shown."""
+    from calibrant.components.view import View
+
+    def view(page, query=None, **more):
+        return View(page, {**(query or {}), **more}, services, "tester", "wait")
+
+    return view
+
+
+@pytest.fixture(scope="session")
+def stored(services):
+    """`stored(File, ...)` uploads files and gives their token, for a query."""
+
+    def store(*files):
+        streams = [(file.name, io.BytesIO(file.content)) for file in files]
+        return services.uploads.save(streams, sum(len(file.content) for file in files), "tester")
+
+    return store

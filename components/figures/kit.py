@@ -20,6 +20,11 @@ Figure = dict[str, Any]
 MOST_POINTS = 1500
 MOST_CURVES = 60
 MOST_CELLS_A_SIDE = 160
+PLOT_CONFIG = {
+    "showSendToCloud": False,
+    "displaylogo": False,
+    "modeBarButtonsToRemove": ["toImage", "select2d", "lasso2d", "zoomIn2d", "zoomOut2d", "autoScale2d"],
+}
 _GRID = "rgba(134,142,150,0.2)"
 _SHOWN_TEXT = {"name", "text", "hovertext", "ticktext", "x", "y", "categoryarray"}
 
@@ -132,7 +137,7 @@ def guide(x: float | None = None, y: float | None = None, colour: str = REFERENC
 
 def axis(title: str, log: bool = False, **more: Any) -> dict[str, Any]:
     return {
-        "title": {"text": title, "standoff": 8},
+        "title": {"text": title, "standoff": 8, "font": {"size": 12}},
         "gridcolor": _GRID,
         "linecolor": "rgba(134,142,150,0.6)",
         "zeroline": False,
@@ -150,7 +155,7 @@ def figure(
     whole = {
         "xaxis": axis(x) if isinstance(x, str) else x,
         "yaxis": axis(y) if isinstance(y, str) else y,
-        "margin": {"l": 56, "r": 12, "t": 30, "b": 44},
+        "margin": {"l": 56, "r": 12, "t": 10, "b": 44},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#495057"},

@@ -35,7 +35,9 @@ def to_csv(columns: Columns) -> str:
     """Numbers in full; a missing one is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in _rows(columns))
+    writer.writerows(
+        [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in _rows(columns)
+    )
     return text.getvalue()
 
 

@@ -1,0 +1,1 @@
+"""Turns a page's declaration into controls, results, dialogs, downloads and a report."""

@@ -1,0 +1,48 @@
+"""The files that a page gives: its tables, its model, its templates and its own downloads."""
+
+import io
+import zipfile
+
+from calibrant.components.blocks import Actions, Download, Table
+from calibrant.components.view import StudyPendingError, View
+from calibrant.components.workbench.report import report
+from calibrant.core.data import File
+from calibrant.core.errors import InputError
+from calibrant.core.io.export import to_csv, to_excel
+from calibrant.core.io.model_file import save_model
+
+_NOT_RUN = "There is no result for these settings yet. Press Run first."
+
+
+def download(view: View, kind: str, name: str) -> File:
+    if kind == "report":
+        return report(view)
+    if kind == "model" and view.page.calibration:
+        try:
+            return save_model(view.fitted())
+        except StudyPendingError:
+            raise InputError(_NOT_RUN) from None
+    if kind == "template" and name in view.page.slots and view.offered(view.page.slots[name]):
+        return _bundle(next(iter(view.offered(view.page.slots[name]).values())).build())
+    outcome = view.show()
+    for block in outcome.blocks:
+        if isinstance(block, Table) and block.id == name and kind in ("csv", "xlsx"):
+            columns = block.columns if block.export is None else block.export
+            # Without the byte-order mark, Excel garbles anything beyond ASCII.
+            text = to_csv(columns) if kind == "csv" else ""
+            content = text.encode("utf-8" if text.isascii() else "utf-8-sig") if text else to_excel(columns)
+            return File(f"{view.page.slug}-{name}.{kind}", content)
+        for item in block.items if isinstance(block, Actions) and kind == "file" else ():
+            if isinstance(item, Download) and item.id == name:
+                return item.build()
+    raise outcome.error or InputError(_NOT_RUN if outcome.pending else "This view has no such download.")
+
+
+def _bundle(files: list[File]) -> File:
+    if len(files) == 1:
+        return files[0]
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in files:
+            archive.writestr(file.name, file.content)
+    return File("template.zip", content.getvalue())

@@ -1,0 +1,149 @@
+"""A page's frame, and the answer to each request from it: a query in, patches out."""
+
+from importlib import resources
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import dcc, html
+from pydantic import BaseModel
+
+from calibrant.components.page import Page
+from calibrant.components.view import NothingYetError, Outcome, View
+from calibrant.components.workbench import status
+from calibrant.components.workbench.body import BodyBlock, block_component, block_id
+from calibrant.components.workbench.dialogs import dialog
+from calibrant.components.workbench.panel import panel
+from calibrant.components.workbench.patches import Patches
+from calibrant.components.workbench.query import DIALOG, METHOD_TAB, after, after_edit
+from calibrant.components.workbench.widgets import button, icon, notice
+from calibrant.core.errors import SettingsError
+from calibrant.services.hub import Services
+
+
+class Request(BaseModel):
+    """What assets/workbench.js sends."""
+
+    query: dict[str, str] = {}
+    changes: dict[str, str] = {}
+    action: str = ""  # open, run, cancel, reset, use, close or delete
+    sheet: tuple[str, str] | None = None  # a slot, and the table that its sheet now holds
+    unfolded: list[str] = []
+    shown: dict[str, dict[str, str]] = {}
+
+
+def method_text(page: Page) -> str:
+    path = resources.files("calibrant.pages") / "methods" / f"{page.slug}.md"
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+def frame(page: Page) -> Any:
+    """The same for every query; the first request fills it."""
+    questions = [dmc.MenuItem(demo.question, **{"data-demo": demo.name}) for demo in page.demos]
+    opener = dmc.UnstyledButton([icon("demo"), html.Span("Demonstrations")], className="button")
+    demos = dmc.Menu([dmc.MenuTarget(opener), dmc.MenuDropdown(questions)], position="bottom-end", width=380)
+    tools = [
+        *[demos] * bool(questions),
+        button("Report", symbol="report", download="report"),
+        button("Copy link", symbol="link", copy="link"),
+        button("Show as Python", symbol="code", set={DIALOG: "python"}),
+        button("Reset", symbol="reset", action="reset"),
+    ]
+    results = [
+        html.Div(id="demo"),
+        html.Div(html.P("Calculating…", className="detail"), id="status", role="status"),
+        html.Div(id="notices"),
+        html.Div(id="body", className="body"),
+    ]
+    return html.Div(
+        [
+            dcc.Store(id="page-slug", data=page.slug),
+            dcc.Store(id="page-opened"),
+            html.Div([html.H1(page.title), html.P(page.lead)], className="page-head"),
+            html.Div(
+                [html.Nav(id="tabs", **{"aria-label": "Tabs"}), html.Div(tools, className="tools")],
+                className="bar",
+            ),
+            html.Div(
+                [
+                    html.Div(id="panel", role="form", **{"aria-label": "Data and settings"}),
+                    html.Div(results, className="results"),
+                ],
+                className="bench",
+            ),
+            dmc.Modal(id="dialog", size=980, closeButtonProps={"aria-label": "Close the dialog"}),
+        ],
+        id=f"page-{page.slug}",
+    )
+
+
+def answer(page: Page, services: Services, visitor: str, request: Request) -> dict[str, Any]:
+    query = request.query
+    if request.sheet and request.sheet[0] in page.slots:
+        query = after_edit(View(page, query, services, visitor), *request.sheet)
+    query = after(View(page, query, services, visitor), request.changes, request.action)
+    view = View(page, query, services, visitor, request.action)
+    method = method_text(page) if query.get("tab") == METHOD_TAB else ""
+    outcome = Outcome() if method else view.show()
+    script = view.script.text() if query.get(DIALOG) == "python" else ""
+
+    patches = Patches(request.shown)
+    tab = METHOD_TAB if method else view.tab.name
+    if method:
+        article = dcc.Markdown(method, mathjax=True, link_target="_blank", className="method")
+        patches.draw("body", html.Div([article], id="body", className="body"))
+        patches.draw("status", *(html.Div([], id=name) for name in ("demo", "status", "notices")))
+    else:
+        _draw_results(patches, view, outcome, same_tab=request.shown.get("body", {}).get("tab") == tab)
+    patches.shown["body"]["tab"] = tab
+
+    problems = outcome.error.problems if isinstance(outcome.error, SettingsError) else {}
+    controls = [] if method else panel(view, problems, request.unfolded)
+    title, content = dialog(view, script, request.unfolded)
+    patches.draw(
+        "controls",
+        html.Nav(_tabs(page, tab), id="tabs"),
+        html.Div(controls, id="panel", hidden=not controls),
+        dmc.Modal(content, id="dialog", title=title, opened=bool(title)),
+    )
+    running = outcome.pending is not None and outcome.pending.state == "running"
+    return {"query": query, "updates": patches.updates, "shown": patches.shown, "running": running}
+
+
+def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool) -> None:
+    """A tab that stops short leaves its earlier results on screen, marked stale."""
+    blocks = [block for block in outcome.blocks if isinstance(block, BodyBlock)]
+    parts = [block_component(block) for block in blocks]
+    on_screen = {key.split()[0] for key in patches.shown.get("body", {})} - {"body", "tab"}
+    stopped = (outcome.pending or outcome.error) and not isinstance(outcome.error, NothingYetError)
+    stale = bool(stopped and same_tab and on_screen and on_screen >= set(map(block_id, blocks)))
+    stale = stale and any(
+        name.startswith(("plot-", "table-", "facts-")) for name in on_screen - {*map(block_id, blocks)}
+    )
+    notices = [notice(item.text, item.level) for item in status.all_notices(view, outcome)]
+    patches.draw(
+        "status",
+        html.Div(status.demonstration(view), id="demo"),
+        html.Div(status.headline(view, outcome, stale), id="status"),
+        html.Div(notices, id="notices"),
+    )
+    if stale:
+        # Only what stands directly in a block is safe to patch: its outline is part of the body's.
+        patches.draw("body", html.Div(id="body", className="body stale"), *parts, keep=True)
+        return
+    if view.page.calibration and view.tab.name == "calibrate" and not stopped and not outcome.error:
+        save = button("Download the model", symbol="download", download="model")
+        onward = button("Predict with it", "primary", set={"tab": "predict"})
+        parts.append(html.Div([onward, save], className="block wide actions"))
+    patches.draw("body", html.Div(parts, id="body", className="body"))
+
+
+def _tabs(page: Page, current: str) -> list[Any]:
+    titles = {tab.name: tab.title for tab in page.tabs} | (
+        {METHOD_TAB: "Method"} if method_text(page) else {}
+    )
+    return [
+        html.Button(
+            title, type="button", **{"data-tab": name, "aria-current": "page" if name == current else "false"}
+        )
+        for name, title in titles.items()
+    ]

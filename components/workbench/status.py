@@ -1,0 +1,112 @@
+"""What stands above the plots: the result in a sentence, or why there is none, and the notices."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import html
+
+from calibrant.components.blocks import Headline, Notice
+from calibrant.components.page import MODEL
+from calibrant.components.view import NothingYetError, Outcome, SlotError, View
+from calibrant.components.workbench.picker import previewing, upload_in
+from calibrant.components.workbench.query import active_demo, unknown_names
+from calibrant.components.workbench.widgets import button, icon, notice
+from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.wording import listing, percent
+from calibrant.services.faults import ServiceError
+from calibrant.services.ledger import Progress
+
+
+def demonstration(view: View) -> list[Any]:
+    demo = active_demo(view)
+    if demo is None:
+        return []
+    return [
+        html.Div([icon("demo"), html.P([html.Strong(demo.question), " ", demo.notice])], className="demo")
+    ]
+
+
+def headline(view: View, outcome: Outcome, stale: bool) -> list[Any]:
+    """`stale` says that earlier results are still on screen below it."""
+    kept = "The results below are from earlier settings." if stale else ""
+    if outcome.pending:
+        return _progress(outcome.pending, kept)
+    if isinstance(outcome.error, NothingYetError):
+        return [notice(str(outcome.error), "info")]
+    if outcome.error:
+        return [
+            notice(f"{explain(view, outcome.error)} {kept}".strip(), "error", *_remedy(view, outcome.error))
+        ]
+    found = next((block for block in outcome.blocks if isinstance(block, Headline)), Headline(""))
+    return [
+        html.P(found.text, id="headline-text", className="headline"),
+        html.P(found.detail, id="headline-detail", className="detail"),
+    ]
+
+
+def explain(view: View, error: InputError) -> str:
+    """With the labels on screen in place of the settings' names."""
+    if not isinstance(error, SettingsError):
+        return str(error)
+    fields = view.page.fields
+    labels = {key: form.model.display(name).label for key, (form, name) in fields.items()}
+    return " ".join(f"{labels.get(key, key)}: {text}" for key, text in error.problems.items())
+
+
+def all_notices(view: View, outcome: Outcome) -> list[Notice]:
+    found = [*_about_the_inputs(view), *(block for block in outcome.blocks if isinstance(block, Notice))]
+    return sorted(dict.fromkeys(found), key=lambda item: ("error", "warning", "info").index(item.level))
+
+
+def _about_the_inputs(view: View) -> Iterator[Notice]:
+    if unknown := unknown_names(view):
+        names = listing([name[:40] for name in unknown])
+        yield Notice(
+            f"The link holds {names}, which this page does not know. It may be mistyped or cut short."
+        )
+    if view.page.calibration and (saved := upload_in(view, view.page.slots[MODEL])):
+        if view.tab.name in ("calibrate", "predict"):
+            yield Notice(
+                f"Predictions use the saved model {saved.names[0]}, not the Calibrate tab's.", "info"
+            )
+    for step in view.script.steps:
+        reading = getattr(step.value, "reading", None)
+        yield from map(Notice, getattr(reading, "warnings", ()))
+
+
+def _remedy(view: View, error: InputError) -> list[Any]:
+    if isinstance(error, SlotError) and upload_in(view, error.slot):
+        return [button("Open the preview", set=previewing(view, error.slot))]
+    if isinstance(error, SettingsError) and not error.problems.keys() & set(view.query):
+        return []
+    if isinstance(error, SettingsError):
+        return [
+            button("Put it back", set={key: view.usual(key) for key in error.problems if key in view.query})
+        ]
+    return [button("Try again", action="run")] if isinstance(error, ServiceError) else []
+
+
+def _progress(progress: Progress, kept: str) -> list[Any]:
+    if progress.state == "failed":
+        return [notice(f"{progress.failure} {kept}".strip(), "error", button("Run again", action="run"))]
+    share = progress.done / max(progress.total, 1)
+    text = "These settings have not been run yet."
+    if progress.state == "running":
+        left = "" if progress.seconds_left is None else f", about {_duration(progress.seconds_left)} left"
+        text = f"{'Running' if progress.awaited else 'Someone else is running this'}: {percent(round(share, 2))}{left}."
+    act = (
+        button("Cancel", action="cancel")
+        if progress.awaited
+        else button("Run", "primary", "run", action="run")
+    )
+    bar = dmc.Progress(id="run-bar", value=round(100 * share), size="md", **{"aria-label": "Progress"})
+    parts = [
+        html.Div(act, id="run-button"),
+        html.Div([html.P(f"{text} {kept}".strip(), id="run-text"), bar], className="run-state"),
+    ]
+    return [html.Div(parts, className="run")]
+
+
+def _duration(seconds: float) -> str:
+    return f"{max(round(seconds), 1)} s" if seconds < 100 else f"{round(seconds / 60)} min"

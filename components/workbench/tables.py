@@ -1,0 +1,116 @@
+"""Tables and editable sheets, as AG Grids."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import dash_ag_grid as dag
+import numpy as np
+
+from calibrant.components.blocks import Sheet, Table
+from calibrant.core.wording import number
+
+MOST_ROWS = 3000
+_ROWS_WITHOUT_SCROLLING = 14
+_SPARE_ROWS = 3
+_WRAP_FROM = 48
+_SIZES = {"rowHeight": 28, "headerHeight": 32}
+
+
+def cell_text(value: Any, digits: int) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str | numbers.Integral):
+        return str(value)
+    return number(value, digits) if value is None or isinstance(value, numbers.Real) else str(value)
+
+
+def table_text(table: Table) -> dict[str, list[str]]:
+    """Column title -> its cells as shown."""
+    columns = {str(title): list(table.columns[title])[:MOST_ROWS] for title in table.columns}
+    return {title: _column_text(values, table.digits) for title, values in columns.items()}
+
+
+def rows_note(table: Table) -> str:
+    rows = max((len(table.columns[title]) for title in table.columns), default=0)
+    return f" The first {MOST_ROWS:,} of {rows:,} rows; the downloads hold all." if rows > MOST_ROWS else ""
+
+
+def is_numeric(cells: Sequence[str]) -> bool:
+    try:
+        return bool([float(cell) for cell in cells[:50] if cell.strip("–-∞")])
+    except ValueError:
+        return False
+
+
+def table_grid(table: Table) -> Any:
+    text = table_text(table)
+    columns = [_column(place, title, cells) for place, (title, cells) in enumerate(text.items())]
+    reading = {"enableCellTextSelection": True, "ensureDomOrder": True}
+    return _grid({"table": table.id}, columns, list(zip(*text.values(), strict=True)), reading)
+
+
+def sheet_grid(sheet: Sheet) -> Any:
+    """The titles are a row like any other, so that they can be edited and pasted over."""
+    width = max(map(len, sheet.cells), default=2) + 1
+    rows = [[*row, *[""] * (width - len(row))] for row in (*sheet.cells, *[()] * _SPARE_ROWS)]
+    editable = {"editable": True, "sortable": False, "flex": 1}
+    columns = [
+        {
+            "field": f"c{place}",
+            "headerName": str(place + 1),
+            "minWidth": min(52 + 7 * len(title), 220),
+            **editable,
+        }
+        for place, title in enumerate(rows[0])
+    ]
+    editing = {"stopEditingWhenCellsLoseFocus": True, "enterNavigatesVerticallyAfterEdit": True}
+    return _grid({"sheet": sheet.slot}, columns, rows, editing | {"headerHeight": 0}, fixed_height=True)
+
+
+def _column_text(values: list[Any], digits: int) -> list[str]:
+    """Counts often arrive as floats."""
+    if all(isinstance(value, float) and value.is_integer() and abs(value) < 1e6 for value in values):
+        values = [int(value) for value in values]
+    return [cell_text(value, digits) for value in values]
+
+
+def _column(place: int, title: str, cells: Sequence[str]) -> dict[str, Any]:
+    longest = max(map(len, cells), default=0)
+    characters = max(min(longest, 36), *map(len, title.split() or [""]), len(title) // 2 + 1, 6)
+    width = 30 + 28 * -(-characters // 4)  # in steps, so that columns stand still as numbers change
+    # Fields are numbered because AG Grid takes a dot in a name for a path.
+    column = {"field": f"c{place}", "headerName": title, "minWidth": width, "flex": width}
+    if is_numeric(cells):
+        return column | {"type": "rightAligned", "comparator": {"function": "byNumber"}}
+    if longest > 36:
+        column |= {"wrapText": True, "autoHeight": True, "flex": width * (2 if longest > _WRAP_FROM else 1)}
+    return column
+
+
+def _grid(
+    grid_id: dict[str, str],
+    columns: list[dict[str, Any]],
+    rows: Sequence[Sequence[str]],
+    options: dict[str, Any],
+    fixed_height: bool = False,
+) -> Any:
+    scrolls = fixed_height or len(rows) > _ROWS_WITHOUT_SCROLLING
+    return dag.AgGrid(
+        id=grid_id,
+        columnDefs=columns,
+        rowData=[
+            {"row": str(down), **{f"c{i}": cell for i, cell in enumerate(row)}}
+            for down, row in enumerate(rows)
+        ],
+        getRowId="params.data.row",
+        defaultColDef={"cellDataType": False, "wrapHeaderText": True, "autoHeaderHeight": not fixed_height},
+        dashGridOptions={
+            **_SIZES,
+            "domLayout": "normal" if scrolls else "autoHeight",
+            "animateRows": False,
+            "suppressMovableColumns": True,
+            **options,
+        },
+        style={"height": (300 if fixed_height else 400) if scrolls else None},
+    )
