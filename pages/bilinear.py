@@ -264,7 +264,7 @@ PAGE = Page(
             "Why not simply invert the profiles?",
             {"tab": "predict", "predictor": "naive"},
             "The naive predictor discards what the overlap between compounds says about the noise. "
-            "Its intervals are all longer than those of least squares, twice as long for Compound B.",
+            "Here each of its intervals is more than twice as long as that of least squares.",
         ),
     ],
 )

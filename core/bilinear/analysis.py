@@ -23,6 +23,7 @@ _CLEAR_DROP = 2  # by which a component cuts the largest pattern, to count besid
 _LEAST_UNMASKED = 0.1  # of each constituent's sum of squares
 _DETECTION_RISK = 0.05  # of a false positive, and of a false negative
 _LEAST_FELT_DOF = 4.0
+_FAR_ROUGHER = 50  # times the standards' variance
 _AS_WELL = 25  # variances by which a rival fit's sum of squares may be the greater
 
 
@@ -273,7 +274,8 @@ class Analyser:
         reach = stdtrit(dof, (1 + self.settings.level) / 2) * error
         centres = [amounts - self._bias(weights, amounts)]
         centres += self._alternatives(values, present, fit, amounts, unresolved, noise)
-        unexplained = self._holds_pattern(fit, values, present)
+        rough = np.mean(fit.residual[present] ** 2) > _FAR_ROUGHER * self.errors.variance
+        unexplained = self._holds_pattern(fit, values, present) or bool(symptoms and rough)
         if fit.interferents and self.settings.correction == "positive":
             fit = interferents.positive_residuals(
                 values, present, *self._profiles, fit.components, self._deviation

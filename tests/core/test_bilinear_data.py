@@ -197,7 +197,7 @@ def test_scatter_in_a_sample_alone_is_no_interferent():
 
 
 def test_a_background_that_is_not_bilinear_is_flagged_and_allowed_for():
-    drifting = peak(np.subtract.outer(230 + 30 * TIME, WAVELENGTH), 0, 8)
+    drifting = peak(np.subtract.outer(230 + 30 * TIME, WAVELENGTH), 0, 3)
     found = MODEL.predict(matrices(UNKNOWN + interferent(20) + drifting))
     assert found.interferents == (1,)
     assert "poor fit" in found.flags[0][0]
