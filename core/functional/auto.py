@@ -18,7 +18,7 @@ from calibrant.core.functional.preprocess import RATIO_UNITS
 from calibrant.core.functional.selection import choose
 from calibrant.core.functional.settings import METHOD_NAMES, FunctionalSettings
 from calibrant.core.functional.standards import Standards, select_standards
-from calibrant.core.functional.task import Task, Trials, prepare
+from calibrant.core.functional.task import USUAL_FOLDS, Task, Trials, prepare
 from calibrant.core.io.resample import looks_like_percent
 from calibrant.core.study import Chunk, Study, StudyResult
 
@@ -39,15 +39,16 @@ def preprocessings(spectra: Spectra, settings: FunctionalSettings) -> list[Funct
         return [base]
     shortest = min(part.stop - part.start for part in stretches(spectra.x))
     # A finer grid holds the same bands in more points, each of them noisier.
-    windows = {max(int(share * points**0.5) | 1, 5) for share in (0.6, 1.4)}
+    windows = {max(int(share * points**0.5), base.polynomial + 2, 5) | 1 for share in (0.6, 1.4)}
     windows = {base.window} if "window" in base.changed() else windows
-    found = [(steps, base.window) for steps in _PLAIN_STEPS]
+    found: list[tuple[tuple[str, ...], int]] = [(steps, base.window) for steps in _PLAIN_STEPS]
     found += [(steps, size) for steps in _FILTERED_STEPS for size in sorted(windows) if size <= shortest]
     found.sort(key=lambda item: len(item[0]))
     ratios = spectra.y_unit in RATIO_UNITS or (not spectra.y_unit and looks_like_percent(spectra.y))
     if ratios and np.nanmin(spectra.y) > 0:
         found = [found[0], *((("absorbance", *steps), size) for steps, size in found)]
-    return [base.replace(preprocess=steps, window=size, polynomial=2) for steps, size in found]
+    found = [(steps, size) for steps, size in found if "d2" not in steps or base.polynomial > 1]
+    return [base.replace(preprocess=steps, window=size) for steps, size in found]
 
 
 class AutoStudy(Study[FunctionalSettings]):
@@ -63,7 +64,8 @@ class AutoStudy(Study[FunctionalSettings]):
         if self.data is None:
             raise InputError("This study needs spectra. Run it as: calibrant fit functional DATA method=auto")
         standards = select_standards(self.data, self.settings)
-        refits = standards.group.max() + 1 if self.settings.validation in ("loo", "group") else 10
+        each_group = self.settings.validation in ("loo", "group")
+        refits = standards.group.max() + 1 if each_group else self.settings.folds or USUAL_FOLDS
         if len(standards.analytes) * refits * standards.spectra.y.size > _MOST_WORK:
             raise InputError(
                 "That is too much to try every pipeline on. Choose fewer analytes or narrower ranges, "

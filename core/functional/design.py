@@ -33,7 +33,7 @@ class Design:
     def take(self, rows: np.ndarray) -> "Design":
         return Design(self.matrix[rows], self.scale, self.total)
 
-    def in_units(self, curves: Floats) -> Floats:
+    def in_units(self, curves: np.ndarray) -> Floats:
         """Curves (..., 1 + analytes, points) per unit of concentration."""
         return curves / np.append(1.0, self.scale)[:, None]
 
@@ -80,7 +80,7 @@ def _total(references: Floats, closed: str) -> float | None:
 def solve_amounts(gram: Floats, moments: Floats, total: float | None) -> Floats:
     """Least-squares concentrations (..., analytes, spectra) from A'A and A'(w - baseline)."""
     if total is None:
-        return np.linalg.solve(gram, moments)
+        return np.asarray(np.linalg.solve(gram, moments), dtype=float)
     size = gram.shape[-1]
     # A'A is singular: move from the even mixture only in ways that keep the total.
     moves = np.eye(size, size - 1) - np.eye(size, size - 1, -1)

@@ -14,7 +14,7 @@ _ITERATIONS = 4
 def pcr_leave_one_out(scores: Floats, values: Floats, components: int) -> Floats:
     """Estimates (components, samples, analytes) from all the principal scores (samples, rank)."""
     samples = len(scores)
-    squares, inflation = np.vecdot(scores, scores, axis=0), samples / (samples - 1)
+    squares, inflation = (scores**2).sum(axis=0), samples / (samples - 1)
     weights = inflation * scores**2
     below, gap = squares[1 : components + 1], -np.diff(squares[: components + 1])
     offsets = squares - below[:, None]

@@ -36,7 +36,7 @@ def flag_table(raised: Mapping[str, Mask], shape: tuple[int, ...]) -> tuple[tupl
 
 def explain(raised: Mapping[str, Mask], names: Sequence[str]) -> list[str]:
     return [
-        _MEANINGS[flag].format(listing([names[row] for row in np.flatnonzero(mask.any(axis=1))]))
+        _MEANINGS[flag].format(listing([names[row] for row in np.flatnonzero(mask.any(axis=1)).tolist()]))
         for flag, mask in raised.items()
         if mask.any()
     ]

@@ -107,10 +107,8 @@ def evidence(logs: Floats, scores: Floats, decline: Floats, targets: Floats) -> 
     weights, half = lapack.dpotrs(factor, targets, lower=True)[0], lapack.dpotri(factor, lower=True)[0]
     pull = (half + half.T - np.diag(half.diagonal()) - np.outer(weights, weights)) / 2
     leading, along = scores[:, : kernel.relevance.size], pull * slope
-    by_relevance = kernel.relevance * (
-        np.vecdot(along @ leading, leading, axis=0) - along.sum(1) @ leading**2
-    )
-    by_trend = kernel.trend * np.vecdot(pull @ scores, scores, axis=0)
+    by_relevance = kernel.relevance * ((along @ leading * leading).sum(axis=0) - along.sum(1) @ leading**2)
+    by_trend = kernel.trend * (pull @ scores * scores).sum(axis=0)
     others = [np.vdot(pull, departure), by_trend.sum(), by_trend @ decline, kernel.noise * pull.trace()]
     return float(targets @ weights / 2 + np.log(factor.diagonal()).sum()), np.append(by_relevance, others)
 

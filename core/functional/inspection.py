@@ -48,7 +48,9 @@ def split_spectra(model: FunctionalModel, data: Spectra, analyte: str) -> Split:
     task, curves = prepare(standards, part.analytes, part.settings), part.estimator.curves
     names = tuple(np.array(standards.spectra.names)[task.rows].tolist())
     left = task.y - curves[0] - task.references @ curves[1:]
-    return Split(Preview(names, task.x, task.y), task.references, curves, left, *autocorrelation(task.x, left))
+    return Split(
+        Preview(names, task.x, task.y), task.references, curves, left, *autocorrelation(task.x, left)
+    )
 
 
 def try_fit(data: Spectra, settings: FunctionalSettings) -> FunctionalModel | str:

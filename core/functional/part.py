@@ -18,7 +18,7 @@ from calibrant.core.functional.screen import Screen
 from calibrant.core.functional.settings import METHOD_NAMES, FunctionalSettings
 from calibrant.core.functional.standards import LEAST_POINTS
 from calibrant.core.functional.task import takes_any_grid
-from calibrant.core.io.resample import onto_axis
+from calibrant.core.io.resample import convert_axis, onto_axis
 from calibrant.core.record import Record
 from calibrant.core.wording import count, number
 
@@ -72,8 +72,7 @@ class Part(Record):
 
     def answer(self, data: Spectra, x_unit: str, y_unit: str) -> Answer:
         axis = self.preprocessor.axis
-        same_unit = not (data.x_unit and x_unit) or data.x_unit.casefold() == x_unit.casefold()
-        if takes_any_grid(self.settings) and same_unit:
+        if takes_any_grid(self.settings):
             x, y, notes = self._at_own_points(data, x_unit, y_unit)
             on_axis = onto_grid(x, y, axis)
             # A grid that is merely shifted misses the very ends, and is complete all the same.
@@ -91,6 +90,10 @@ class Part(Record):
         self, data: Spectra, x_unit: str, y_unit: str
     ) -> tuple[Floats, Floats, tuple[str, ...]]:
         axis = self.preprocessor.axis
+        notes: tuple[str, ...] = ()
+        if data.x_unit and x_unit and data.x_unit.casefold() != x_unit.casefold():
+            notes += (f"The axis was converted from {data.x_unit} to {x_unit}.",)
+            data = data.replace(x=convert_axis(data.x, data.x_unit, x_unit), x_unit=x_unit)
         inside = covered(axis, data.x)
         if inside.sum() < LEAST_POINTS:
             needed = f"{axis[0]:g}–{axis[-1]:g} {x_unit}".strip()
@@ -98,8 +101,9 @@ class Part(Record):
                 f"The spectra cover {data.x[0]:g}–{data.x[-1]:g}, but the calibration is for {needed}. "
                 "Measure that range, or set x_unit if their axis is in another unit."
             )
+        # Without its record of the grids, `onto_axis` converts the signal and leaves the points alone.
         data = data.replace(x=data.x[inside], y=data.y[:, inside], reading=Reading())
         if data.y_unit != y_unit:
-            data, notes = onto_axis(data, data.x, data.x_unit, y_unit)
-            return data.x, self.preprocessor.apply_pointwise(data.y), notes
-        return data.x, self.preprocessor.apply_pointwise(data.y), ()
+            data, converted = onto_axis(data, data.x, data.x_unit, y_unit)
+            notes += converted
+        return data.x, self.preprocessor.apply_pointwise(data.y), notes

@@ -13,7 +13,7 @@ _NOISE_FLOOR = 1e-14  # of the largest variance: what rounding leaves in a cross
 
 
 def principal_axes(centred: Floats, most: int) -> tuple[Floats, Floats]:
-    """Sums of squares (axes,) and unit directions (axes, points), largest first; fewer if the rank is less."""
+    """Sums of squares (axes,) and unit directions (axes, points), largest first, up to the rank."""
     if min(centred.shape) > _LARGEST_EXACT:
         span = np.random.default_rng(0).standard_normal((centred.shape[1], 2 * most + 20))
         for _ in range(4):

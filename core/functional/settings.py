@@ -138,10 +138,16 @@ class FunctionalSettings(Settings):
         },
         group=_VALIDATION,
     )
-    folds: int = setting(
-        10, "Folds", "How many parts the samples are split into.", ge=2, le=50, group=_VALIDATION,
-        when={"validation": ("k-fold",)},
-    )  # fmt: skip
+    folds: int | None = setting(
+        None,
+        "Folds",
+        "How many parts the samples are split into. A number here means k-fold, whatever the method.",
+        ge=2,
+        le=50,
+        placeholder="10, if k-fold",
+        group=_VALIDATION,
+        when={"validation": ("auto", "k-fold", "test")},
+    )
     group: str | None = setting(
         None,
         "Group column",

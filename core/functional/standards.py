@@ -34,7 +34,7 @@ class Standards:
         return np.column_stack([self.spectra.references[name] for name in analytes])
 
     def known(self, analytes: Sequence[str]) -> Mask:
-        return np.isfinite(self.references(analytes)).all(axis=1)
+        return ~np.isnan(self.references(analytes).sum(axis=1))
 
 
 def select_standards(data: Spectra, settings: FunctionalSettings) -> Standards:
@@ -48,7 +48,7 @@ def select_standards(data: Spectra, settings: FunctionalSettings) -> Standards:
     data = _cut(_keep(data, ~np.isin(data.names, settings.exclude)), settings)
     data = _keep_usable(data, np.isfinite(data.y).sum(axis=1) >= LEAST_POINTS, "spectrum", warnings)
     analytes = _analytes(data, settings, warnings)
-    known = np.isfinite([data.references[name] for name in analytes]).any(axis=0)
+    known = np.isfinite([data.references[name] for name in analytes]).sum(axis=0) > 0
     data = _keep_usable(data, known, "reference value", warnings)
     rank = _rank(data)
     replicate = _replicates(data, rank, settings, warnings)
@@ -140,8 +140,10 @@ def _replicates(data: Spectra, rank: Integers, settings: FunctionalSettings, war
         return by_reference
     if by_name.max() > by_reference.max():
         warnings.append(
-            f"There are only {by_reference.max() + 1} different compositions, so spectra with equal reference "
-            "values were validated as separate samples. If they are replicates, the errors shown are too small."
+            f"There are only {by_reference.max() + 1} different compositions, so spectra with equal "
+            "reference "
+            "values were validated as separate samples. If they are replicates, the errors shown are "
+            "too small."
         )
     return by_name
 

@@ -118,8 +118,10 @@ class FunctionalStudy(Study[FunctionalStudySettings]):
         }
         notes = (
             "Simulated. The paper's curves are not published, so compare patterns rather than digits.",
-            "PCR-o and PLS-o have 3 components; PCR-p and PLS-p as many as hold 90 % of the spectra's variance.",
-            "The paper's B² includes the noise of a mean of five readings, a quarter of V. The net B² does not.",
+            "PCR-o and PLS-o have 3 components; PCR-p and PLS-p as many as hold 90 % of the "
+            "spectra's variance.",
+            "The paper's B² includes the noise of a mean of five readings, a quarter of V. The net "
+            "B² does not.",
         )
         return StudyResult(tables, notes)
 

@@ -15,7 +15,8 @@ from calibrant.core.functional.settings import CURVE_METHODS, PAPER_METHODS, Fun
 from calibrant.core.functional.standards import LEAST_POINTS, LEAST_SAMPLES, Standards
 from calibrant.core.wording import count, listing
 
-MOST_REFITS = 500
+USUAL_FOLDS = 10
+_MOST_REFITS = 500
 _MOST_JACKKNIFE_CELLS = 20_000_000
 
 
@@ -56,10 +57,11 @@ class Task:
         updates = settings.method in PAPER_METHODS and not (self.measured or self.preprocessor.learns)
         cheap = updates and groups * (len(self.analytes) + 1) * points <= _MOST_JACKKNIFE_CELLS
         if settings.validation in ("loo", "group"):
-            if groups > MOST_REFITS and not cheap:
+            if groups > _MOST_REFITS and not cheap:
                 raise SettingsError({"validation": f"That would take {groups:,} refits. Use k-fold."})
             return self.group
-        return self.group if cheap and settings.validation != "k-fold" else self.group % settings.folds
+        jackknife = cheap and settings.validation != "k-fold" and not settings.folds
+        return self.group if jackknife else self.group % (settings.folds or USUAL_FOLDS)
 
     @property
     def smallest_training_set(self) -> int:
@@ -97,7 +99,8 @@ def prepare(standards: Standards, analytes: Sequence[str], settings: FunctionalS
     rank, replicate, group = (np.unique(item[rows], return_inverse=True)[1] for item in numbers)
     if (different := np.unique(replicate).size) < LEAST_SAMPLES:
         raise InputError(
-            f"Only {count(different, 'different sample')} have a reference value for {listing(analytes)}, and "
+            f"Only {count(different, 'different sample')} have a reference value for "
+            f"{listing(analytes)}, and "
             f"{LEAST_SAMPLES} are needed. Replicates count once. Add samples, or choose fewer analytes."
         )
     x, raw = spectra.x, spectra.y if rows.all() else spectra.y[rows]
@@ -114,7 +117,8 @@ def prepare(standards: Standards, analytes: Sequence[str], settings: FunctionalS
     failed = np.isnan(y).sum(axis=1) > np.isnan(raw).sum(axis=1)
     if names := np.array(spectra.names)[rows][failed].tolist():
         raise InputError(
-            f"The preprocessing fails on {listing(names)}: a flat or inverted spectrum has no SNV or MSC, and "
+            f"The preprocessing fails on {listing(names)}: a flat or inverted spectrum has no SNV or "
+            "MSC, and "
             "a value of zero or less has no absorbance. Exclude those samples, or change the steps or ranges."
         )
     if np.nanmax(np.nanmax(y, axis=0) - np.nanmin(y, axis=0)) <= 1e-12 * np.nanmax(np.abs(y)):
@@ -143,7 +147,8 @@ def _on_one_grid(
     kept = np.isfinite(y).sum(axis=0) >= (LEAST_SAMPLES if keep_gaps else len(y))
     if (kept & in_ranges(grid, settings)).sum() < max(LEAST_POINTS, 0 if keep_gaps else grid.size // 4):
         raise InputError(
-            f"Only {kept.sum()} of {grid.size} wavelengths are shared by the spectra. OLS-K, OLS-SS, GLS-K and "
+            f"Only {kept.sum()} of {grid.size} wavelengths are shared by the spectra. OLS-K, OLS-SS, "
+            "GLS-K and "
             "weighted curves take gaps and different grids, if no preprocessing is set."
         )
     if not keep_gaps:

@@ -1,0 +1,162 @@
+"""Multivariate calibration of spectra with reference values."""
+
+from collections.abc import Iterator
+
+from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
+from calibrant.components.figures import functional as figures
+from calibrant.components.figures.predictions import predictions_figure
+from calibrant.components.page import Demo, Form, Page, Tab
+from calibrant.components.results import prediction_blocks
+from calibrant.components.view import View
+from calibrant.core.functional import CALIBRATION, FunctionalModel, FunctionalStudy, FunctionalStudySettings
+from calibrant.core.functional.inspection import Preview
+from calibrant.core.functional.merit import FunctionalPredictions
+from calibrant.core.settings import PredictSettings
+from calibrant.core.wording import number, percent
+from calibrant.pages.functional_calibrate import CALIBRATE, table_of_test
+from calibrant.pages.functional_inputs import UNKNOWNS, Shown, fit_on_page, shown, shown_analyte
+from calibrant.pages.functional_inspect import COMPARE, CURVES, PREPROCESS
+
+_STUDY_TITLES = {
+    "phi": "φ",
+    "samples": "Samples",
+    "method": "Method",
+    "analyte": "Analyte",
+    "median": "Median S",
+    "iqr": "Interquartile range",
+    "bias2": "B²",
+    "variability": "V",
+    "net_bias2": "Net B²",
+}
+
+
+def _prediction_plots(view: View, model: FunctionalModel, result: FunctionalPredictions) -> Iterator[Plot]:
+    analyte, name = shown_analyte(view, model.analytes), view.settings(Shown).unknown
+    part = model.part_of(analyte)
+    caption = f"By {part.describe()}. Bars are {percent(result.level)} intervals."
+    if analyte in result.merit():
+        figure = figures.agreement_figure([(part.settings.method, result)], analyte, bars=True)
+        yield Plot("agreement", "Predicted against reference", figure, caption, on_click="unknown")
+    else:
+        figure = predictions_figure(result, model.analytes.index(analyte))
+        yield Plot("estimates", f"{analyte} in each sample", figure, caption)
+    yield Plot(
+        "outliers",
+        "Are the spectra like the calibration's?",
+        figures.outliers_figure(result, analyte, name),
+        "Beyond a dashed line they are not, and the interval may not hold. Click one to see it.",
+        on_click="unknown",
+    )
+    data = view.data("unknowns")
+    if name and name in data.names:
+        others = data if view.has("model") else view.data()
+        chosen = Preview((name,), data.x, data.y[[data.names.index(name)]])
+        title, among = (
+            figures.signal_title(data.y_unit, False),
+            "Samples" if others is data else "Calibration",
+        )
+        figure = figures.spectra_figure(
+            Preview(others.names, others.x, others.y), data.x_unit, title, chosen, among
+        )
+        yield Plot("spectrum", f"Spectrum of {name}", figure, "As measured.", wide=True)
+
+
+def _predict(view: View) -> Iterator[Block]:
+    model, result = view.model(), view.predictions()
+    assert isinstance(result, FunctionalPredictions)
+    tested = [table_of_test(result)] if result.merit() else []
+    yield from prediction_blocks(result, *_prediction_plots(view, model, result), *tested)
+
+
+def _study(view: View) -> Iterator[Block]:
+    result = view.study(FunctionalStudy, view.settings(FunctionalStudySettings, "study."))
+    spread, bias, single = result.tables.values()
+    pooled = spread[spread["analyte"] == "all"]
+    plain = pooled[pooled["method"] == "OLS-K"]
+    best, worst = (plain.loc[row] for row in (plain["median"].idxmin(), plain["median"].idxmax()))
+    ends = [
+        f"{number(row['median'])} ± {number(row['median_se'], 1)} "
+        f"(φ = {row['phi']:g}, {row['samples']} samples)"
+        for row in (best, worst)
+    ]
+    yield Headline(
+        f"The error of OLS-K in a fraction is {' to '.join(dict.fromkeys(ends))}",
+        "Medians of the jackknife's standard deviation S, with their Monte Carlo standard errors.",
+    )
+    yield Notice(" ".join(result.notes[:2]), "info")
+    bars = "Bars are 95 % Monte Carlo intervals."
+    figure = figures.cases_figure(pooled, "median", "Median S (fraction)")
+    yield Plot(
+        "spread",
+        "Jackknife standard deviation",
+        figure,
+        f"A small φ is strong correlation. {bars}",
+        wide=True,
+    )
+    figure = figures.cases_figure(bias, "variability", "V (fraction²)")
+    yield Plot("variability", "Variability in new samples", figure, bars, wide=True)
+    for name, title, table, caption in (
+        ("one", "One experiment by OLS-K (the paper's Table 1)", single, ""),
+        ("deviations", "Jackknife standard deviations (Table 2)", spread, ""),
+        ("bias", "Squared bias and variability (Table 3)", bias, result.notes[2]),
+    ):
+        titles = {key: _STUDY_TITLES.get(key, key) for key in table}
+        titles |= {key: f"± {titles[key.removesuffix('_se')]}" for key in table if key.endswith("_se")}
+        yield Table(name, title, {titles[key]: table[key].tolist() for key in table}, caption, digits=3)
+
+
+PAGE = Page(
+    path="/functional",
+    title="Functional",
+    lead="Calibrate spectra against reference values, by analyte curves, PLS or the best pipeline found.",
+    calibration=CALIBRATION,
+    fit=fit_on_page,
+    tabs=[
+        CALIBRATE,
+        PREPROCESS,
+        CURVES,
+        COMPARE,
+        Tab("predict", "Predict", [UNKNOWNS, Form(PredictSettings), shown("show", "unknown")], _predict),
+        Tab("study", "Study", [Form(FunctionalStudySettings, prefix="study.")], _study, studies=True),
+    ],
+    demos=[
+        Demo(
+            "correlated",
+            "Why does correlated noise hurt?",
+            {"data": "functional-correlated", "tab": "curves"},
+            "This noise is as strong as in the white-noise example, but it is smooth, so it looks "
+            "like a curve. "
+            "It no longer averages out over the wavelengths, and the error of OLS-K in A doubles.",
+        ),
+        Demo(
+            "weighted",
+            "Can the analyte curves predict as well as PLS?",
+            {"method": "weighted"},
+            "Scatter in the meat spectra gives OLS-K an error of over 11 % fat. Weighting the "
+            "prediction by the "
+            "residuals' covariance cuts that fourfold, to the level of PLS, and the curves remain.",
+        ),
+        Demo(
+            "order",
+            "Does preprocessing matter more than the method?",
+            {"method": "pls", "preprocess": "d2,snv"},
+            "A second derivative and then SNV bring the PLS error in fat from about 2.7 % to under 0.9 %. "
+            "Pick the same two steps in the other order, and nearly all of that gain is lost.",
+        ),
+        Demo(
+            "gaps",
+            "What if no two spectra share a grid?",
+            {"data": "functional-gaps"},
+            "Each spectrum has every second wavelength and a gap, and none is common to all, so PLS "
+            "cannot run. "
+            "The curves use each point where it was measured, and still give the fractions to about 0.03.",
+        ),
+        Demo(
+            "outlier",
+            "What does an outlier look like?",
+            {"method": "pls", "sample": "T044"},
+            "T044 lies beyond both limits in the outlier plot: the other spectra cannot describe it. "
+            "It is also among the fattest samples, so excluding it would hide that the model is weak there.",
+        ),
+    ],
+)

@@ -1,0 +1,244 @@
+"""The Calibrate tab of the functional page."""
+
+from collections.abc import Iterator
+
+from calibrant.components.blocks import Actions, Block, Button, Facts, Headline, Notice, Plot, Table
+from calibrant.components.figures import functional as figures
+from calibrant.components.page import Tab
+from calibrant.components.results import notices
+from calibrant.components.view import View
+from calibrant.core.functional import FunctionalModel
+from calibrant.core.functional.curves import Curves
+from calibrant.core.functional.inspection import Preview, try_fit
+from calibrant.core.functional.latent import Latent
+from calibrant.core.functional.merit import FunctionalPredictions
+from calibrant.core.functional.settings import METHOD_NAMES
+from calibrant.core.settings import to_text
+from calibrant.core.wording import count, listing, number, percent, with_unit
+from calibrant.pages.functional_inputs import (
+    DATA,
+    Shown,
+    controls,
+    in_place_of,
+    settings_of,
+    shown,
+    shown_analyte,
+)
+
+
+def share(value: float) -> str:
+    return percent(round(value, 2))
+
+
+def r_squared(value: float | None) -> str:
+    return "–" if value is None else f"{value:.3f}"
+
+
+def table_of_test(result: FunctionalPredictions) -> Table:
+    merit, overall = result.merit(), result.overall_sep()
+    rows = list(merit.values())
+    pooled = f" Over all analytes it is {number(overall)} {result.units[0]}".rstrip() + "." if overall else ""
+    return Table(
+        "test-figures",
+        "Figures of merit on the test samples",
+        {
+            "Analyte": [with_unit(name, result.units[result.analytes.index(name)]) for name in merit],
+            "Samples": [row.samples for row in rows],
+            "RMSEP": [row.rmse for row in rows],
+            "SEP": [row.sep for row in rows],
+            "Bias": [row.bias for row in rows],
+            "R²": [r_squared(row.r2) for row in rows],
+            "RPD": [row.rpd for row in rows],
+            f"In the {percent(result.level)} interval": [share(row.coverage) for row in rows],
+        },
+        f"SEP divides by one less than the samples, and includes the bias.{pooled if len(rows) > 1 else ''}",
+        digits=3,
+    )
+
+
+def _rival(view: View, model: FunctionalModel) -> FunctionalModel | str | None:
+    method, settings = view.settings(Shown).beside, settings_of(view)
+    if method == "none" or all(part.settings.method == method for part in model.parts):
+        return None
+    return view.compute("beside", try_fit, view.data(), in_place_of(settings, method))
+
+
+def _error(model: FunctionalModel, analyte: str) -> str:
+    return f"{number(model.figures(analyte)['rmsecv'])} {model.units[model.analytes.index(analyte)]}".strip()
+
+
+def _headline(model: FunctionalModel, rival: FunctionalModel | None, analyte: str) -> Headline:
+    part = model.part_of(analyte)
+    detail = (
+        f"RMSECV from {part.validation} of {count(model.figures(analyte)['samples'], 'spectrum', 'spectra')}"
+    )
+    detail += (
+        f", with {share(part.allowance - 1)} added for the selection." if part.allowance > 1.005 else "."
+    )
+    if isinstance(part.estimator, Curves) and part.estimator.total:
+        detail += f" The samples are closed: the estimates add up to {number(part.estimator.total)}."
+    if rival:
+        detail += f" Beside it: {_error(rival, analyte)} by {rival.part_of(analyte).describe()}."
+    return Headline(
+        f"{analyte} is predicted with an error of {_error(model, analyte)} by {part.describe()}", detail
+    )
+
+
+def _facts(model: FunctionalModel, analyte: str) -> Facts:
+    merit, unit = model.figures(analyte), model.units[model.analytes.index(analyte)]
+    values = {"RMSECV": _error(model, analyte)}
+    if model.test and (tested := model.test.merit().get(analyte)):
+        values["RMSEP"] = f"{number(tested.rmse)} {unit}"
+    values |= {
+        "Bias": f"{number(merit['bias'], 2)} {unit}",
+        "R²": r_squared(merit["r2"]),
+        "RPD": number(merit["rpd"]),
+    }
+    return Facts("merit", values | {"In the 95 % interval": share(merit["coverage"])})
+
+
+def _model_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:
+    part = model.part_of(analyte)
+    estimator, unit = part.estimator, model.units[model.analytes.index(analyte)]
+    if isinstance(estimator, Curves):
+        caption = "Each analyte's contribution to the spectrum, with 95 % bands."
+        if estimator.total:
+            caption = "Closed samples show only how each analyte differs from their mean; with 95 % bands."
+        yield Plot("curves", "Analyte curves", figures.curves_figure(model, analyte), caption)
+        if estimator.gcv is not None and part.settings.smoothing:
+            figure = figures.gcv_figure(estimator.gcv, part.settings.smoothing)
+            caption = "Dashed: the λ in use; click another. GCV oversmooths when residuals are correlated."
+            yield Plot("gcv", "Generalised cross-validation", figure, caption, on_click="smoothing")
+    elif isinstance(estimator, Latent):
+        caption = "How each wavelength moves the estimate. A jagged curve is fitting noise."
+        yield Plot(
+            "coefficients", "Regression coefficients", figures.coefficients_figure(model, analyte), caption
+        )
+        if part.errors_by_components is not None:
+            caption = "Dashed: the number in use. Click a point to use that one."
+            figure = figures.components_figure(part, unit)
+            yield Plot("components", "Error by number of components", figure, caption, on_click="components")
+    else:
+        caption = "The taller the bar, the more the response bends along that score."
+        yield Plot(
+            "relevance",
+            "Where it is nonlinear",
+            figures.relevance_figure(estimator.kernel.relevance),
+            caption,
+        )
+
+
+def _chosen_sample(view: View, model: FunctionalModel, analyte: str) -> Iterator[Block]:
+    data, name, excluded = view.data(), view.settings(Shown).sample, settings_of(view).exclude
+    buttons, text = [], ""
+    if name in model.validation.samples:
+        rows = [row for row, other in enumerate(data.names) if other == name]
+        everyone, chosen = (
+            Preview(data.names, data.x, data.y),
+            Preview((name,) * len(rows), data.x, data.y[rows]),
+        )
+        figure = figures.spectra_figure(
+            everyone, data.x_unit, figures.signal_title(data.y_unit, False), chosen
+        )
+        row = next(row for row in model.validation.rows() if (row.sample, row.analyte) == (name, analyte))
+        reference = data.references[analyte][rows[0]]
+        text = f"{name}: {analyte} {number(row.estimate)} against a reference of {number(reference)}; "
+        text += f"{', '.join(row.flags) or 'not flagged'}."
+        yield Plot("spectrum", f"Spectrum of {name}", figure, text)
+        buttons.append(
+            Button(f"Exclude {name} and refit", {"exclude": to_text((*excluded, name)), "sample": ""})
+        )
+    if excluded:
+        yield Notice(f"Excluded: {listing(excluded)}.", "info")
+        buttons.append(Button("Put the excluded samples back", {"exclude": ""}))
+    if buttons:
+        yield Actions("exclusions", buttons)
+
+
+def _merit_table(models: list[FunctionalModel]) -> Table:
+    rows = [(model, name) for name in models[0].analytes for model in models]
+    merit = [model.figures(name) for model, name in rows]
+    return Table(
+        "figures",
+        "Figures of merit in validation",
+        {
+            "Analyte": [with_unit(name, model.units[model.analytes.index(name)]) for model, name in rows],
+            "Model": [model.part_of(name).describe() for model, name in rows],
+            "RMSECV": [item["rmsecv"] for item in merit],
+            "Bias": [item["bias"] for item in merit],
+            "R²": [r_squared(item["r2"]) for item in merit],
+            "RPD": [item["rpd"] for item in merit],
+            "Coverage": [share(item["coverage"]) for item in merit],
+            "Sensitivity": [item.get("sensitivity") for item in merit],
+            "Detection limit": [item.get("detection_limit") for item in merit],
+        },
+        "Sensitivity is the net signal per unit of analyte. The intervals were set from these same "
+        "errors, so "
+        "only a test set checks their coverage independently.",
+        digits=3,
+    )
+
+
+def _ranking(model: FunctionalModel, analyte: str) -> Table:
+    rows = [row for row in model.ranking if row["analyte"] == analyte]
+    unit = model.units[model.analytes.index(analyte)]
+    titles = {
+        "method": "Method",
+        "preprocessing": "Preprocessing",
+        "size": "Components or B-splines",
+        "rmsecv": with_unit("RMSECV", unit),
+        "verdict": "Verdict",
+    }
+    return Table(
+        "ranking",
+        f"Pipelines tried for {analyte}",
+        {title: [row[key] for row in rows] for key, title in titles.items()},
+        "The simplest within a standard error of the best is chosen, provided that it clearly beats "
+        "plain PLS. "
+        "These errors have no allowance for the selection.",
+        digits=3,
+    )
+
+
+def _calibrate(view: View) -> Iterator[Block]:
+    model: FunctionalModel = view.fitted()
+    analyte, found = shown_analyte(view, model.analytes), _rival(view, model)
+    rival = found if isinstance(found, FunctionalModel) else None
+    models = [model, rival] if rival else [model]
+    yield _headline(model, rival, analyte)
+    yield from notices(model.warnings)
+    if isinstance(found, str):
+        yield Notice(f"{METHOD_NAMES[view.settings(Shown).beside]} cannot be set beside it. {found}", "info")
+    yield _facts(model, analyte)
+    if model.settings.method != "auto":
+        yield Actions("auto", [Button("Find the best pipeline", {"method": "auto"})])
+    results = [(item.part_of(analyte).settings.method, item.validation) for item in models]
+    yield Plot(
+        "agreement",
+        "Predicted against reference",
+        figures.agreement_figure(results, analyte, bars=False),
+        "Each sample was predicted while left out. Click one to see its spectrum.",
+        on_click="sample",
+    )
+    yield from _model_plots(model, analyte)
+    yield Plot(
+        "outliers",
+        "Outliers",
+        figures.outliers_figure(model.validation, analyte, view.settings(Shown).sample),
+        "Beyond a dashed line, a spectrum is unlike the others. Click it to look, and to exclude it.",
+        on_click="sample",
+    )
+    yield from _chosen_sample(view, model, analyte)
+    if model.test and analyte in model.test.merit():
+        tested = [(method, item.test) for (method, _), item in zip(results, models, strict=True) if item.test]
+        figure = figures.agreement_figure(tested, analyte, bars=True)
+        yield Plot(
+            "test", "Test samples", figure, "These took no part in the calibration. Bars are 95 % intervals."
+        )
+        yield table_of_test(model.test)
+    yield _merit_table(models)
+    if model.ranking:
+        yield _ranking(model, analyte)
+
+
+CALIBRATE = Tab("calibrate", "Calibrate", [DATA, controls(), shown("show", "beside", "sample")], _calibrate)
