@@ -1,6 +1,7 @@
 """The exact head-space posterior beside a general MCMC sampler, and how the default fit grows."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import emcee
 import numpy as np
@@ -20,11 +21,12 @@ from calibrant.core.univariate import (
 from harness import Row, compare, growth, timed
 
 READING = 1.5
-SHARES = [0.025, 0.5, 0.975]
+SHARES = [0.5, 0.025, 0.975]
 WALKERS, BURN_IN = 64, 300
-# At this length the sampler's interval ends are good to about 1 % of the interval's width, which
-# tests/core/test_univariate_posterior.py holds the integration to.
 STEPS = 4000
+# The sampler's standard error at that length, as a share of the interval's width, from 16 batches of a longer
+# chain. The integration is within 1 % of a brute-force sum, so the comparison favours the sampler.
+SAMPLER_ERROR = {"lognormal": 0.008, "student": 0.03}
 
 
 def integrated(data: Standards, errors: str) -> Array:
@@ -56,8 +58,8 @@ def sampled(data: Standards, errors: str) -> Array:
     return np.quantile(sampler.get_chain(discard=BURN_IN)[:, :, 3], SHARES)
 
 
-def agree(ours: Array, theirs: Array) -> bool:
-    return bool(np.abs(ours - theirs).max() < 0.03 * np.ptp(ours))
+def agree(errors: str, ours: Array, theirs: Array) -> bool:
+    return bool(np.abs(ours - theirs).max() < 3 * SAMPLER_ERROR[errors] * np.ptp(ours))
 
 
 def simulated(size: int) -> Standards:
@@ -70,9 +72,9 @@ def run() -> Iterator[Row]:
     for errors, name in (("lognormal", "log-normal"), ("student", "Student-t")):
         yield compare(
             f"Head-space posterior and one unknown, {name} errors, beside emcee",
-            lambda errors=errors: integrated(data, errors),
-            lambda errors=errors: sampled(data, errors),
-            agree,
+            partial(integrated, data, errors),
+            partial(sampled, data, errors),
+            partial(agree, errors),
             target=50,
         )
     seconds, _ = timed(lambda: fit(data).predict(Readings(y=[READING])))

@@ -114,14 +114,14 @@ PAGE = Page(
             "What does one outlier do?",
             {"data": "headspace-slip"},
             "One top standard reads 20 % low, and tilts the OLS line by over 5 %. The Bayesian fit turns to "
-            "Student-t errors, flags that standard, and keeps its slope within 1 % of the clean one, 1.036.",
+            "Student-t errors, flags that standard, and keeps its slope within 1 % of the clean one, 1.035.",
         ),
         Demo(
             "limit",
             "Is this driver over the limit?",
             {"tab": "predict"},
             "Driver A is just above 0.5 g/l, where the readings scatter least. OLS spreads one scatter "
-            "over the range, so its interval is about twice as wide there, and leaves more doubt.",
+            "over the range, so its interval is over twice as wide there, and leaves more doubt.",
         ),
         Demo(
             "drift",

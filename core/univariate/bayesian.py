@@ -147,10 +147,11 @@ class BayesianFit(Estimator):
         return found
 
     def rivals(self) -> dict[Candidate, Posterior]:
-        """Every candidate, and the lines through the origin, which are ranked but never assumed."""
+        """Every candidate, and the two best lines forced through the origin: ranked, but never assumed."""
         fitted, settings = dict(self.posteriors), self._settings
         if settings.degree == "auto" and settings.prior == "weak" and settings.errors != "linearised":
-            for line in (replace(item, origin=True) for item in self.posteriors if item.degree == 1):
+            lines = [replace(item, origin=True) for item in self.posteriors if item.degree == 1]
+            for line in lines[:2]:
                 if line not in fitted and not line.obstacle(self._x, self._y):
                     fitted[line] = line.posterior(self._x, self._y, settings)
         return fitted

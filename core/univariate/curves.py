@@ -116,7 +116,7 @@ class Polynomial(Curve):
         return self.design(x)
 
     def possible(self, theta: Array, x: Array) -> np.ndarray:
-        return (self.response(theta, x) > 0).all(axis=1) | self.linear
+        return (self.response(theta, x).min(axis=1) > 0) | self.linear
 
     def gradient(self, theta: Array, x: Array) -> Array:
         design = self.design(x)
@@ -129,7 +129,7 @@ class Polynomial(Curve):
 
     def first_guess(self, x: Array, y: Array) -> Array:
         design, weights = self.design(x), 1 / y if self.logarithmic else np.ones(y.size)
-        theta = np.linalg.lstsq((design * weights).T, y * weights)[0]
+        theta = np.linalg.lstsq((design * weights).T, y * weights)[0].astype(float)
         if not self.possible(theta[None], x)[0]:
             return np.eye(theta.size)[0] * y.mean() / design[0].mean()
         return theta

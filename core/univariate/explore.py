@@ -18,6 +18,7 @@ from calibrant.core.univariate.settings import UnknownSettings
 from calibrant.core.univariate.unknowns import UnivariatePredictions, distribution_of
 
 _MOST_STEPS = 24
+_KERNELS = 600
 
 
 @dataclass(frozen=True)
@@ -77,28 +78,29 @@ def parameter_posterior(model: UnivariateModel) -> Surface:
     ends = np.array([weighted_quantiles(column, weights, np.array([0.002, 0.998])) for column in pair.T])
     unit = (pair - ends[:, 0]) / np.diff(ends)[:, 0]
     kept = (np.abs(unit - 0.5) < 0.6).all(axis=1)
-    picked = unit[kept][
-        np.searchsorted(np.cumsum(weights[kept]), (np.arange(500) + 0.5) / 500 * weights[kept].sum())
-    ]
+    reached = np.cumsum(weights[kept])
+    picked = unit[kept][np.searchsorted(reached, (np.arange(_KERNELS) + 0.5) / _KERNELS * reached[-1])]
     # Kernels of the posterior's own shape, on points drawn in by as much as keeps its spread.
     centre, width = picked.mean(axis=0), 0.4
     whiten = np.linalg.inv(np.linalg.cholesky(np.cov(picked.T) + 1e-6 * np.eye(2))).T / width
     points = (picked - centre) * math.sqrt(1 - width**2) @ whiten
     steps = np.linspace(0, 1, 31)
     grid = (np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) - centre) @ whiten
+    grid, points = grid.astype(np.float32), points.astype(np.float32)  # three times as fast, and only drawn
     squared = (grid**2).sum(axis=1)[:, None] + (points**2).sum(axis=1) - 2 * grid @ points.T
     density = np.exp(-np.minimum(squared, 60) / 2).sum(axis=1).reshape(steps.size, steps.size)
     x, y = ends[:, :1] + np.diff(ends) * steps
-    return Surface(x, y, density / density.max())
+    return Surface(x, y, (density / density.max()).astype(float))
 
 
 def response_densities(model: UnivariateModel) -> list[tuple[float, Array, Array]]:
     """The paper's Figure 1: at up to five levels, responses and their density p(y | x, standards)."""
-    levels, average = np.unique(model.used.x), _bayesian(model).average
+    levels, average = np.unique(model.used.x), _bayesian(model).average.main()
     found = []
     for x in levels[np.unique(np.linspace(0, levels.size - 1, 5).round().astype(int))].tolist():
         density = average.predictive(x)
-        y = np.linspace(*density.quantile([0.001, 0.999]), 61)
+        low, high = density.quantile([0.003, 0.997])
+        y = np.linspace(low, high, 101)
         found.append((x, y, density.at(y)))
     return found
 

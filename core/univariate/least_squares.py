@@ -84,7 +84,7 @@ class LeastSquares:
             fit = self.take(kept)
         return ~np.isin(np.arange(self.x.size), kept)
 
-    def _about_levels(self) -> tuple[Array, Array]:
+    def _about_levels(self) -> tuple[Array, np.ndarray]:
         """Each residual less its level's mean, and the number of readings at its level."""
         _, level, count = np.unique(self.x, return_inverse=True, return_counts=True)
         return self.residuals - (np.bincount(level, self.residuals) / count)[level], count[level]

@@ -41,7 +41,9 @@ class Levels:
             return cls(x, values, np.ones(x.size), np.zeros(x.size))
         levels, level, count = np.unique(x, return_inverse=True, return_counts=True)
         mean = np.bincount(level, values) / count
-        return cls(levels, mean, count.astype(float), np.bincount(level, (values - mean[level]) ** 2))
+        return cls(
+            levels, mean, count.astype(float), np.bincount(level, (values - mean[level]) ** 2).astype(float)
+        )
 
 
 @dataclass(frozen=True)

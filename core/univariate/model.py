@@ -129,7 +129,7 @@ class UnivariateModel(Model):
         estimator, used = self.estimator, self.used
         middle = np.array([used.x.mean()])
         lack_of_fit = self.weighted_fit.lack_of_fit()
-        summary = {
+        summary: dict[str, Any] = {
             "method": self.settings.method,
             "model": estimator.description,
             "standards": used.x.size,

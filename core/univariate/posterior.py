@@ -179,10 +179,18 @@ class Average:
     def leader(self) -> Posterior:
         return self.members[0]
 
+    def _only(self, kept: list[int]) -> "Average":
+        return Average([self.members[place] for place in kept], self.log_weights[kept])
+
     def additive(self) -> "Average":
         """Those that still hold at a blank."""
-        kept = [place for place, member in enumerate(self.members) if not member.curve.logarithmic]
-        return Average([self.members[place] for place in kept], self.log_weights[kept])
+        return self._only(
+            [place for place, member in enumerate(self.members) if not member.curve.logarithmic]
+        )
+
+    def main(self) -> "Average":
+        """Those that would show in a plot."""
+        return self._only(np.flatnonzero(self.log_weights > math.log(0.03)).tolist())
 
     def variances(self, x: Array) -> tuple[Array, Array]:
         """Of a reading and of the curve, on average, for additive members."""

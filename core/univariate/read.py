@@ -42,7 +42,7 @@ def read_readings(files: Sequence[File], options: ReadingsOptions | None = None)
     internal = internal or roles.internal_standard(responses)
     name = name or _names(roles, "sample", ("name", "level", ""))
     y = roles.signals(responses, internal, np.ones(len(roles.table.lines), dtype=bool))
-    roles.skip(~np.isfinite(y).any(axis=1), "for want of a response")
+    roles.skip(np.isfinite(y).sum(axis=1) == 0, "for want of a response")
     factors = np.ones(len(y))
     if found := roles.having("dilution"):
         factors = np.nan_to_num(roles.numbers(roles.take(found[0], "dilution factor")), nan=1.0)

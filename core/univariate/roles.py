@@ -1,7 +1,7 @@
 """Gives the columns of a table their roles, and asks where it cannot be sure."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, SupportsIndex
 
 import numpy as np
 
@@ -122,7 +122,7 @@ class Roles:
                 )
         return column.values
 
-    def fault(self, row: int, item: Labelled, problem: str) -> InputError:
+    def fault(self, row: SupportsIndex, item: Labelled, problem: str) -> InputError:
         return InputError(f"Row {self.table.lines[row]}, column {item.title!r}: {problem}")
 
     def signals(self, responses: Sequence[Labelled], internal: Labelled | None, rows: np.ndarray) -> Array:
