@@ -35,6 +35,14 @@ def unpack(files: Sequence[File]) -> list[File]:
     return unpacked
 
 
+def _name(entry: zipfile.ZipInfo) -> str:
+    name = entry.filename.replace("\\", "/")
+    try:  # macOS writes UTF-8 without saying so
+        return name.encode("cp437").decode()
+    except UnicodeError:
+        return name
+
+
 class _Unpacker:
     def __init__(self) -> None:
         self._bytes = self._files = 0
@@ -65,7 +73,7 @@ class _Unpacker:
 
     def _unzip(self, file: File) -> list[File] | None:
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            entries = {entry.filename.replace("\\", "/"): entry for entry in archive.infolist()}
+            entries = {_name(entry): entry for entry in archive.infolist()}
             is_workbook = bool(_WORKBOOK_PARTS & set(entries))
             self._count(
                 sum(entry.file_size for entry in entries.values()), 1 if is_workbook else len(entries)

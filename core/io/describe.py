@@ -91,7 +91,8 @@ def _warn_of_text(column: Column | None, table: Table, notes: Notes) -> None:
 def files_beside(path: str | Path, options: ReadOptions | None = None) -> list[File]:
     """A concentration table with the matrix files that it names, from its folder; or a zip of them all."""
     table = File.open(path)
-    notes = Notes(options)
+    # Only the names are needed here, and they do not depend on the decimal mark.
+    notes = Notes(options or ReadOptions(decimal="point"))
     if unpack([table]) != [table]:
         return [table]
     sources = open_sources([table], notes)

@@ -36,11 +36,12 @@ def _kind_of_scans(items: list[Scans]) -> Kind:
 def _kind_of_block(block: Block) -> Kind:
     across, down = axis_across(block), first_axis_down(block)
     names = {axis_name_in(title) for title in block.titles[:3]}
-    if {"excitation", "emission"} <= names or read_head(block).maker == "Cary Eclipse":
+    maker = read_head(block).maker
+    if {"excitation", "emission"} <= names or maker == "Cary Eclipse":
         return "matrix"
     if across and down and _are_two_axes(block, across, down):
         return "matrix"
-    if across:
+    if across or maker:
         return "spectra"
     if down and len(block.columns) > 1:
         return _kind_of_columns(block, down)

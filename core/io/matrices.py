@@ -18,6 +18,7 @@ from calibrant.core.io.sources import Source
 from calibrant.core.io.titles import axis_name_in, means_axis, split_unit, x_unit_in
 
 _EXCITATION = re.compile(r"(?<![a-z])ex(?:c|citation)?[ _=:]*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
+_STOKES_SHIFT = 15  # nm
 _NO_MATRIX = "It holds no matrix. Give one axis along the top row, and the other down the first column."
 
 
@@ -213,13 +214,12 @@ def _check_ends(matrix: Matrix, block: Block, notes: Notes) -> Matrix:
 
 def _from_corner(matrix: Matrix, corner: str, notes: Notes) -> Matrix:
     """A corner such as 'emission (nm)\\excitation (nm)' names both axes; 'Time (min)' names the rows."""
-    down, backslash, across = corner.partition("\\")
-    if not backslash:
-        unit = matrix.row_unit or x_unit_in(corner)
-        name = axis_name_in(corner) if not (is_spectral(matrix.rows) and is_spectral(matrix.columns)) else ""
-        if axis_name_in(corner) == "time" and not re.search("/ ?wave", corner, re.IGNORECASE):
-            name = "time"
-        return _with_names(matrix.replace(row_name=name, row_unit=unit), notes)
+    # With a slash the order varies from maker to maker, so it counts only where the ranges cannot tell.
+    is_pair = {axis_name_in(part) for part in corner.split("/")} == {"excitation", "emission"}
+    is_close = abs(matrix.rows.mean() - matrix.columns.mean()) < _STOKES_SHIFT
+    down, divider, across = corner.partition("/" if is_pair and is_close else "\\")
+    if not divider:
+        return _with_names(_with_row_label(matrix, corner), notes)
     (row_name, row_unit), (column_name, column_unit) = _axis_label(down), _axis_label(across)
     return matrix.replace(
         row_name=row_name,
@@ -227,6 +227,16 @@ def _from_corner(matrix: Matrix, corner: str, notes: Notes) -> Matrix:
         column_name=column_name,
         column_unit=column_unit or matrix.column_unit,
     )
+
+
+def _with_row_label(matrix: Matrix, corner: str) -> Matrix:
+    parts = {axis_name_in(part): part for part in corner.split("/")}
+    if {"time", "wavelength"} <= set(parts):
+        corner = parts["wavelength" if _is_optical(matrix.rows) else "time"]
+    name = axis_name_in(corner)
+    if name != "time" and _is_optical(matrix.rows) and _is_optical(matrix.columns):
+        name = ""  # it may be meant for either axis
+    return matrix.replace(row_name=name, row_unit=matrix.row_unit or x_unit_in(corner))
 
 
 def _axis_label(text: str) -> tuple[str, str]:

@@ -62,6 +62,13 @@ class ReadOptions(Settings):
     transpose: bool = setting(
         False, "Swap rows and columns", "Turn each matrix the other way round after reading.", per_data=True
     )
+    axis: Span | None = setting(
+        None,
+        "Axis range",
+        "LO:HI, to give the points evenly spaced values where the file has none or the wrong ones.",
+        placeholder="as the file says",
+        per_data=True,
+    )
     x_unit: str | None = setting(
         None,
         "Axis unit",

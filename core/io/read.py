@@ -107,12 +107,7 @@ def _table(source: Source, notes: Notes) -> Table:
         within(len(block.rows) * len(block.columns), MAX_CELLS, "cells")
         source.report(notes)
         numbers = [title for title in block.titles if is_number(title)]
-        if (
-            numbers
-            and len(block.columns) < 8
-            and notes.options.header_row is None
-            and block.header is not None
-        ):
+        if len(numbers) == 1 and notes.options.header_row is None and block.header is not None:
             notes.warn(
                 f"Row {block.line(block.header)} was taken for the header, though it has the number "
                 f"{quoted(numbers[0])}. If it is data, set header_row=0."

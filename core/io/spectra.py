@@ -96,6 +96,8 @@ def _from_block(block: Block, notes: Notes, doubtful: bool) -> list[Scans]:
     notes.fact("Orientation", layout)
     notes.offer("orientation")
     export = read_head(block)
+    if export.channels[1:] and notes.options.block:
+        export = export._replace(y_unit=y_unit_in(notes.options.block))
     for item in items:
         item.x_unit, item.y_unit = item.x_unit or export.x_unit, item.y_unit or export.y_unit
     if export.points and export.points not in (items[0].x.size, len(block.rows)):
@@ -110,8 +112,15 @@ def _usable(scans: Scans, notes: Notes) -> Scans:
         raise InputError(
             "Many points of its axis stand more than once. Set orientation, or correct the axis."
         )
-    if not scans.has_axis:
-        notes.warn("It has no axis, so its points are only numbered.")
+    notes.offer("axis")
+    if span := notes.options.axis:
+        if span.step and abs((span.high - span.low) / span.step + 1 - scans.x.size) > 0.01:
+            raise InputError(
+                f"It has {scans.x.size:,} points, which the step of axis does not give. Leave it out."
+            )
+        scans.x = np.linspace(span.low, span.high, scans.x.size)[:: 1 if scans.x[0] <= scans.x[-1] else -1]
+    elif not scans.has_axis:
+        notes.warn("It has no axis, so its points are only numbered. Set axis to give them values.")
     scans.y[np.isinf(scans.y)] = np.nan
     if np.isnan(scans.y).all():
         raise NoDataError("It has no values.")

@@ -59,16 +59,21 @@ _AXIS_NAMES = {
 _SAMPLE = _words(
     r"(?:sample|specimen|file|spectrum) ?(?:s|id|name|no|nr|code|number)?|names?|id|label|code"
     r"|probe|proben\w+|echantillon|muestra|amostra|campione|monster|nom|nombre|standard|std"
-    r"|mixture|solution|unknown"
+    r"|mixture|solution|unknown|lab ?(?:no|nr|number)"
 )
+_COUNTED = (
+    r"sample|specimen|spectrum|lab|serial|batch|lot|rep|repeat|replicate|set|group|class|run|scan|order|row"
+    r"|position|well|vial|plate|fold|split|instrument|operator|month|day|date|time|timestamp|integration"
+)
+# Not any "number" or "index": octane number and refractive index are worth calibrating.
 _BOOKKEEPING = re.compile(
-    r"(?:.*[ _.-])?(?:id|no|nr|num|number|code|index|date|datum|year)\.?|#|unnamed: ?\d+"
-    r"|(?:timestamp|month|day|batch|lot|rep|repeat|replicate|set|group|class|run|scan|order|row|position"
-    r"|well|vial|plate|fold|split|instrument|operator|date|time)(?:[ _.-]?(?:\d+|time|name))?"
+    rf"(?:.*[ _.-])?(?:id|code|date|datum|year)|(?:(?:{_COUNTED})[ _.-]?)?(?:no|nr|num|number|index|#)\.?"
+    rf"|(?:{_COUNTED})(?:[ _.-]?(?:time|name|count))?|unnamed: ?\d+"
+    r"|temp|temperature|humidity|path ?length|dilution(?: factor)?"
 )
 _RAW_CHANNEL = re.compile(
     r"(?:dark|ref|reference|sample|background|white|scope|raw|pixel)"
-    r"(?: ?(?:signal|spectrum|counts|intensity))?"
+    r"(?: ?(?:signal|spectrum|counts|intensity|corrected.*))?|std?\.? ?dev\.?|sd"
 )
 _CONCENTRATION = _words(r"conc\w*|konz\w*|amount|content|level|dose|x|c")
 _RESPONSE = _words(r"responses?|signals?|abs\w*|area|height|intensity|counts|ratio|reading|y")
@@ -161,7 +166,9 @@ def means_response(title: str) -> bool:
 def means_bookkeeping(title: str) -> bool:
     """Whether numbers under this title count or date the samples, and are no concentrations."""
     # NO is nitric oxide.
-    return title != "NO" and bool(_BOOKKEEPING.fullmatch(_folded(title)) or _SAMPLE.fullmatch(_folded(title)))
+    return title != "NO" and bool(
+        _BOOKKEEPING.fullmatch(_folded(split_unit(title)[0])) or _SAMPLE.fullmatch(_folded(title))
+    )
 
 
 def is_usual_title(text: str) -> bool:

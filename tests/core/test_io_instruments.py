@@ -71,7 +71,7 @@ def test_jcamp_missing_values_comments_and_spellings():
         (["400 1 2 3"], 4, "3 points, but its header says 4"),
         (["400AJJ", "402DJ"], 4, "check value"),
         (["400As99999999999"], 4, "more points"),
-        (["400 1 2 3"], 10**12, "the limit"),
+        (["400 1 2 3"], 10**12, "claims more points"),
         (["400 1 2 # 3"], 4, "'#'"),
     ],
 )

@@ -57,6 +57,12 @@ def test_diode_array_either_way_round():
     assert down.values.tolist() == across.values.T.tolist() == VALUES
 
 
+def test_corner_names_the_axes_where_their_ranges_are_alike():
+    matrix = read("EX Wavelength/EM Wavelength,300,305,310|300,1,5,2|305,7,3,9|310,4,8,6")
+
+    assert (matrix.row_name, matrix.column_name) == ("excitation", "emission")
+
+
 def test_bare_numbers_are_a_matrix_with_numbered_axes():
     matrices = read_matrices([text_file("0.1,0.5,0.2|0.7,0.3,0.9|0.4,0.8,0.6")])
 

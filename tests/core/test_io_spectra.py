@@ -86,6 +86,28 @@ def test_roles_and_their_overrides():
         read(text, reference_columns="Protein")
 
 
+def test_numbers_that_are_worth_calibrating_and_those_that_are_not():
+    spectra = read("Lab no.,Octane number,Refractive index,Temperature (°C),400,402|7,87,1.4,21.5,.1,.2")
+
+    assert (spectra.names, list(spectra.references)) == (("7",), ["Octane number", "Refractive index"])
+
+
+def test_axis_can_be_given():
+    text = "name," + ",".join(f"V{n}" for n in range(1, 10)) + "|a,1,4,2,5,3,7,6,9,8"
+
+    assert read(text, axis="850:1050").x.tolist() == list(range(850, 1051, 25))
+    with pytest.raises(InputError, match="9 points"):
+        read(text, axis="850:1050:2")
+
+
+def test_titles_keep_their_points_among_decimal_commas():
+    spectra = read("s;998.125;999.375;1000.625|a;0,1;1,234;0,2|b;0,4;0,6;0,5")
+
+    assert (spectra.x.tolist(), spectra.y[0, 1]) == ([998.125, 999.375, 1000.625], 1.234)
+    with pytest.raises(AmbiguousInputError, match="2,618"):
+        read("s\t850.5\t852.5|a\t2,618\t2,619|b\t2,834\t2,838")
+
+
 def test_two_possible_axes_are_asked_about():
     text = ",500,510,520|400,1,3,2|402,4,6,5|404,7,9,8"
 
@@ -115,11 +137,38 @@ def test_refusals(text, message):
         read(text)
 
 
-def test_raw_channels_are_no_samples():
-    text = "Wave,Sample,Dark,Reference,Absorbance|400,50,1,90,.1|402,40,1,91,.3|404,45,1,92,.2"
+@pytest.mark.parametrize(
+    ("head", "y_unit", "other"),
+    [
+        ("Wavelength (nm),Absorbance (AU),Std.Dev.", "absorbance", "Std.Dev."),
+        ("Scans: 9|Wave ,Sample ,Dark |[nm] ,[counts] ,[counts]|", "intensity", "Dark"),
+        ("ORIGIN,JASCO|YUNITS,ABSORBANCE|Y2UNITS,HT [V]|NPOINTS,3|XYDATA", "absorbance", "HT [V]"),
+    ],
+)
+def test_other_channels_of_a_measurement_are_no_samples(head, y_unit, other):
+    text = f"{head}|400,.1,7|402,.3,9|404,.2,8"
 
-    assert read(text).y.tolist() == Y[:1]
-    assert read(text, block="Dark").y.tolist() == [[1, 1, 1]]
+    spectra = read(text)
+
+    assert (spectra.names, spectra.y.tolist(), spectra.y_unit) == (("data",), Y[:1], y_unit)
+    assert read(text, block=other).y.tolist() == [[7, 9, 8]]
+
+
+@pytest.mark.parametrize(
+    ("head", "x_unit", "y_unit"),
+    [
+        ("Created as New Dataset,Sample 1 By Analyst|cm-1,A", "cm-1", "absorbance"),
+        ('"CS-1 - RawData"|"Wavelength nm.","R%"', "nm", "%R"),
+        ("Data mode:,%T|Peaks|No.,Apex (nm),Height|1,402,.3||Data Points|nm,Data", "nm", "%T"),
+        ("Wavenumber [1/cm],Transmittance", "cm-1", "transmittance"),
+        ("λ / µm,log(1/R)", "um", "log(1/R)"),
+    ],
+)
+def test_units_in_the_head_of_an_export(head, x_unit, y_unit):
+    spectra = read(f"{head}|400,.1|402,.3|404,.2")
+
+    assert (spectra.names, spectra.y.tolist()) == (("data",), Y[:1])
+    assert (spectra.x_unit, spectra.y_unit) == (x_unit, y_unit)
 
 
 @pytest.mark.parametrize("packed", [False, True])

@@ -1,5 +1,6 @@
 """Lines of delimited text to a grid: finds the separator and the decimal mark."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -25,11 +26,11 @@ _OPENS_QUOTE = re.compile(r'(?:^|[,;\t|] ?)"[^"]*$')
 
 def read_delimited(lines: list[str], notes: Notes, one_column_possible: bool) -> Grid:
     records, numbers = _records(lines)
+    separator = _SEPARATORS.get(notes.options.delimiter, "")
+    if records and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', records[0], re.IGNORECASE)):
+        records, numbers, separator = records[1:], numbers[1:], separator or declared[1].strip('"')
     if not records:
         raise NoDataError("It is empty.")
-    separator = _SEPARATORS.get(notes.options.delimiter, "")
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', records[0], re.IGNORECASE):
-        records, numbers, separator = records[1:], numbers[1:], separator or declared[1].strip('"')
     sample = [records[row] for row in spread(len(records), _SAMPLE_LINES)]
     separator = separator or _find_separator(
         [_shortened(line) for line in sample], notes, one_column_possible
@@ -38,7 +39,7 @@ def read_delimited(lines: list[str], notes: Notes, one_column_possible: bool) ->
         separator = GAPS
     elif separator == " ":
         _quote_names(records)
-    mark = choose_mark([split_line(line, separator, _SAMPLE_CELLS) for line in sample], separator, notes)
+    mark = choose_mark(_telling_rows(records, separator), separator, notes)
     names = {sign: name for name, sign in _SEPARATORS.items()} | {GAPS: "space", ONE_COLUMN: "none"}
     notes.fact("Separator", names.get(separator, separator))
     notes.offer("delimiter")
@@ -49,9 +50,24 @@ def choose_mark(rows: Sequence[Sequence[str]], separator: str, notes: Notes) -> 
     notes.offer("decimal")
     mark: Mark = "," if notes.options.decimal == "comma" else "."
     if notes.options.decimal == "auto":
-        mark = find_mark([[clean(cell) for cell in row[:_SAMPLE_CELLS]] for row in rows], separator)
+        mark = find_mark([_telling_cells(row) for row in rows], separator)
     notes.fact("Decimal mark", "comma" if mark == "," else "point")
     return mark
+
+
+def _telling_rows(records: list[str], separator: str) -> list[list[str]]:
+    """Rows from all over the file, and of those with a mark in them, in case these are few."""
+    other = '"' if separator == "," else ","
+    marked = [row for row, line in enumerate(records) if "." in line or other in line]
+    most = max(min(_SAMPLE_LINES, 500_000 // len(records[len(records) // 2])), 6)
+    rows = {*spread(len(records), most), *(marked[n] for n in spread(len(marked), most // 2))}
+    return [split_line(records[row], separator) for row in sorted(rows)]
+
+
+def _telling_cells(row: Sequence[str]) -> dict[int, str]:
+    """The first cells of a row and the first of the others with a mark, by their columns."""
+    marked = (n for n, cell in enumerate(row) if n < _SAMPLE_CELLS // 3 or "," in cell or "." in cell)
+    return {column: clean(row[column]) for column in itertools.islice(marked, _SAMPLE_CELLS)}
 
 
 def _records(lines: list[str]) -> tuple[list[str], list[int]]:

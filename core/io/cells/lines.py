@@ -97,14 +97,15 @@ def _fill_in_bulk(grid: Grid, lines: list[str], rows: range) -> bool:
     start, stop = _plain_stretch(split_line(lines[rows.start], grid.separator))
     if start == stop:
         return False
-    stretches, others = zip(
-        *(_cut(line, grid.separator, start, stop, width) for line in lines[span]), strict=True
-    )
-    values = _numbers(stretches, grid.mark)
+    if stop - start == width and grid.separator in ",;\t|" and not any('"' in line for line in lines[span]):
+        pieces: list[tuple[str, list[str]]] = [("\n".join(lines[span]).replace(grid.separator, "\n"), [])]
+    else:
+        pieces = [_cut(line, grid.separator, start, stop, width) for line in lines[span]]
+    values = _numbers("\n".join(stretch for stretch, _ in pieces), grid.mark)
     if values is None or values.size != len(rows) * (stop - start):
         return False
     grid.values[span, start:stop], grid.filled[span, start:stop] = values.reshape(len(rows), -1), True
-    for row, cells in zip(rows, others, strict=True):
+    for row, (_, cells) in enumerate(pieces, rows.start):
         for column, cell in zip(itertools.chain(range(start), range(stop, width)), cells, strict=True):
             if text := clean(cell):
                 grid.values[row, column], grid.filled[row, column] = to_number(text, grid.mark), True
@@ -129,9 +130,8 @@ def _cut(line: str, separator: str, start: int, stop: int, width: int) -> tuple[
     return stretch.replace(separator, "\n"), cells + before + after
 
 
-def _numbers(stretches: tuple[str, ...], mark: Mark) -> Floats | None:
-    """None unless all are plain numbers. The JSON parser rounds exactly, at four times numpy's speed."""
-    text = "\n".join(stretches)
+def _numbers(text: str, mark: Mark) -> Floats | None:
+    """A number a line, or else None. The JSON parser rounds exactly, at four times numpy's speed."""
     # The other mark would group thousands, and the rest let true, false and 1_000 pass for numbers.
     if any(sign in text for sign in "tf_" + ("." if mark == "," else ",")):
         return None

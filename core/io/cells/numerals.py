@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from calibrant.core.errors import AmbiguousInputError
@@ -79,20 +79,19 @@ def _readings(cell: str) -> dict[str, float]:
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
-def find_mark(rows: Sequence[Sequence[str]], separator: str) -> Mark:
+def find_mark(rows: Sequence[Mapping[int, str]], separator: str) -> Mark:
     """The decimal mark that these cells use. Asks where a wrong guess would be a factor of 1000."""
     votes: Counter[str] = Counter()
-    settled: set[tuple[int, str]] = set()  # (column, mark) where a cell below the first row shows its mark
-    doubtful: dict[tuple[int, str], str] = {}
-    hundreds = set()
+    witnesses: dict[str, set[int]] = {".": set(), ",": set()}  # the rows in which a cell shows its mark
+    doubtful: dict[tuple[int, str], str] = {}  # (column, mark) -> a cell such as 1,234
+    hundreds = set()  # columns with whole numbers just below a thousand
     for position, row in enumerate(rows):
-        for column, cell in enumerate(row):
+        for column, cell in row.items():
             readings = _readings(cell)
             if len(readings) == 1:
                 (mark,) = readings
                 votes[mark] += 1
-                if position:
-                    settled.add((column, mark))
+                witnesses[mark].add(position)
             elif len(set(readings.values())) == 2:
                 doubtful.setdefault((column, "," if "," in cell else "."), cell)
             elif position and readings and 100 <= abs(readings["."]) < 1000:
@@ -101,9 +100,9 @@ def find_mark(rows: Sequence[Sequence[str]], separator: str) -> Mark:
     usual: Mark = "," if separator == ";" else "."
     found: Mark = usual if votes[","] == votes["."] else "," if votes[","] > votes["."] else "."
     for (column, mark), cell in doubtful.items():
-        if mark != found and ((column, mark) in settled or not votes[found] or len(votes) > 1):
-            raise _ask(cell)
-        if not votes and column in hundreds and separator != ",":
+        # One row proves nothing, since a header is text to the program that saved it.
+        is_proven = len(witnesses[found]) > 1 and len(witnesses[mark]) <= 1
+        if (mark != found and not is_proven) or (not votes and column in hundreds and separator != ","):
             raise _ask(cell)
     return found if votes or doubtful else "."
 

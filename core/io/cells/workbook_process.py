@@ -9,7 +9,7 @@ import io
 import sys
 
 import orjson
-from python_calamine import CalamineWorkbook, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _MOST_MEMORY = 3 << 30
 
@@ -23,6 +23,8 @@ def main(most_cells: int) -> None:
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
     sheets, cells = [], 0
     for about in workbook.sheets_metadata:
+        if about.typ != SheetTypeEnum.WorkSheet:
+            continue
         sheet = workbook.get_sheet_by_name(about.name)
         cells += sheet.height * sheet.width
         if sheet.start and cells <= most_cells:

@@ -9,7 +9,7 @@ import numpy as np
 from calibrant.core.errors import InputError
 from calibrant.core.io.cells.numerals import to_number
 from calibrant.core.io.instruments.binary import damaged
-from calibrant.core.io.limits import MAX_VALUES, within
+from calibrant.core.io.limits import MAX_VALUES
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.scans import Floats, Scans
 from calibrant.core.io.titles import x_unit_in, y_unit_in
@@ -22,7 +22,8 @@ _REPEAT = dict(zip("STUVWXYZs", "123456789", strict=True))
 _COMPRESSED = re.compile(r"[@%A-DF-Za-df-s]|[eE](?![+-])")
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[^\s,;]", re.ASCII)
 _PACKED = re.compile(r"[@%A-Za-s][\d.]*|[+-]?[\d.]+(?:[eE][+-]\d\d(?![\d+-]))?|[^\s,;]", re.ASCII)
-_MOST_POINTS = 5_000_000
+_FREE_POINTS = 500_000
+_POINTS_A_LETTER = 10
 
 
 @dataclass
@@ -55,11 +56,14 @@ def read(lines: list[str], notes: Notes) -> list[Scans]:
     spectra = [block for block in blocks if block.table in ("XYDATA", "XYPOINTS")]
     if not (spectra := spectra or [block for block in blocks if block.table == "PEAKTABLE"]):
         raise InputError("It has no ##XYDATA or ##XYPOINTS table. Export each spectrum as a plain block.")
-    within(int(sum(abs(block.number("NPOINTS", 0)) for block in spectra)), MAX_VALUES, "points in its header")
+    # Repeat counts let a few letters stand for any number of points.
+    room = min(_FREE_POINTS + _POINTS_A_LETTER * sum(map(len, lines)), MAX_VALUES)
+    if sum(abs(block.number("NPOINTS", 0)) for block in spectra) > room:
+        raise damaged("its header claims more points than the file can hold")
     scans = []
     for block in spectra:
-        scans.append(_scan(block, notes, alone=len(spectra) == 1))
-        within(scans[-1].x.size * len(scans), MAX_VALUES, "points")
+        scans.append(_scan(block, notes, room, alone=len(spectra) == 1))
+        room -= scans[-1].x.size
     return scans
 
 
@@ -92,10 +96,10 @@ def _blocks(lines: list[str]) -> list[_Block]:
     return blocks
 
 
-def _scan(block: _Block, notes: Notes, alone: bool) -> Scans:
+def _scan(block: _Block, notes: Notes, room: int, alone: bool) -> Scans:
     stated = block.number("NPOINTS", 0)
     if "++" in block.labels[block.table]:
-        y = _ordinates(block.lines, int(min(stated, _MOST_POINTS)) or _MOST_POINTS)
+        y = _ordinates(block.lines, int(stated) or room)
         # The axis follows from the count, so a wrong count would shift every point.
         if stated and y.size != stated:
             raise damaged(f"it holds {y.size:,} points, but its header says {stated:,.0f}")
@@ -117,7 +121,7 @@ def _scan(block: _Block, notes: Notes, alone: bool) -> Scans:
     ):
         notes.warn(f"Its first value is {y[0]:g}, but its header says {first:g}.")
     title, x_label, y_label = (block.labels.get(label, "") for label in ("TITLE", "XUNITS", "YUNITS"))
-    y_unit = y_unit_in(f"{y_label}") or ("" if "ARBITRARY" in y_label.upper() else y_label.lower())
+    y_unit = y_unit_in(y_label) or ("" if "ARBITRARY" in y_label.upper() else y_label.lower())
     if "INTERFEROGRAM" in block.labels.get("DATATYPE", "").upper():
         y_unit = "interferogram"
     return Scans(["" if alone else title], x, y[None], x_unit_in(x_label) or x_label, y_unit, alias=title)

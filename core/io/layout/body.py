@@ -69,7 +69,7 @@ def _grown(survey: Survey, header: int | None) -> Indices:
     while (
         first
         and survey.is_like_seed(runs[first - 1])
-        and _joins(survey, *runs[first - 1 : first + 1], header)
+        and _joins(survey, runs[first - 1], runs[first], header)
     ):
         first -= 1
     while runs[last + 1 : last + 2] and survey.is_like_seed(runs[last + 1]):

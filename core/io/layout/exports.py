@@ -25,6 +25,7 @@ _X_UNIT = re.compile(r"^(?:x ?-?units?[:=\t ]+|#gr\n)(.+)", re.MULTILINE | re.IG
 _Y_UNIT = re.compile(
     r"^(y ?-?units?|(?:data|photometric|measuring|y) mode)[:=\t ]+(.+)", re.MULTILINE | re.IGNORECASE
 )
+_CHANNEL = re.compile(r"^Y\d?UNITS\t(.+)", re.MULTILINE)
 _PERKINELMER_Y = re.compile(r"^#GR\n.*\n(A|%T|%R)$", re.MULTILINE)
 _RANGE_END = re.compile(r"^E([XM]) +End WL:\W+(\d+(?:[.,]\d+)?)", re.MULTILINE)
 
@@ -34,6 +35,7 @@ class Export(NamedTuple):
     x_unit: str
     y_unit: str
     points: int | None
+    channels: list[str]  # what each column after the axis holds, where the head says
     ends: dict[str, float]  # "emission" or "excitation" -> its last wavelength
 
 
@@ -47,6 +49,7 @@ def read_head(block: Block) -> Export:
         x_unit=x_unit_in(x_unit[1]) if x_unit else "",
         y_unit=_y_unit(text),
         points=int(points[1] or points[2]) if points else None,
+        channels=[channel.strip() for channel in _CHANNEL.findall(text)],
         ends={
             "excitation" if axis == "X" else "emission": float(end.replace(",", "."))
             for axis, end in _RANGE_END.findall(text)

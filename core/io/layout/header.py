@@ -6,7 +6,7 @@ from calibrant.core.io.cells.numerals import is_missing
 from calibrant.core.io.layout.survey import Survey
 from calibrant.core.io.notes import NoDataError
 from calibrant.core.io.scans import Indices, is_even, is_ordered, is_smooth, is_spectral
-from calibrant.core.io.titles import means_axis, means_sample
+from calibrant.core.io.titles import is_usual_title, means_axis, means_sample
 
 _MOST_ROWS_ABOVE = 40
 _MOST_NOTES = 2  # rows between a header and its data
@@ -44,6 +44,8 @@ def _header_above(survey: Survey, first: int) -> int | None:
     nearest = next((n for n, row in enumerate(rows[: _MOST_NOTES + 1]) if survey.covers(row)), None)
     if nearest is None or survey.is_detail(rows[nearest]):
         return None
+    if nearest and survey.extents[rows[nearest]] < survey.extent - (survey.extent > 7):
+        return None
     stack = [rows[nearest]]  # full rows in a row, from the lowest up
     for row in rows[nearest + 1 :]:
         if not survey.covers(row) or survey.after_gap(stack[-1]) or survey.is_detail(row):
@@ -58,7 +60,8 @@ def _header_above(survey: Survey, first: int) -> int | None:
     ):
         return None
     while stack[1:] and survey.is_units(stack[0]):
-        if is_narrow and stack[2:] and not survey.usual_titles(stack[1]):
+        upper_is_detail = is_narrow and (key := survey.key_cell(stack[1])) and not is_usual_title(key)
+        if upper_is_detail and (stack[2:] or means_axis(survey.key_cell(stack[0]))):
             break
         stack.pop(0)
     # Below the header may stand a sample with text for its value, or the labels of a table on its side.
@@ -82,6 +85,8 @@ def _outranks(survey: Survey, row: int, below: Indices, above: int) -> bool:
 
 def _is_header(survey: Survey, row: int, below: Indices) -> bool:
     corner, has_titles = survey.key_cell(row), not all(map(is_missing, survey.texts(row)))
+    if corner.casefold() == "blank":
+        return False
     if survey.numeric[row, survey.key]:
         return has_titles or _is_bare_axis(survey, row, below) or _has_axis_and_title(survey, row, below)
     if has_titles or not corner:

@@ -9,6 +9,7 @@ from calibrant.core.errors import InputError
 from calibrant.core.io.cells.numerals import is_missing
 from calibrant.core.io.layout.axes import Axis, axis_down, continues_axis, first_axis_down
 from calibrant.core.io.layout.block import Block, to_column
+from calibrant.core.io.layout.exports import read_head
 from calibrant.core.io.layout.roles import assign_roles
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
@@ -26,6 +27,7 @@ from calibrant.core.io.titles import (
 )
 
 _MOST_ROLES = 24
+_MOST_CHANNELS = 12
 _RESULTS = ("absorbance", "mAU", "log(1/R)", "Kubelka-Munk", "%T", "transmittance", "%R", "reflectance")
 
 
@@ -54,6 +56,8 @@ def read_columns(block: Block, notes: Notes) -> list[Scans]:
         scans.y_unit = y_unit
         scans.names = ["" if alike and any(above) else _name(block, column) for column in columns]
         if len(signals) == 1:
+            if scans.names == ["A"]:  # alone, it is the symbol for absorbance
+                scans.names, scans.y_unit = [""], "absorbance"
             scans.alias = above[starts[owner]]
         else:
             paired = above[starts[owner]] if len(axes) > 1 and len(columns) == 1 else ""
@@ -71,11 +75,12 @@ def _axes(block: Block) -> list[Axis]:
     title = block.titles[start]
     is_called = means_axis(title)
     top = block.grid.values[block.rows[:30]]
-    is_copy = np.isclose(top, first.values[:30, None], rtol=0, atol=0, equal_nan=True).all(axis=0)
+    copies = set(np.flatnonzero(((top == first.values[:30, None]) | np.isnan(top[:, [start]])).all(axis=0)))
     repeats = [
         column
         for column in later
-        if (is_called and re.sub(r"\.\d+$", "", block.titles[column]) == title) or is_copy[column]
+        if (is_called and re.sub(r"\.\d+$", "", block.titles[column]) == title)
+        or (column in copies and block.is_numeric(start))
     ]
     if len(later) % 2 and later[1:] and all(_is_own_axis(block, column, first) for column in later[1::2]):
         repeats = later[1::2]
@@ -103,19 +108,23 @@ def _is_signal(block: Block, column: int) -> bool:
 
 
 def _without_raw_channels(block: Block, signals: list[int], notes: Notes) -> list[int]:
-    """One measurement may come with its dark, reference and sample signals, or in several units."""
-    kinds = [signal_alone(block.titles[column]) for column in signals[:12]]
-    one_sample = all(
-        kind or means_raw_channel(block.titles[n]) for kind, n in zip(kinds, signals, strict=False)
-    )
+    """One measurement may come with its dark and reference signals, its scatter, or in several units."""
+    titles = [block.titles[column] for column in signals]
+    if not 1 < len(signals) <= _MOST_CHANNELS or (len(set(titles)) < len(titles) and any(titles)):
+        return signals
+    if not any(titles):
+        channels = read_head(block).channels
+        is_named = len(set(channels)) == len(signals)
+        return [signals[channels.index(notes.choose("block", channels))]] if is_named else signals
+    kinds = [signal_alone(title) for title in titles]
     results = [kind for kind in kinds if kind in _RESULTS]
-    if not (1 < len(signals) <= 12 and one_sample and results and len(set(results)) == len(results)):
+    all_channels = all(kind or means_raw_channel(title) for kind, title in zip(kinds, titles, strict=True))
+    has_dark = any(title.casefold().startswith("dark") for title in titles)
+    if not (all_channels and (results or has_dark)) or sum(map(means_axis, block.titles)) > 1:
         return signals
-    if sum(means_axis(block.titles[column]) for column in block.columns) > 1:
-        return signals
-    best = signals[kinds.index(min(results, key=_RESULTS.index))]
-    titles = {block.titles[column]: column for column in [best, *signals]}
-    return [titles[notes.choose("block", list(titles))]]
+    sample = next((title for title in titles if means_sample(title)), titles[0])
+    best = titles[kinds.index(min(results, key=_RESULTS.index))] if results else sample
+    return [signals[titles.index(notes.choose("block", [best, *titles]))]]
 
 
 def _report_roles(block: Block, axes: list[int], signals: list[int], notes: Notes) -> None:
@@ -138,7 +147,7 @@ def _y_unit(block: Block, column: int) -> str:
 
 def _name(block: Block, column: int) -> str:
     title = block.titles[column]
-    if signal_alone(title) or title.casefold() in ("y", "data", "value", "values", "signal"):
+    if signal_alone(title) or title.casefold() in ("y", "data", "value", "values", "signal", "sample"):
         return ""
     name, unit = split_unit(title)
     return name if y_unit_in(unit) else title

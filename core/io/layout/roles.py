@@ -16,6 +16,7 @@ from calibrant.core.io.scans import Floats, is_counter
 from calibrant.core.io.titles import means_bookkeeping, means_sample
 from calibrant.core.wording import listing
 
+_MOST_LEVELS = 12
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*|\d{1,2}:\d\d.*|\d{1,2}[ -][^\W\d]{3,9}[ -]\d{2,4}")
 
 
@@ -60,7 +61,7 @@ def name_column(columns: Sequence[Column], notes: Notes) -> Column | None:
     free = [column for column in columns if any(column.text) and not _is_chosen(column, notes)]
     texts = [column for column in free if _is_text(column) and not _DATE.fullmatch(column.text[0])]
     called = [column for column in free if _is_called_name(column)]
-    untitled = [column for column in free[:1] if _is_untitled(column) and _is_whole(column.values)]
+    untitled = [column for column in free[:1] if _numbers_samples(column)]
     # Of several, a title such as "sample" counts most, then names that differ from each other.
     ranked = [
         *sorted(called, key=lambda column: (not _is_varied(column), not _is_text(column))),
@@ -82,7 +83,10 @@ def _is_varied(column: Column) -> bool:
     )
 
 
-def _is_whole(values: Floats) -> bool:
+def _numbers_samples(column: Column) -> bool:
+    values = column.values
+    if not _is_untitled(column):  # 1, 2, 3, 4, 5 may well be concentrations
+        return values.size > _MOST_LEVELS and is_counter(values) and not column.unit
     return bool((values % 1 == 0).all() and np.unique(values).size == values.size)
 
 
