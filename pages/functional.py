@@ -124,7 +124,7 @@ PAGE = Page(
             "correlated",
             "Why does correlated noise hurt?",
             {"data": "functional-correlated", "tab": "curves"},
-            "This noise is as strong as in the white-noise example, but it is smooth, so it looks "
+            "This noise is about as strong as in the white-noise example, but it is smooth, so it looks "
             "like a curve. "
             "It no longer averages out over the wavelengths, and the error of OLS-K in A doubles.",
         ),
@@ -155,7 +155,7 @@ PAGE = Page(
             "outlier",
             "What does an outlier look like?",
             {"method": "pls", "sample": "T044"},
-            "T044 lies beyond both limits in the outlier plot: the other spectra cannot describe it. "
+            "T044 lies far above the limit in the outlier plot: the other spectra cannot describe it. "
             "It is also among the fattest samples, so excluding it would hide that the model is weak there.",
         ),
     ],

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibrant.core.functional.arrays import Floats
 
-_ITERATIONS = 4
+_ITERATIONS = 5
 
 
 def pcr_leave_one_out(scores: Floats, values: Floats, components: int) -> Floats:

@@ -99,9 +99,9 @@ def prepare(standards: Standards, analytes: Sequence[str], settings: FunctionalS
     rank, replicate, group = (np.unique(item[rows], return_inverse=True)[1] for item in numbers)
     if (different := np.unique(replicate).size) < LEAST_SAMPLES:
         raise InputError(
-            f"Only {count(different, 'different sample')} have a reference value for "
-            f"{listing(analytes)}, and "
-            f"{LEAST_SAMPLES} are needed. Replicates count once. Add samples, or choose fewer analytes."
+            f"There are reference values of {listing(analytes)} for {count(different, 'different sample')}, "
+            f"and {LEAST_SAMPLES} are needed. Replicates count once, as do spectra that are all the same. "
+            "Add samples, or choose fewer analytes."
         )
     x, raw = spectra.x, spectra.y if rows.all() else spectra.y[rows]
     ratio = ratio_unit(raw, spectra.y_unit) if "absorbance" in settings.preprocess else ""

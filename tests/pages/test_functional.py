@@ -1,0 +1,147 @@
+"""The functional page, through its views."""
+
+import numpy as np
+import pytest
+from functional_support import METHODS, example, fitted, open_samples
+
+from calibrant.components.blocks import Actions, Headline, Notice, Plot, Table
+from calibrant.core.functional import fit
+from calibrant.core.io import write_spectra
+from calibrant.core.io.model_file import save_model
+from calibrant.pages.functional import PAGE
+
+DEMOS = {demo.name: demo.values for demo in PAGE.demos}
+
+
+def shown(view):
+    outcome = view.show()
+    assert outcome.error is None, outcome.error
+    assert sum(isinstance(block, Headline) for block in outcome.blocks) == 1
+    return outcome.blocks
+
+
+def by_id(view):
+    return {block.id: block for block in shown(view) if hasattr(block, "id")}
+
+
+def headline(view):
+    return next(block for block in shown(view) if isinstance(block, Headline))
+
+
+def error(view, analyte):
+    shown(view)
+    return view.fitted().figures(analyte)["rmsecv"]
+
+
+def test_it_opens_on_ols_k_beside_pls(look):
+    view = look(PAGE)
+    assert headline(view).text == "fat is predicted with an error of 11.6 % by OLS-K, 14 B-splines"
+    assert "by PLS" in headline(view).detail
+    blocks = by_id(view)
+    assert {"OLS-K", "PLS"} <= {trace["name"] for trace in blocks["agreement"].figure["data"]}
+    assert {"curves", "outliers", "figures"} <= set(blocks)
+
+
+def test_predict_opens_on_the_tecator_test_set(look):
+    table = by_id(look(PAGE, tab="predict"))["test-figures"]
+    assert table.columns["SEP"] == pytest.approx([11.36, 11.12, 2.68], abs=0.005)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_shows_on_each_tab(look, method):
+    for tab in ("calibrate", "preprocess", "curves", "predict"):
+        shown(look(PAGE, data="functional-correlated", method=method, tab=tab, validation="test", folds="3"))
+
+
+@pytest.mark.parametrize("name", ["tecator", "functional-gaps", "functional-pah"])
+def test_each_example_shows_on_each_tab(look, name):
+    for tab in ("calibrate", "preprocess", "curves", "compare", "predict"):
+        assert any(isinstance(block, Plot) for block in shown(look(PAGE, data=name, tab=tab)))
+
+
+def test_a_click_shows_the_spectrum_and_the_button_excludes_it(look):
+    plot = by_id(look(PAGE))["outliers"]
+    name = next(trace for trace in plot.figure["data"] if trace["name"] == "Odd spectrum")["customdata"][0]
+    blocks = by_id(look(PAGE, {plot.on_click: name}))
+    assert np.array_equal(blocks["spectrum"].figure["data"][-1]["y"], example("tecator").y[int(name[1:]) - 1])
+    refitted = look(PAGE, blocks["exclusions"].items[0].values)
+    assert name not in refitted.fitted().validation.samples
+    assert Notice(f"Excluded: {name}.", "info") in shown(refitted)
+
+
+def test_auto_runs_as_a_study_and_gives_the_numbers_of_the_library(look, stored):
+    data = open_samples(25, scatter=0.05)
+    data = data.replace(references={"a": data.references["a"]})
+    token = stored(write_spectra(data, "mine"))
+    view = look(PAGE, data=token, unknowns=token)
+    assert by_id(view)["ranking"].columns["Verdict"].count("chosen") == 1
+    assert view.predictions().upper == pytest.approx(fit(data).predict(data).upper, abs=1e-9)
+    assert "AutoStudy" in view.script.text()
+
+
+def test_a_saved_model_predicts_without_the_calibration(look, stored):
+    model = fitted(open_samples(20), method="pls")
+    new = open_samples(3, seed=1).replace(references={})
+    view = look(
+        PAGE,
+        tab="predict",
+        model=stored(save_model(model)),
+        unknowns=stored(write_spectra(new, "new")),
+        unknown="s1",
+    )
+    assert {"estimates", "spectrum", "predictions"} <= set(by_id(view))
+    assert view.predictions().estimate == pytest.approx(model.predict(new).estimate)
+
+
+def test_the_script_reproduces_the_numbers(look, capsys):
+    view = look(PAGE, tab="predict", method="pls", preprocess="d2,snv", basis="20")
+    shown(view)
+    names = {}
+    exec(view.script.text(), names)
+    assert np.array_equal(names["predictions"].upper, view.predictions().upper)
+
+
+def test_the_study_shows_the_three_tables(look):
+    view = look(PAGE, {"tab": "study", "study.repeats": "10", "study.samples": "20"})
+    assert [len(block.columns["φ"]) for block in shown(view) if isinstance(block, Table)] == [2, 64, 16]
+
+
+def test_demo_correlated_noise(look):
+    white, correlated = (
+        look(PAGE, data="functional-simulation", tab="curves"),
+        look(PAGE, DEMOS["correlated"]),
+    )
+    assert error(correlated, "A") / error(white, "A") == pytest.approx(2, abs=0.25)
+    sizes = [view.fitted().parts[0].estimator.noise for view in (white, correlated)]
+    powers = [(noise.variances.sum() + noise.white * (81 - noise.variances.size)) / 81 for noise in sizes]
+    assert np.sqrt(powers) == pytest.approx(2, rel=0.15)
+
+
+def test_demo_weighted(look):
+    view = look(PAGE, DEMOS["weighted"])
+    assert error(look(PAGE), "fat") > max(11, 4 * error(view, "fat"))
+    assert error(view, "fat") == pytest.approx(error(look(PAGE, method="pls"), "fat"), rel=0.1)
+    assert "curves" in by_id(view)
+
+
+def test_demo_order_of_steps(look):
+    plain, best = error(look(PAGE, method="pls"), "fat"), error(look(PAGE, DEMOS["order"]), "fat")
+    assert round(plain, 1) == 2.7
+    assert best < 0.9
+    assert error(look(PAGE, DEMOS["order"], preprocess="snv,d2"), "fat") > best + 0.75 * (plain - best)
+
+
+def test_demo_gaps(look):
+    view = look(PAGE, DEMOS["gaps"])
+    assert np.isnan(view.data().y).any(axis=0).all()
+    assert any("PLS cannot" in block.text for block in shown(view) if isinstance(block, Notice))
+    assert [error(view, name) for name in "ABC"] == pytest.approx([0.03] * 3, abs=0.005)
+
+
+def test_demo_outlier(look):
+    view = look(PAGE, DEMOS["outlier"])
+    assert isinstance(by_id(view)["exclusions"], Actions)
+    validation, fat = view.fitted().validation, view.data().references["fat"]
+    row = validation.samples.index("T044")
+    assert validation.residual[row, 1] > 3
+    assert fat[row] >= np.quantile(fat, 0.97)
