@@ -33,7 +33,10 @@ def find_header(survey: Survey, rows: Indices) -> tuple[int | None, Indices]:
 
 
 def _is_preamble(survey: Survey, row: int) -> bool:
-    """Whether a row with a number in it is a detail of the export: labelled so, or short."""
+    """Whether a row with a number in it is a detail of the export: labelled so, short, or a sentence."""
+    is_prose = survey.grid.separator == " " and 2 * survey.counts[row] < survey.fills[row]
+    if is_prose and survey.after_gap(row + 1) and not survey.usual_titles(row):
+        return True
     share = 0.51 if survey.numeric[row, survey.key] else 0.7
     return survey.is_detail(row) or bool(survey.extents[row] < share * survey.extent)
 
@@ -104,6 +107,8 @@ def _has_axis(survey: Survey, row: int, below: Indices) -> bool:
     """Whether the row's numbers are an axis, and unlike those below them."""
     columns = np.flatnonzero(survey.numeric[row])
     values = survey.grid.values[row, columns]
+    if survey.grid.mark == ",":  # a title such as 998.125 keeps its point, and so was read as thousands
+        values = np.where((values >= 1e5) & (values < 1e6), values / 1000, values)
     following = survey.grid.values[np.ix_(below[survey.counts[below] > 0][:20], columns)]
     if not following.size or np.unique(values).size < 0.9 * values.size:
         return False
