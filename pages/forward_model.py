@@ -107,11 +107,11 @@ def show_limits(view: View) -> Iterator[Block]:
     names, reach, target = found.components.names, HALF_WIDTH * found.bound, requirement.target
     advice = "No detector is quiet enough: the other noise, or the slit, sets the limit."
     if found.noise_allowed is not None:
-        advice = f"The target is met while the detector noise is below {number(found.noise_allowed, 2)}."
+        advice = f"The target is met while the detector noise is below {number(found.noise_allowed)}."
     yield Headline(
         f"{'Good enough' if reach.max() <= target else 'Not good enough'}: {names[reach.argmax()]} can be "
         f"measured to ± {number(reach.max(), 2)} percentage points at best (95 %); ± {target:g} is needed",
-        f"{advice} This is the Cramér–Rao bound for one simulated spectrum and no prior knowledge.",
+        f"{advice} Cramér–Rao bound, for one simulated spectrum.",
     )
     place = f"{found.beer.position:g} {found.components.x_unit}".strip()
     facts = {name: f"± {number(value, 2)} points" for name, value in zip(names, reach, strict=True)}
@@ -120,8 +120,11 @@ def show_limits(view: View) -> Iterator[Block]:
     )
     caption = "The noise is held fixed, though a wider slit also lets in more light."
     yield Plot("by-width", "Precision against resolution", figures.width_figure(found, target), caption)
-    yield Plot("by-noise", "Precision against noise", figures.noise_figure(found, settings.noise, target))
-    caption = "The slit averages light, so clear wavelengths outshine the dark ones beside them."
+    caption = "Diamonds mark this instrument, and the dashed line what is needed."
+    yield Plot(
+        "by-noise", "Precision against noise", figures.noise_figure(found, settings.noise, target), caption
+    )
+    caption = "The slit averages light, so clear wavelengths outshine dark ones."
     yield Plot("beer", f"Beer's law at {place}", figures.beer_figure(found), caption)
     yield Plot("shortfall", "Where the slit bends Beer's law", figures.shortfall_figure(found))
     columns = {"Component": names, "Standard deviation": found.bound, "95 % half-width": reach}

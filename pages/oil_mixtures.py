@@ -1,15 +1,16 @@
 """The composition of a mixture from its spectrum: by least squares, and with a prior."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 
 from calibrant.components.blocks import Block, Facts, Headline, Plot, Table
 from calibrant.components.figures import mixtures as figures
 from calibrant.components.figures.forward import contrast_figure, pure_figure
-from calibrant.components.page import Demo, Form, Page, Slot, Tab
+from calibrant.components.page import MODEL, Demo, Form, Page, Slot, Tab
 from calibrant.components.results import notices, prediction_blocks
-from calibrant.components.view import View
+from calibrant.components.view import NothingYetError, View
 from calibrant.core.calibration import Reader
 from calibrant.core.io import ReadOptions, read_table
 from calibrant.core.mixtures import (
@@ -37,27 +38,36 @@ _UNKNOWNS = Slot(
 _HISTORY = Slot(
     "history",
     "Batch history",
-    "A row for each earlier batch and a column for each component. Used unless a composition is expected.",
+    "A row for each earlier batch, and a column for each component, titled as in the pure spectra.",
     Reader(read_table, ReadOptions),
     shelf="mixture-history",
-    when={"method": ("bayes",), "expected": ("",)},
+    when={"method": ("bayes",), "prior": ("history",)},
 )
-_FIRST = (
-    "method",
-    "expected",
-    "prior_width",
-    "closed",
-    "range",
-    "baseline",
-    "noise",
-    "standard_error",
-    "slit",
-)
-_FIT = Form(MixtureSettings, only=tuple(dict.fromkeys((*_FIRST, *MixtureSettings.model_fields))))
+_STATED = ("expected", "prior_width")
+_FIT_FIELDS = dict.fromkeys(("closed", "range", "baseline", "noise", "slit", *MixtureSettings.model_fields))
 _TRIAL_FIRST = ("first", "second", "prior_width", "prior_error", "others")
 _TRIAL = Form(
     TrialSettings, prefix="sim.", only=tuple(dict.fromkeys((*_TRIAL_FIRST, *TrialSettings.model_fields)))
 )
+
+
+class PriorSource(Settings):
+    prior: Literal["stated", "history"] = setting(
+        "stated",
+        "Prior",
+        "Where the knowledge of the composition comes from.",
+        choices={"stated": "An expected composition", "history": "A history of batches"},
+    )
+
+
+_CALIBRATION_INPUTS: list[Slot | Form] = [
+    PURE,
+    Form(MixtureSettings, only=("method",)),
+    Form(PriorSource, when={"method": ("bayes",)}),
+    Form(MixtureSettings, only=_STATED, when={"prior": ("stated",)}),
+    _HISTORY,
+    Form(MixtureSettings, only=tuple(name for name in _FIT_FIELDS if name not in ("method", *_STATED))),
+]
 
 
 class Choice(Settings):
@@ -75,9 +85,14 @@ def _sample_names(view: View) -> Mapping[str, Sequence[str]]:
 
 
 def _fit(view: View) -> MixtureModel:
-    learns = view.meets(_HISTORY.when) and view.has("history")
-    history = [view.data("history")] if learns else []
-    return view.compute("model", fit, view.data(), view.settings(MixtureSettings), *history)
+    settings = view.settings(MixtureSettings)
+    if not view.meets(_HISTORY.when):
+        return view.compute("model", fit, view.data(), settings)
+    if not view.has("history"):
+        raise NothingYetError(
+            "Add a batch history on the Calibrate tab, or state an expected composition there."
+        )
+    return view.compute("model", fit, view.data(), settings.replace(expected=()), view.data("history"))
 
 
 def _composition_plots(
@@ -211,11 +226,16 @@ PAGE = Page(
     "Find the composition of a blend or a solution from its spectrum and those of its pure components.",
     tabs=[
         Tab("compare", "Compare", [PURE, _TRIAL], show_comparison),
-        Tab("calibrate", "Calibrate", [PURE, _FIT, _HISTORY], show_calibration),
+        Tab("calibrate", "Calibrate", _CALIBRATION_INPUTS, show_calibration),
         Tab(
             "predict",
             "Predict",
-            [_UNKNOWNS, Form(Choice, options=_sample_names), Form(PredictSettings)],
+            [
+                _UNKNOWNS,
+                Form(Choice, options=_sample_names),
+                Form(PredictSettings),
+                Form(MixtureSettings, only=("range", "baseline"), when={MODEL: ("",)}),
+            ],
             show_predictions,
         ),
         Tab("study", "Study", STUDY_INPUTS, show_study, studies=True),
@@ -247,12 +267,12 @@ PAGE = Page(
             "What does a drifting baseline do?",
             {"tab": "predict", "unknowns": "oil-batches-drift"},
             "A baseline of about 0.004 absorbance moves the estimates by several points, so all are flagged "
-            "and their intervals widen. A sloping baseline, on the Calibrate tab, brings them back.",
+            "and their intervals widen. Set the baseline to a sloping line, and they come back.",
         ),
         Demo(
             "off-recipe",
             "Can a history of batches catch one that is off its recipe?",
-            {"tab": "predict", "method": "bayes", "sample": "batch 48"},
+            {"tab": "predict", "method": "bayes", "prior": "history", "sample": "batch 48"},
             "The prior, learnt from forty batches, about halves the intervals of the usual ones. Batch 48 "
             "conflicts with it and is the only one flagged.",
         ),

@@ -20,7 +20,7 @@ from calibrant.core.mixtures import (
 from calibrant.core.mixtures.bayes_study import largest_errors
 from calibrant.core.settings import Settings, setting
 from calibrant.core.study import Study, StudyResult
-from calibrant.core.wording import number
+from calibrant.core.wording import number, to_interval
 from calibrant.pages.forward_model import PURE
 
 _INSTRUMENT = tuple(Instrument.model_fields)
@@ -32,7 +32,7 @@ _STUDIES: dict[str, tuple[type[Study[Any]], str, tuple[str, ...]]] = {
     "oil-estimators": (OilEstimatorStudy, "all.", _INSTRUMENT),
 }
 _MEASURES = {
-    "signed": {"bias": "Relative bias", "sd": "Relative standard deviation"},
+    "signed": {"bias": "Relative bias", "sd": "Relative SD"},
     "absolute": {"mean_abs": "Mean of |relative error|", "sd_abs": "SD of |relative error|"},
     "rmse": {"rmse": "Relative RMSE"},
 }
@@ -102,7 +102,13 @@ def _inputs() -> Iterator[Slot | Form]:
 
 
 def _uncertain(row: Any, column: str) -> str:
-    return f"{number(row[column], 3)} ± {number(row[f'{column}_se'], 1)}"
+    value, error = row[column], row[f"{column}_se"]
+    return f"{to_interval(value, -error, error)} ± {number(error, 2)}"
+
+
+def _size(value: float) -> str:
+    """Short enough for nine columns to fit on the screen."""
+    return f"{abs(value):.{2 if abs(value) >= 1e-9 else 1}e}".replace("e-0", "e-")
 
 
 def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
@@ -113,9 +119,10 @@ def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
     first = rows[rows["component"] == names[0]]
     clsm, right, wrong = (first[first["prior"] == prior].iloc[-1] for prior in ("none", "V1", "V2"))
     yield Headline(
-        f"{names[0]} in the blend {blend}: relative RMSE {_uncertain(clsm, 'rmse')} by CLSM, and "
-        f"{_uncertain(right, 'rmse')} by BM with σv = {right['prior_width']:g}",
-        f"That prior is centred on the truth (V1), which flatters BM; off centre (V2) it gives "
+        f"{names[0]} at {blend}: relative RMSE {_uncertain(clsm, 'rmse')} by CLSM, and "
+        f"{_uncertain(right, 'rmse')} by BM",
+        f"BM's prior, with σv = {right['prior_width']:g}, is centred on the truth (V1), which flatters it. "
+        "Off centre (V2) it gives "
         f"{_uncertain(wrong, 'rmse')}. Simulated; ± is the Monte Carlo standard error.",
     )
     shown = [
@@ -131,9 +138,11 @@ def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
         largest = largest_errors(result, prior, column)
         for _, row in largest.sort_values("prior_width", kind="stable").iterrows():
             title = "CLSM" if row["estimator"] == "CLSM" else f"σv {row['prior_width']:g}"
-            columns.setdefault(title, []).append(f"{row[column]:.2e} ({names.index(row['component']) + 1})")
+            columns.setdefault(title, []).append(
+                f"{_size(row[column])} ({names.index(row['component']) + 1})"
+            )
         key = ", ".join(f"({place + 1}) {name}" for place, name in enumerate(names))
-        caption = f"The largest among the components: {key}. The download has the standard errors."
+        caption = f"The largest in size among {key}. The download has signs and standard errors."
         yield Table(f"table-{prior}-{column}", heading, columns, caption, export=largest)
 
 

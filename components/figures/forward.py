@@ -84,14 +84,19 @@ def detector_figure(stages: Stages) -> Figure:
     return figure(traces, axis_title(stages.components.x_unit), "Change in transmittance")
 
 
+def _log_axis(title: str, values: np.ndarray) -> dict[str, object]:
+    decades = np.log10(np.nanmax(values) / np.nanmin(values))
+    return axis(title, log=True) | ({"dtick": 1} if decades > 2.5 else {"dtick": "D2", "tickformat": "~g"})
+
+
 def _precision_figure(
     found: Assessment, x: np.ndarray, bounds: np.ndarray, title: str, now: float | None, target: float
 ) -> Figure:
     traces = _by_component(found.components, x, HALF_WIDTH * bounds.T)
-    traces.append(line(x[[0, -1]], [target, target], "Needed", REFERENCE, "dash", width=1))
+    traces.append(line(x[[0, -1]], [target, target], "", REFERENCE, "dash", width=1))
     if now is not None:
-        traces.append(points([now] * found.bound.size, HALF_WIDTH * found.bound, "Now", REFERENCE, "diamond"))
-    return figure(traces, axis(title, log=True), axis(_PRECISION, log=True))
+        traces.append(points([now] * found.bound.size, HALF_WIDTH * found.bound, "", REFERENCE, "diamond"))
+    return figure(traces, _log_axis(title, x), _log_axis(_PRECISION, np.append(HALF_WIDTH * bounds, target)))
 
 
 def width_figure(found: Assessment, target: float) -> Figure:

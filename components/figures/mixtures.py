@@ -46,7 +46,7 @@ def composition_figure(
 
     traces += [mark(values, METHODS[key], METHOD_COLOURS[key], "circle") for key, values in estimates.items()]
     if truth is not None:
-        traces.append(mark(truth, "Truth", REFERENCE, "x"))
+        traces.append(mark(truth, "Known", REFERENCE, "x"))
     return figure(traces, titles[0], titles[1] if len(shown) == 2 else "Relative density")
 
 
@@ -111,7 +111,9 @@ def samples_figure(predictions: Predictions, place: int, references: np.ndarray 
     if references is not None:
         traces.append(points(numbers, references, "Reference", REFERENCE, "x-thin-open", hoverinfo="skip"))
     ticks: dict[str, Any] = (
-        {"tickvals": numbers, "ticktext": [name[:14] for name in names]} if names.size <= 12 else {}
+        {"tickvals": numbers, "ticktext": [name[:14] for name in names], "tickangle": -45}
+        if names.size <= 12
+        else {}
     )
     title = with_unit(predictions.analytes[place], predictions.units[place])
     return figure(traces, axis("" if ticks else "Sample number", **ticks), title)

@@ -79,7 +79,7 @@ EXAMPLES = (
         "mixture",
         _OILS_SOURCE,
         lambda: _file(oil_spectra(), "pure-oils"),
-        {"unknowns": "oil-batches", "history": "oil-history"},
+        {"unknowns": "oil-batches", "history": "oil-history", "expected": "5,5,90"},
     ),
     Example(
         "dyes",

@@ -1,6 +1,7 @@
 """A mixture calibration: the pure spectra, the instrument and the prior, ready for unknown spectra."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -19,7 +20,7 @@ from calibrant.core.mixtures.results import EXTRAPOLATED, GAPS, NO_DATA, SampleF
 from calibrant.core.mixtures.samples import align
 from calibrant.core.mixtures.settings import BASELINE_TERMS, MixtureSettings
 from calibrant.core.mixtures.solver import Problem, first_guess
-from calibrant.core.mixtures.unmix import MISFIT, Errors, Unmixed, unmix
+from calibrant.core.mixtures.unmix import MISFIT, UNSETTLED, Errors, Unmixed, unmix
 from calibrant.core.predictions import Predictions
 from calibrant.core.record import checksum
 from calibrant.core.settings import PredictSettings
@@ -59,35 +60,30 @@ class MixtureModel(Model):
         flags: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(shape[0], dtype=bool))
         present = np.isfinite(samples.y)
         advice: tuple[str, ...] = ()
-        alike = defaultdict(list)
-        for row, points in enumerate(present):
-            alike[points.tobytes()].append(row)
-        for rows in alike.values():
+        flags[NO_DATA] = np.array([not self._enough(points) for points in present])
+        flags[GAPS], flags[UNSETTLED] = ~flags[NO_DATA] & ~present.all(axis=1), ~flags[NO_DATA]
+        for rows in _batches(present, ~flags[NO_DATA]):
             points = present[rows[0]]
-            if not self._enough(points):
-                flags[NO_DATA][rows] = True
-                continue
-            flags[GAPS][rows] = not points.all()
-            for part in np.array_split(rows, min(len(rows), 1 + len(rows) * points.size // _VALUES_AT_ONCE)):
-                found = self._unmix(samples, part, points, level)
+            for part, found in self._fits(samples, rows, points, level):
                 shares[part], limits[:, part] = found.shares, found.limits
-                if found.flags[MISFIT].any() and not advice:
-                    advice = noisy_ends(samples.x[points], samples.y[np.ix_(part, points)] - found.fitted)
                 for flag, raised in found.flags.items():
                     flags[flag][part] = raised
+                if found.flags[MISFIT].any() and not advice:
+                    advice = noisy_ends(samples.x[points], samples.y[np.ix_(part, points)] - found.fitted)
         flags[EXTRAPOLATED] = limits[0] > 1 + 1e-6
         return to_predictions(samples.names, self.components, shares, limits, level, flags, (*advice, *notes))
 
     def explain(
         self, data: Spectra, row: int = 0, settings: PredictSettings | None = None
     ) -> SampleFit | None:
-        """The fit of one of the samples, if it has enough points."""
+        """The fit of one of the samples, if there is one."""
         level = (settings or PredictSettings()).level
         samples = self._align(data)[0]
         points = np.isfinite(samples.y[row])
-        if not self._enough(points):
+        fits = list(self._fits(samples, np.array([row]), points, level)) if self._enough(points) else []
+        if not fits or fits[0][1].flags[UNSETTLED][0]:
             return None
-        found = self._unmix(samples, np.array([row]), points, level)
+        found = fits[0][1]
         mode = found.shares[:, : len(self.analytes) - self.closed]
         drawn = panels(found.bowl, self.belief.prior(1) if self.belief else None, mode, self.closed, level)
         x, reading = samples.x[points], samples.y[row, points]
@@ -144,6 +140,16 @@ class MixtureModel(Model):
         response = replace(response, in_absorbance=in_absorbance)
         return Problem(response.closed(size) if self.closed else response, size - self.closed, self.closed)
 
+    def _fits(
+        self, samples: Spectra, rows: np.ndarray, points: np.ndarray, level: float
+    ) -> Iterator[tuple[np.ndarray, Unmixed]]:
+        """Rows with their fits. A sample that says nothing, such as an opaque one, is left out."""
+        try:
+            yield rows, self._unmix(samples, rows, points, level)
+        except np.linalg.LinAlgError:
+            for half in np.array_split(rows, 2) if rows.size > 1 else ():
+                yield from self._fits(samples, half, points, level)
+
     def _unmix(self, samples: Spectra, rows: np.ndarray, points: np.ndarray, level: float) -> Unmixed:
         settings, components, pixels = self.settings, self.components, samples.x[points]
         pure_variance = None
@@ -155,6 +161,16 @@ class MixtureModel(Model):
         problem = self._problem(pixels, samples.y_unit != "transmittance")
         prior = self.belief.prior(len(rows)) if self.belief else None
         return unmix(problem, samples.y[np.ix_(rows, points)], errors, level, prior)
+
+
+def _batches(present: np.ndarray, wanted: np.ndarray) -> Iterator[np.ndarray]:
+    """Rows that have values at the same points, few enough at a time to bound the memory."""
+    alike = defaultdict(list)
+    for row in np.flatnonzero(wanted):
+        alike[present[row].tobytes()].append(row)
+    size = max(_VALUES_AT_ONCE // max(present.shape[1], 500), 1)
+    for rows in alike.values():
+        yield from (np.array(rows[start : start + size]) for start in range(0, len(rows), size))
 
 
 def fit(data: Spectra, settings: MixtureSettings | None = None, history: Table | None = None) -> MixtureModel:

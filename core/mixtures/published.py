@@ -10,9 +10,7 @@ from calibrant.core.published import Check
 from calibrant.core.study import run_study
 
 _BAYES, _RIDGE = "Morawski and Niedziński", "Miękina and Morawski"
-_STAND_INS = (
-    "The paper's spectra are not published; the simulated ones aim to be as hard, to a factor of 2."
-)
+_STAND_INS = "The paper's spectra are not published; the simulated ones aim to be as hard, to a factor of 2."
 
 
 def checks() -> list[Check]:
@@ -113,7 +111,7 @@ def _ridge_checks() -> list[Check]:
             1,
             float(worst["pRiLS"] < worst["OLS"]),
             0,
-            f"On the simulated oils its worst error is {worst['pRiLS'] / worst['OLS']:.1f} times that of OLS. "
+            f"On these oils its worst error is {worst['pRiLS'] / worst['OLS']:.1f} times that of OLS. "
             "Each piece has six blends on a line for three weights, so it depends on the spectra.",
         ),
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from calibrant.core.mixtures.priors import Prior
-from calibrant.core.mixtures.quadratic import Bowl, allowed
+from calibrant.core.mixtures.quadratic import Bowl
 
 _RAYS = np.linspace(0, 2 * np.pi, 97)
 _FARTHEST = 12  # standard deviations
@@ -52,9 +52,9 @@ def panels(
 
 def _density(hill: _Hill, closed: bool) -> np.ndarray:
     reach = 5 / np.sqrt(hill.curvature[0, 0])
-    top = np.clip(hill.top, 0, 1 if closed else None)
-    shares = top + np.linspace(-reach, reach, 201)[:, None]
-    shares = shares[allowed(shares, closed)]
+    most = 1 if closed else np.inf
+    top = np.clip(hill.top, 0, most)
+    shares = np.linspace(np.maximum(top - reach, 0), np.minimum(top + reach, most), 201)
     cost = hill.cost(shares)
     return np.array([shares[:, 0], np.exp(cost.min() - cost)])
 

@@ -39,7 +39,7 @@ class MixtureSettings(Optics):
         "Expected composition",
         "The most likely concentration of each component, in the order and units of the pure spectra.",
         max_length=8,
-        placeholder="from the batch history",
+        placeholder="such as 5, 5, 90",
         when=_BAYES,
         per_data=True,
     )

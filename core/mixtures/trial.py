@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from calibrant.core.data import Spectra
+from calibrant.core.errors import InputError
 from calibrant.core.forward.bench import Bench, blend_shares, set_up
 from calibrant.core.forward.settings import ForwardSettings
 from calibrant.core.mixtures.priors import Prior, bounded_prior
@@ -77,6 +78,13 @@ class Estimators:
             method: Problem(bench.response(flag).closed(size), size - 1, True)
             for method, flag in subtracts.items()
         }
+        response = self.problems["clsm"].response
+        gains = np.linalg.svd(response.linearise(np.full((1, size - 1), 1 / size))[1][0], compute_uv=False)
+        if gains[-1] <= 1e-6 * max(gains[0], 1):
+            raise InputError(
+                "Through this instrument the pure spectra look the same, or let no light through. They must "
+                "be absorbances, and none may repeat the others."
+            )
 
     def noise(self, reading: np.ndarray) -> float:
         """The one standard deviation that stands for all the instrument's noise."""

@@ -145,6 +145,16 @@ def test_gaps_are_left_out_and_an_empty_spectrum_has_no_estimate():
     assert [flags[0] for flags in found.flags] == [(), ("gaps",), ("no data",)]
 
 
+@pytest.mark.parametrize(
+    "settings", [None, BAYES.replace(closed=False, baseline="offset", expected=tuple(TRUTH))]
+)
+def test_an_opaque_sample_is_flagged_and_spares_the_others(settings):
+    samples = measured(PURE, [10 ** -(TRUTH @ PURE.y), np.zeros(PURE.x.size)], "transmittance")
+    found = fit(PURE, settings).predict(samples)
+    np.testing.assert_allclose(found.estimate[0], TRUTH, atol=1e-7)
+    assert all(found.flags[1]) and not any(found.flags[0])
+
+
 def test_samples_on_another_axis_are_brought_over_or_refused():
     model, y = fit(PURE), TRUTH @ bands(3, 700).y
     fine = measured(bands(3, 700), y)

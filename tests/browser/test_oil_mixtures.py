@@ -1,0 +1,28 @@
+import pytest
+from mixtures_support import bands, noisy
+
+from calibrant.core.io import write_spectra
+
+
+def test_uploaded_spectra_lead_to_their_concentrations(user, tmp_path):
+    pure = bands(3)
+    for name, spectra in (("pure", pure), ("sample", noisy(pure, [0.2, 0.3, 0.9], 1e-4))):
+        (tmp_path / f"{name}.csv").write_bytes(write_spectra(spectra, name).content)
+    user.open("/oil-mixtures?tab=calibrate")
+    user.upload("data", tmp_path / "pure.csv")
+    user.choose("closed", "Open")
+    user.tab("predict")
+    user.upload("unknowns", tmp_path / "sample.csv")
+    assert [float(row[2]) for row in user.table("predictions")] == pytest.approx([0.2, 0.3, 0.9], abs=2e-4)
+
+
+def test_the_instrument_is_carried_from_the_forward_model(user):
+    user.open("/forward-model")
+    user.type("first", "20")
+    user.type("resolution", "30")
+    assert "20 % Corn oil" in user.status()
+    user.page.get_by_text("Try the estimators on this instrument").click()
+    user.page.wait_for_url("**/oil-mixtures?*")
+    user.page.get_by_text("The simulated blend holds 20.0 %").wait_for()
+    assert user.query()["sim.resolution"] == "30"
+    assert "BM" in user.status() and "CLSM" in user.status()
