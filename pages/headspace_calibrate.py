@@ -1,7 +1,7 @@
 """The Calibrate tab of the head-space page."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from calibrant.components.blocks import Block, Facts, Headline, Plot, Sheet, Table
@@ -14,6 +14,7 @@ from calibrant.core.univariate import Standards, UnivariateModel, explore
 from calibrant.core.univariate.data import MOST_STANDARDS
 from calibrant.core.univariate.model import Interval
 from calibrant.core.univariate.read import as_cells
+from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, number, to_interval, with_interval, with_unit
 
 _LEARNING = "Watch the fit learn"
@@ -71,7 +72,7 @@ def calibrate(view: View) -> Iterator[Block]:
 
 
 def _sheet(standards: Standards) -> Sheet:
-    caption = "Edit a cell, or paste from a spreadsheet. Put the unit in the title, as in “lead (µg/l)”."
+    caption = "Edit any cell. A table pasted into the first cell replaces this one."
     return Sheet("standards", "Standards", "data", as_cells(standards), caption)
 
 
@@ -81,11 +82,11 @@ def _headline(model: UnivariateModel, summary: Mapping[str, Any]) -> Headline:
     text = (
         f"{name} {with_interval(slope.estimate, slope.lower, slope.upper, figures.slope_unit(model), 0.95)}"
     )
-    detail = f"{summary['model'].capitalize()}. From {model.used.describe()}"
+    detail = f"{summary['model']}. From {model.used.describe()}"
     if left_out := int((~model.included).sum()):
         detail += f"; {left_out} left out"
     if len(candidates := summary.get("candidates", ())) > 1:
-        detail += f". This is the most probable of {len(candidates)} candidates, and results weigh them all"
+        detail += f". It is the most probable of {len(candidates)} candidates; results weigh them all"
     return Headline(text, f"{detail}.")
 
 
@@ -133,7 +134,7 @@ def _posterior(view: View, model: UnivariateModel) -> Iterator[Block]:
         "posterior",
         "Posterior of the parameters",
         figures.posterior_figure(model, view.compute("posterior", explore.parameter_posterior, model)),
-        "The outer contour holds about 95 % of the probability.",
+        "From the inside, the contours hold 20, 45, 70 and 95 %.",
     )
     yield Plot(
         "figure-1",
@@ -143,19 +144,31 @@ def _posterior(view: View, model: UnivariateModel) -> Iterator[Block]:
         wide=len(ranking) == 1,
     )
     if len(ranking) > 1:
-        yield Table(
-            "candidates",
-            "Candidates, most plausible first",
-            {
-                "Curve": [item.candidate.curve_name for item in ranking],
-                "Errors": [item.candidate.errors_name for item in ranking],
-                "Probability (%)": [round(100 * item.probability, 1) for item in ranking],
-                "Weight in the result (%)": [round(100 * item.share, 1) for item in ranking],
-                "ln evidence": [round(item.log_evidence, 2) for item in ranking],
-            },
-            "A line through the origin is ranked, but used only if you ask: an offset too small to prove "
-            "can still bias low results.",
-        )
+        yield _candidates(ranking)
+
+
+def _candidates(ranking: Sequence[explore.Ranked]) -> Table:
+    names = {
+        "Curve": [item.candidate.curve_name for item in ranking],
+        "Errors": [item.candidate.errors_name for item in ranking],
+    }
+    chances: dict[str, Sequence[float | None]] = {
+        "Probability": [item.probability for item in ranking],
+        "Weight": [item.share for item in ranking],
+    }
+    worded = {
+        "Probability": [probability(item.probability) for item in ranking],
+        "Weight": ["not used" if item.share is None else probability(item.share) for item in ranking],
+    }
+    evidence = {"ln evidence": [item.log_evidence for item in ranking]}
+    return Table(
+        "candidates",
+        "Candidates, most plausible first",
+        {**names, **worded, **evidence},
+        "Results average the candidates by weight. A line through the origin is used only if you ask: an "
+        "offset too small to prove can still bias low results.",
+        export={**names, **chances, **evidence},
+    )
 
 
 def _comparison(model: UnivariateModel, classical: Mapping[str, UnivariateModel]) -> Table:

@@ -1,8 +1,7 @@
 """The Control and Study tabs of the head-space page."""
 
-from collections.abc import Iterator
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from calibrant.components.blocks import Block, Facts, Headline, Notice, Plot, Table
 from calibrant.components.figures import univariate_control as figures
@@ -64,7 +63,7 @@ def _headline(result: Control) -> Headline:
     ]
     reference = listing([other.name for other in result.runs if other.is_reference])
     return Headline(
-        f"Run {run.name}: {', '.join(parts) or 'too few standards to judge'}",
+        f"{run.name}: {', '.join(parts) or 'too few standards to judge'}",
         f"Against {reference}; a change of curve or scatter is judged by a fractional Bayes factor.",
     )
 
@@ -108,23 +107,16 @@ def _charts(model: UnivariateModel, result: Control) -> Iterator[Plot]:
 
 def _run_table(model: UnivariateModel, result: Control) -> Table:
     runs = result.runs
-
-    def in_percent(values: list[float | None]) -> list[float]:
-        return (100 * np.array(values, dtype=float)).round(2).tolist()
-
-    return Table(
-        "runs",
-        "Runs",
-        {
-            "Run": [run.name + " (reference)" * run.is_reference for run in runs],
-            "Standards": [run.standards for run in runs],
-            with_unit("Slope", slope_unit(model)): [run.slope and run.slope.estimate for run in runs],
-            with_unit("Offset", model.standards.y_unit): [run.offset and run.offset.estimate for run in runs],
-            "Scatter (%)": in_percent([run.scatter for run in runs]),
-            "Acceptable (%)": in_percent([run.acceptable for run in runs]),
-            "Unchanged (%)": in_percent([run.unchanged for run in runs]),
-        },
-    )
+    columns: dict[str, Sequence[Any]] = {
+        "Run": [run.name + " (reference)" * run.is_reference for run in runs],
+        "Standards": [run.standards for run in runs],
+        with_unit("Slope", slope_unit(model)): [run.slope and run.slope.estimate for run in runs],
+        with_unit("Offset", model.standards.y_unit): [run.offset and run.offset.estimate for run in runs],
+        "Scatter (%)": [run.scatter and 100 * run.scatter for run in runs],
+    }
+    chances = {"Acceptable": [run.acceptable for run in runs], "Unchanged": [run.unchanged for run in runs]}
+    worded = {title: [probability(value) for value in values] for title, values in chances.items()}
+    return Table("runs", "Runs", {**columns, **worded}, export={**columns, **chances})
 
 
 def study(view: View) -> Iterator[Block]:
@@ -137,9 +129,8 @@ def study(view: View) -> Iterator[Block]:
         return f"{100 * row.coverage[method]:.1f} ± {200 * row.coverage_se[method]:.1f} %"
 
     yield Headline(
-        f"Under proportional noise, {percent(settings.level)} intervals hold the truth {held('bayes')} of "
-        f"the time if Bayesian, and {held('ols')} by OLS",
-        " ".join(result.notes),
+        f"Coverage under proportional noise: Bayesian {held('bayes')}, OLS {held('ols')}",
+        " ".join([f"The aim is {percent(settings.level)}.", *result.notes]),
     )
     bars = f"Bars are two standard errors over {count(settings.repeats, 'calibration')}."
     for column, title, axis, aim in (
@@ -150,7 +141,7 @@ def study(view: View) -> Iterator[Block]:
     ):
         yield Plot(column, title, figures.study_figure(table, column, axis, aim), bars)
     shown = {
-        "Noise": table["noise"].tolist(),
+        "Noise": table["noise"].str.capitalize().tolist(),
         "Method": [METHODS[method] for method in table["method"]],
         "Bias (g/l)": table["bias"].tolist(),
         "RMSE (g/l)": table["rmse"].tolist(),

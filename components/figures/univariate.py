@@ -104,10 +104,10 @@ def residual_figure(model: UnivariateModel, bands: Bands) -> Figure:
 
 def posterior_figure(model: UnivariateModel, surface: Surface) -> Figure:
     origin = model.settings.origin
-    contour = kit.field(surface.x, surface.y * (100 if origin else 1), surface.density, kind="contour")
+    contour = kit.field(surface.x, surface.y * (100 if origin else 1), surface.outside, kind="contour")
     contour |= {
         "colorscale": [[0, theme.translucent(theme.BLUE, 0)], [1, theme.translucent(theme.BLUE, 0.9)]],
-        "contours": {"start": 0.05, "end": 0.95, "size": 0.18},
+        "contours": {"start": 0.05, "end": 0.81, "size": 0.25},
         "line": {"color": theme.BLUE, "width": 0.6, "smoothing": 1},
         "showscale": False,
         "hoverinfo": "x+y",

@@ -68,4 +68,7 @@ def study_figure(table: pd.DataFrame, column: str, title: str, aim: float | None
             kit.points([noise.capitalize() for noise in rows["noise"]], value, name, colour, error_y=bars)
         )
     shapes = [] if aim is None else [kit.guide(y=factor * aim)]
-    return kit.figure(traces, "Noise", title, shapes=shapes, scattermode="group", scattergap=0.35)
+    # Grouped points would otherwise start the axis at zero, as bars do.
+    lowest = float((table[column] - 2 * table[f"{column}_se"]).min())
+    upright = kit.axis(title, range=[100 * min(lowest, aim or 1) - 2, 101]) if column == "coverage" else title
+    return kit.figure(traces, "Noise", upright, shapes=shapes, scattermode="group", scattergap=0.35)

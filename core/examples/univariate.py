@@ -101,9 +101,9 @@ def _paper_example(number: int, name: str, title: str) -> Example:
     peak = "area" if number % 2 else "height"
     return Example(
         name,
-        f"Ethanol by head-space GC: {title}",
+        f"Ethanol: {title}",
         "univariate",
-        f"Table {number} of Hangos, Leisztner and Kárný, Journal of Automatic Chemistry, as printed.",
+        f"Head-space GC: Table {number} of Hangos, Leisztner and Kárný, Journal of Automatic Chemistry.",
         partial(_paper_table, number, peak),
         {"unknowns": f"headspace-{peak}-samples", "limit": "0.5"},
     )
@@ -123,7 +123,7 @@ EXAMPLES: tuple[Example, ...] = (
     _paper_example(4, "headspace-height-outliers", "heights with outliers"),
     Example(
         "headspace-slip",
-        "Ethanol: peak areas with one bad vial (simulated)",
+        "One bad vial (simulated)",
         "univariate",
         "Table 1 of Hangos, Leisztner and Kárný, with its last reading lowered by 20 %.",
         partial(_paper_table, 1, "area", last=0.8),
@@ -131,24 +131,18 @@ EXAMPLES: tuple[Example, ...] = (
     ),
     _simulated(
         "headspace-daily",
-        "Ethanol: twelve daily runs",
+        "Twelve daily runs",
         "univariate",
         _daily_runs,
         unknowns="headspace-area-samples",
         limit="0.5",
     ),
-    _simulated(
-        "trace-lead", "Lead by AAS, with blanks", "univariate", _trace_lead, unknowns="waters", limit="10"
-    ),
-    _simulated(
-        "bending-nitrate", "Nitrate by UV: a bending curve", "univariate", _bending, response="0.912 0.918"
-    ),
-    _simulated(
-        "headspace-area-samples", "Blood samples: peak areas", _UNKNOWNS, partial(_blood_samples, -0.05, 1.03)
-    ),
+    _simulated("trace-lead", "Lead, with blanks", "univariate", _trace_lead, unknowns="waters", limit="10"),
+    _simulated("bending-nitrate", "A bending curve", "univariate", _bending, response="0.912 0.918"),
+    _simulated("headspace-area-samples", "Blood, by area", _UNKNOWNS, partial(_blood_samples, -0.05, 1.03)),
     _simulated(
         "headspace-height-samples",
-        "Blood samples: peak heights",
+        "Blood, by height",
         _UNKNOWNS,
         partial(_blood_samples, -0.096, 2.262),
     ),

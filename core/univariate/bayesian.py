@@ -20,6 +20,14 @@ from calibrant.core.univariate.settings import UnivariateSettings
 
 _LEAST_SHARE = 0.002  # of the probability, for a candidate to count
 _NODES, _LEAST_NODES = 2000, 48  # shared out among the candidates, and what each gets on top
+_ERRORS = {
+    "normal": "constant normal errors",
+    "varying": "normal errors that grow with concentration",
+    "lognormal": "log-normal errors",
+    "student": "Student-t errors, for outliers",
+    "log-student": "proportional Student-t errors, for outliers",
+    "linearised": "log-normal errors, linearised",
+}
 _BAND_DRAWS = 4000
 _CONFLICT = 3.0  # standard deviations between a prior and what the standards say alone
 
@@ -58,7 +66,7 @@ class BayesianFit(Estimator):
         self.curve, self.theta, self.degree = self.leader.curve, self.leader.theta, self.best.degree
         self.freedom = max(x.size - self.best.parameters, 1)
         self.robust = self.leader.noise.student
-        self.description = f"{self.best.curve_name}; errors: {self.best.errors_name}".lower()
+        self.description = f"{self.best.curve_name} with {_ERRORS[self.best.errors]}"
 
     def reading_variance(self, x: Array) -> Array:
         variance = self.leader.reading_variance(x)
@@ -89,9 +97,8 @@ class BayesianFit(Estimator):
     def coefficients(self, level: float) -> Array:
         values, weights = self.parameters
         table = np.array([weighted_quantiles(column, weights, central(level)) for column in values.T[:3]])
-        table[:, 1] = sum(
-            share * item.curve.coefficients(item.theta[None])[0] for item, share in self._alike.items()
-        )
+        if len(self._alike) == 1 and self.leader.scheme.gaussian:
+            table[:, 1] = self.curve.coefficients(self.theta[None])[0]  # exact, and the paper's estimate
         return table
 
     def bands(self, x: Array, level: float) -> Bands:

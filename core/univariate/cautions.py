@@ -11,7 +11,7 @@ from scipy.special import fdtrc
 from calibrant.core.errors import InputError
 from calibrant.core.record import Array
 from calibrant.core.univariate.bayesian import BayesianFit
-from calibrant.core.univariate.change import probability_unchanged
+from calibrant.core.univariate.change import determines, probability_unchanged
 from calibrant.core.univariate.curves import Polynomial, curve_name
 from calibrant.core.univariate.least_squares import LeastSquares
 from calibrant.core.univariate.priors import LEAST_SCATTER
@@ -144,6 +144,11 @@ def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
         bent = Polynomial.around(fit.x, fit.y, 2, fit.curve.intercept)
         if _improves(fit, LeastSquares(bent, fit.x, fit.y, fit.weights)):
             yield "The standards bend away from the line (Mandel's test). Try a quadratic."
+    if _runs_differ(fit, model.used.runs):
+        yield (
+            "The runs differ by more than their scatter, and the calibration pools them all. Leave out those "
+            "that no longer describe the instrument; the Control tab shows which."
+        )
     if model.settings.method == "ols" and _spread_grows(fit):
         yield (
             "The scatter grows with concentration, so these intervals are too wide at the low end and too "
@@ -156,6 +161,18 @@ def _improves(simple: LeastSquares, fuller: LeastSquares) -> bool:
     return bool(
         fdtrc(1, fuller.freedom, max(simple.squares - fuller.squares, 0) / fuller.variance) < _SIGNIFICANT
     )
+
+
+def _runs_differ(fit: LeastSquares, runs: tuple[str, ...]) -> bool:
+    """The F test of a curve for each run against one for all."""
+    labels = np.array(runs)
+    own = [rows for name in dict.fromkeys(runs) if determines(fit, rows := labels == name)]
+    if len(own) < 2:
+        return False
+    pooled, apart = fit.take(np.any(own, axis=0)), [fit.take(rows) for rows in own]
+    squares, freedom = sum(part.squares for part in apart), sum(part.freedom for part in apart)
+    gained = max(pooled.squares - squares, 0) / (pooled.freedom - freedom)
+    return bool(fdtrc(pooled.freedom - freedom, freedom, gained * freedom / squares) < _SIGNIFICANT)
 
 
 def _spread_grows(fit: LeastSquares) -> bool:

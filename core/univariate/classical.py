@@ -59,7 +59,7 @@ class ClassicalFit(Estimator):
             self.fit = LeastSquares(self.curve, x, y, 1 / self._profile(x))
         self.theta, self.freedom = self.fit.theta, self.fit.freedom
         weighted = f"weighted by {WEIGHTS[self.weights].lower()}" if weights != "none" else "unweighted"
-        self.description = f"{curve_name(degree, origin).lower()}, {weighted}"
+        self.description = f"{curve_name(degree, origin)}, {weighted}"
 
     def _choose(self, weights: str) -> str:
         levels = self._levels

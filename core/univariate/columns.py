@@ -50,6 +50,7 @@ _OTHER = _words(
 _NAME = _words(
     "sample samples name id label specimen unknown probe vial well no nr number index file filename"
 )
+_ANALYTE = _words("analyte compound component element substance")
 _RUN = _words("run batch day date series sequence seq session plate time lauf")
 _REPLICATE = _words("rep replicate replicates repeat trial injection inj measurement")
 
@@ -66,6 +67,10 @@ class Labelled:
 
     @cached_property
     def _parts(self) -> tuple[str, str]:
+        if self.column.unit[:1].isdigit():  # "Absorbance (595 nm)"
+            return self.title, ""
+        if re.fullmatch(_UNIT, self.title):
+            return "concentration" if self.title != "%" else "", self.title
         found = None if self.column.unit else _TRAILING_UNIT.fullmatch(self.title)
         if found:
             return found[1], re.sub(r"_per_|_| per ", "/", found[2])
@@ -119,7 +124,7 @@ class Labelled:
 
     @cached_property
     def role(self) -> str:
-        """Concentration, level, response, internal, dilution, run, name, type or other; "" if unclear."""
+        """Such as "concentration" or "run"; "level" may be a concentration or its number; "" if unclear."""
         words, concentration = self.words, self._starts(_CONCENTRATION)
         if self._starts(("dilut", "verdunn")) or words in ({"df"}, {"dil"}, {"dil", "factor"}):
             return "dilution"
@@ -127,13 +132,17 @@ class Labelled:
             return "other"
         if (words & _INTERNAL or {"int", "std"} <= words) and not self.is_ratio:
             return "other" if concentration or "name" in words else "internal"
+        if not self.numeric and words & _ANALYTE and words <= _ANALYTE | {"name"}:
+            return "analyte"
+        if not self.numeric and words & {"unit", "units"}:
+            return "other" if self._starts(_RESPONSE) else "unit"
         if "type" in words:
             return "type"
         if concentration or words in ({"x"}, {"c"}):
             return "concentration"
         if self._starts(_RESPONSE) or words & _RESPONSE_WORDS or self.is_ratio or words in ({"y"}, {"a"}):
             return "response"
-        if words & _KNOWN or (self.unit != "%" and re.fullmatch(_UNIT, self.unit or self.title)):
+        if words & _KNOWN or (self.unit != "%" and re.fullmatch(_UNIT, self.unit)):
             return "other" if words & _DERIVED else "concentration"
         if self.numbering and self.numeric:
             return ""
@@ -156,13 +165,13 @@ class Labelled:
     @property
     def analyte(self) -> str:
         """What is left of a concentration's title: 'Ethanol conc.' -> 'Ethanol'."""
-        generic = _KNOWN | _MAYBE_CONCENTRATION | {"x", "c", "of", ""}
+        generic = _KNOWN | _MAYBE_CONCENTRATION | {"x", "c", "of", "ratio", ""}
         kept = [
             word
             for word in re.split(r"[\s_]+", self.name)
             if not (word.lower().strip(".") in generic or word.lower().startswith(_CONCENTRATION))
         ]
-        return "" if self.untitled or re.fullmatch(_UNIT, self.title) else " ".join(kept)
+        return "" if self.untitled else " ".join(kept)
 
 
 def level_of(title: str) -> tuple[float, str] | None:

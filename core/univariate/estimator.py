@@ -47,7 +47,7 @@ class Estimator(ABC):
     curve: Curve
     theta: Array
     degree: int
-    description: str  # "line, normal errors"
+    description: str  # "Line with log-normal errors"
     freedom: int
     robust = False  # whether it gives outliers less weight
 

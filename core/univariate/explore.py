@@ -26,14 +26,14 @@ class Ranked:
     candidate: Candidate
     log_evidence: float
     probability: float  # among all that are ranked
-    share: float  # of the result
+    share: float | None  # of the result; None if it is only ranked
 
 
 @dataclass(frozen=True)
 class Surface:
     x: Array
     y: Array
-    density: Array  # (y, x)
+    outside: Array  # (y, x): the probability outside the density's contour through each point
 
 
 @dataclass(frozen=True)
@@ -66,13 +66,13 @@ def rank_candidates(model: UnivariateModel) -> list[Ranked]:
     estimator = _bayesian(model)
     rivals = estimator.rivals()
     return [
-        Ranked(item, rivals[item].log_evidence, math.exp(value), estimator.shares.get(item, 0.0))
+        Ranked(item, rivals[item].log_evidence, math.exp(value), estimator.shares.get(item))
         for item, value in weigh(rivals).items()
     ]
 
 
 def parameter_posterior(model: UnivariateModel) -> Surface:
-    """The density of slope (x) and offset (y); through the origin, of slope and relative scatter."""
+    """Of slope (x) and offset (y); through the origin, of slope and relative scatter."""
     values, weights = _bayesian(model).parameters
     pair = values[:, [1, 3 if model.settings.origin else 0]]
     ends = np.array([weighted_quantiles(column, weights, np.array([0.002, 0.998])) for column in pair.T])
@@ -88,9 +88,11 @@ def parameter_posterior(model: UnivariateModel) -> Surface:
     grid = (np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) - centre) @ whiten
     grid, points = grid.astype(np.float32), points.astype(np.float32)  # three times as fast, and only drawn
     squared = (grid**2).sum(axis=1)[:, None] + (points**2).sum(axis=1) - 2 * grid @ points.T
-    density = np.exp(-np.minimum(squared, 60) / 2).sum(axis=1).reshape(steps.size, steps.size)
+    density = np.exp(-np.minimum(squared, 60) / 2).sum(axis=1, dtype=float)
+    ordered = np.sort(density)
+    outside = np.interp(density, ordered, np.cumsum(ordered) / ordered.sum())
     x, y = ends[:, :1] + np.diff(ends) * steps
-    return Surface(x, y, (density / density.max()).astype(float))
+    return Surface(x, y, outside.reshape(steps.size, steps.size))
 
 
 def response_densities(model: UnivariateModel) -> list[tuple[float, Array, Array]]:

@@ -28,7 +28,10 @@ class Posterior:
         whole = self._integral.nodes()
         self.log_evidence = whole.log_evidence
         self.nodes = whole.pruned()
-        self.theta = self.nodes.weights @ self.nodes.theta  # the posterior mean
+        # The posterior mean. Under Student-t it is weighted by precision, or the small chance that an
+        # outlier is right would drag it along.
+        weights = self.nodes.weights * np.exp(-2 * self.noise.student * self.nodes.log_sigma)
+        self.theta = weights @ self.nodes.theta / weights.sum()
 
     @functools.cached_property
     def points(self) -> Nodes:

@@ -14,8 +14,8 @@ from calibrant.core.record import Array
 from calibrant.core.settings import to_text
 from calibrant.core.univariate.columns import Labelled, level_of
 from calibrant.core.univariate.data import Readings, Standards
-from calibrant.core.univariate.roles import ReadingsOptions, Roles, StandardsOptions
-from calibrant.core.wording import with_unit
+from calibrant.core.univariate.roles import ReadingsOptions, Roles, StandardsOptions, filled_down
+from calibrant.core.wording import listing, with_unit
 
 _LAYOUTS = dict(list(StandardsOptions.display("layout").choices.items())[1:])
 
@@ -26,7 +26,7 @@ def read_standards(files: Sequence[File], options: StandardsOptions | None = Non
     table = read_table(files, options)
     wide = None if options.layout == "long" or options.concentration_column else _as_wide(table, options)
     values = _read_long(Roles(table, options), options) if wide is None else _read_wide(Roles(wide, options))
-    stated = {"x_unit": options.x_unit, "y_unit": options.y_unit, "analyte": "".join(options.analytes)}
+    stated = {"x_unit": options.x_unit, "y_unit": options.y_unit}
     return Standards(**values | {name: text for name, text in stated.items() if text})
 
 
@@ -38,16 +38,17 @@ def read_readings(files: Sequence[File], options: ReadingsOptions | None = None)
         roles.stated("name_column", "sample"),
         roles.stated("internal_standard", "internal standard"),
     )
-    responses = _stated_responses(roles) or roles.responses()
+    responses, own = _stated_responses(roles), roles.choose_analyte()
+    responses = responses or roles.responses()
     internal = internal or roles.internal_standard(responses)
     name = name or _names(roles, "sample", ("name", "level", ""))
-    y = roles.signals(responses, internal, np.ones(len(roles.table.lines), dtype=bool))
-    roles.skip(np.isfinite(y).sum(axis=1) == 0, "for want of a response")
+    y = roles.signals(responses, internal, own)
+    roles.skip(own & ~np.isfinite(y).any(axis=1), "for want of a response")
     factors = np.ones(len(y))
     if found := roles.having("dilution"):
         factors = np.nan_to_num(roles.numbers(roles.take(found[0], "dilution factor")), nan=1.0)
     labels = name.column.text if name else [str(row + 1) for row in range(len(y))]
-    rows, places = np.nonzero(np.isfinite(y))
+    rows, places = np.nonzero(np.isfinite(y) & own[:, None])
     generic = responses[0].untitled or responses[0].words <= {"response", "y", "signal", "reading", "rep"}
     return Readings(
         y=y[rows, places],
@@ -109,20 +110,11 @@ def _unique(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(unique)
 
 
-def _filled_down(labels: Sequence[str]) -> list[str]:
-    """A run is often named on its first row only."""
-    filled: list[str] = []
-    for label in labels:
-        filled.append(label or (filled[-1] if filled else "unnamed"))
-    return filled
-
-
 def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     concentration, responses = roles.stated("concentration_column", "concentration"), _stated_responses(roles)
     internal = roles.stated("internal_standard", "internal standard")
     run, name = roles.stated("run_column", "run"), roles.stated("name_column", "name")
-    for analyte in options.analytes:
-        _keep_analyte(roles, analyte)
+    own = roles.choose_analyte()
     concentration = concentration or _find_concentration(roles, bool(responses))
     responses = responses or roles.responses()
     internal = internal or roles.internal_standard(responses)
@@ -130,7 +122,7 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
         run = next((roles.take(item, "run") for item in roles.having("run") if _groups_rows(item)), None)
     name = name or _names(roles, "name", ("name",))
 
-    wanted = _standard_rows(roles)
+    wanted = own & _standard_rows(roles)
     blank = np.array([text.lower() == "blank" for text in concentration.column.text])
     x = np.where(blank, 0.0, roles.numbers(concentration, wanted & ~blank))
     y = roles.signals(responses, internal, wanted & np.isfinite(x))
@@ -147,7 +139,7 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     rows, places = np.nonzero(present.T)[::-1] if by_column else np.nonzero(present)
     runs = [responses[place].title for place in places] if by_column else []
     if run:
-        runs = np.array(_filled_down(run.column.text))[rows].tolist()
+        runs = np.array(filled_down(run.column.text))[rows].tolist()
     names = _default_names(x[rows], runs)
     if name:
         names = [name.column.text[row] or fallback for row, fallback in zip(rows, names, strict=True)]
@@ -159,8 +151,8 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
         "y": y[rows, places],
         "names": _unique(names),
         "runs": tuple(runs),
-        "analyte": concentration.analyte or "concentration",
-        "x_unit": concentration.unit,
+        "analyte": roles.analyte or concentration.analyte or "concentration",
+        "x_unit": concentration.unit or roles.unit_column(present.any(axis=1)),
         "response": f"{response} ratio" if internal else response,
         "y_unit": "" if internal else first.unit,
         "is_ratio": bool(internal) or first.is_ratio,
@@ -170,18 +162,12 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     }
 
 
-def _keep_analyte(roles: Roles, analyte: str) -> None:
-    """Where some columns of a kind name the analyte, the rest of that kind belong to other analytes."""
-    pattern = re.compile(rf"(?<![a-z]){re.escape(analyte.lower())}(?![a-z])")
-    for kinds in (("concentration",), ("response", "")):
-        found = roles.having(*kinds, numeric=True)
-        if any(pattern.search(item.title.lower()) for item in found):
-            roles.free = [
-                item for item in roles.free if item not in found or pattern.search(item.title.lower())
-            ]
-
-
 def _find_concentration(roles: Roles, response_known: bool) -> Labelled:
+    first = roles.columns[0].column
+    for line, text in zip(roles.table.lines, first.text, strict=True):
+        if text.lower().startswith("conc") and not roles.having("concentration", numeric=True):
+            answers = {str(line): f"Yes, in row {line}, with responses below"}
+            raise AmbiguousInputError("Do the concentrations run along a row?", "header_row", answers)
     found = roles.having("concentration", numeric=True) or roles.having("concentration")
     found = found or [item for item in roles.having("level") if not item.counts_up]
     if found:
@@ -202,10 +188,13 @@ def _find_concentration(roles: Roles, response_known: bool) -> Labelled:
         return roles.take(found[0], "concentration")
     elif len(found) > 1:
         return roles.one_of(found, "concentration_column", "concentration")
-    titles = ", ".join(item.title for item in roles.columns[:12])
-    raise InputError(
-        f"Standards need a column of concentrations and one of responses. This table has: {titles}."
-    )
+    if others := roles.having("other", "run", "name", numeric=True):
+        answers = {item.title: item.title for item in others}
+        raise AmbiguousInputError(
+            "No title says concentration. Which column holds it?", "concentration_column", answers
+        )
+    titles = listing([item.title for item in roles.columns], 12)
+    raise InputError(f"Standards need a column of concentrations and one of responses. There are: {titles}.")
 
 
 def _digits(item: Labelled) -> int:
@@ -280,7 +269,7 @@ def _read_wide(roles: Roles) -> dict[str, Any]:
         raise InputError(f"The concentrations are in several units: {', '.join(sorted(units))}. Use one.")
     y = np.column_stack([roles.numbers(roles.take(item, "responses at this level")) for item in levels])
     corner = roles.take(roles.free[0], "run") if roles.free else None
-    labels = _filled_down(corner.column.text) if corner else [f"run {row + 1}" for row in range(len(y))]
+    labels = filled_down(corner.column.text) if corner else [f"run {row + 1}" for row in range(len(y))]
     derived = np.array(
         [bool(re.match(r"(mean|average|avg|sd|stdev|rsd|cv|% ?rsd)\b", text.lower())) for text in labels]
     )
@@ -298,7 +287,7 @@ def _read_wide(roles: Roles) -> dict[str, Any]:
         "y": y[rows, places],
         "names": _unique(_default_names(x, runs)),
         "runs": tuple(runs),
-        "analyte": (described and described.analyte) or "concentration",
+        "analyte": roles.analyte or (described and described.analyte) or "concentration",
         "x_unit": units.pop() if units else described.unit if described else "",
         "reading": roles.reading("a row a run, concentrations along the top"),
     }

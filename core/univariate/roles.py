@@ -1,5 +1,6 @@
 """Gives the columns of a table their roles, and asks where it cannot be sure."""
 
+import re
 from collections.abc import Sequence
 from typing import Literal, SupportsIndex
 
@@ -25,6 +26,9 @@ class ReadingsOptions(ReadOptions):
     internal_standard: str | None = setting(
         None, "Internal standard", "The column that the responses are divided by, or none.", **_AUTOMATIC
     )
+    analytes: Names = setting(
+        (), "Analyte", "Which one to read, where the table holds several.", max_length=1, **_AUTOMATIC
+    )
 
 
 class StandardsOptions(ReadingsOptions):
@@ -43,9 +47,6 @@ class StandardsOptions(ReadingsOptions):
         },
         per_data=True,
     )
-    analytes: Names = setting(
-        (), "Analyte", "Which one to read, where the titles name several.", max_length=1, **_AUTOMATIC
-    )
 
 
 class Roles:
@@ -57,6 +58,7 @@ class Roles:
         self.free = [item for item in self.columns if item.title not in options.ignore_columns]
         self.taken: dict[str, str] = {}
         self.warnings: list[str] = []
+        self.analyte = "".join(options.analytes)
         if not self.free:
             raise InputError("The table has titles but no rows of data.")
 
@@ -84,6 +86,35 @@ class Roles:
         if len(found) > 1:
             raise AmbiguousInputError(f"Which column holds the {role}?", option, _answers(found))
         return self.take(found[0], role)
+
+    def choose_analyte(self) -> np.ndarray:
+        """Sets aside other analytes' columns, and gives the rows that are not another analyte's."""
+        wanted = "".join(self.options.analytes).lower()
+        pattern = re.compile(rf"(?<![a-z]){re.escape(wanted)}(?![a-z])")
+        for kinds in (("concentration",), ("response", "")) if wanted else ():
+            found = self.having(*kinds, numeric=True)
+            if own := [item for item in found if pattern.search(item.title.lower())]:
+                self.free = [item for item in self.free if item in own or item not in found]
+        for item in self.having("analyte"):
+            labels = filled_down(self.take(item, "analyte").column.text)
+            names = {label.lower(): label for label in labels}
+            if wanted not in names and (wanted or len(names) > 1):
+                answers = {to_text([name]): name for name in names.values()}
+                raise AmbiguousInputError("Which of the table's analytes is it?", "analytes", answers)
+            self.analyte = names[wanted] if wanted else labels[0]
+            return np.array([label.lower() == self.analyte.lower() for label in labels])
+        return np.ones(len(self.table.lines), dtype=bool)
+
+    def unit_column(self, rows: np.ndarray) -> str:
+        """The unit that a column of units states."""
+        for item in self.having("unit"):
+            units = sorted(set(np.array(self.take(item, "unit").column.text)[rows].tolist()) - {""})
+            if len(units) > 1:
+                raise InputError(
+                    f"Column {item.title!r} has several units: {listing(units)}. Convert to one."
+                )
+            return "".join(units)
+        return ""
 
     def internal_standard(self, responses: Sequence[Labelled]) -> Labelled | None:
         found = self.having("internal", numeric=True)
@@ -161,6 +192,14 @@ class Roles:
         )
 
 
+def filled_down(labels: Sequence[str]) -> list[str]:
+    """A run or an analyte is often named on its first row only."""
+    filled: list[str] = []
+    for label in labels:
+        filled.append(label or (filled[-1] if filled else "unnamed"))
+    return filled
+
+
 def _answers(found: Sequence[Labelled]) -> dict[str, str]:
     return {item.title: item.title for item in found}
 
@@ -175,4 +214,4 @@ def _are_replicates(found: Sequence[Labelled]) -> bool:
         return True
     values = np.column_stack([item.column.values for item in found])
     values = values[np.isfinite(values).all(axis=1)]
-    return bool(values.size and np.median(np.ptp(values, axis=1)) <= 0.1 * np.abs(values).mean())
+    return bool(values.size and np.median(np.ptp(values, axis=1)) <= 0.2 * np.abs(values).mean())

@@ -75,10 +75,13 @@ def check_runs(model: UnivariateModel, settings: ControlSettings | None = None) 
     typical = float(np.abs(model.used.y).mean())
     pooled = model.weighted_fit
     rows = {name: np.array(standards.runs) == name for name in names} if len(names) > 1 else {}
-    chosen = settings.reference or names[:1]
     runs: tuple[Run, ...] = ()
     if rows:
         fit, middle = _within_runs(pooled.curve, standards, list(rows.values()), float(model.used.x.mean()))
+        firsts = (names[: size + 1] for size in range(len(names)))
+        chosen = settings.reference or next(
+            (first for first in firsts if determines(fit, np.isin(standards.runs, first))), names
+        )
         reference = np.isin(standards.runs, chosen)
         if not determines(fit, reference):
             raise SettingsError(

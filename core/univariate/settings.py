@@ -197,7 +197,11 @@ class ControlSettings(Settings):
         None, "Run to judge", "The run that the headline is about.", placeholder="the last", per_data=True
     )
     reference: Names = setting(
-        (), "Reference runs", "Runs known to be in order, pooled.", placeholder="the first", per_data=True
+        (),
+        "Reference runs",
+        "Runs known to be in order, pooled. By default the first that give a curve.",
+        placeholder="the first",
+        per_data=True,
     )
     tolerance: float = setting(
         5.0,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,7 @@ from calibrant.core.univariate.density import central
 from calibrant.core.univariate.estimator import Distribution
 from calibrant.core.univariate.population import Population
 from calibrant.core.univariate.settings import UnknownSettings
-from calibrant.core.wording import number
+from calibrant.core.wording import listing, number
 
 if TYPE_CHECKING:
     from calibrant.core.univariate.model import UnivariateModel
@@ -85,8 +85,6 @@ def predict_unknowns(
             raised.append(UNEXPECTED)
         flags.append(tuple(raised))
     lower, estimate, upper = (ends * dilution[:, None]).T[:, :, None]
-    meanings = _meanings(model)
-    raised = list(dict.fromkeys(flag for some in flags for flag in some))
     return UnivariatePredictions(
         samples=tuple(samples),
         analytes=model.analytes,
@@ -98,7 +96,7 @@ def predict_unknowns(
         flags=tuple((some,) for some in flags),
         warnings=(
             *_mismatches(model, data, settings),
-            *(f"{flag.capitalize()}: {meanings[flag]}" for flag in raised),
+            *_explained(model, dict(zip(samples, flags, strict=True))),
         ),
         response=np.array([data.y[rows].mean() for rows in samples.values()]),
         readings=np.array([len(rows) for rows in samples.values()]),
@@ -133,6 +131,12 @@ def _surprises(model: UnivariateModel, readings: Array, population: Population, 
         return False
     alone = model.estimator.unknown(readings, _population(model, 1.0, UnknownSettings()), None)
     return alone is not None and not 0.005 < alone.above(float(ends[1])) < 0.995
+
+
+def _explained(model: UnivariateModel, flags: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
+    for flag, meaning in _meanings(model).items():
+        if samples := [name for name, raised in flags.items() if flag in raised]:
+            yield f"{flag.capitalize()} ({listing(samples, 4)}): {meaning}"
 
 
 def _meanings(model: UnivariateModel) -> dict[str, str]:

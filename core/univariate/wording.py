@@ -3,9 +3,9 @@
 import math
 
 
-def probability(value: float) -> str:
+def probability(value: float | None) -> str:
     """Never 0 or 100 %: no model of the errors is good that far out."""
-    if math.isnan(value):
+    if value is None or math.isnan(value):
         return "–"
     if value > 0.999 or value < 0.001:
         return "> 99.9 %" if value > 0.5 else "< 0.1 %"

@@ -120,6 +120,7 @@ def test_log_normal_errors_stay_smooth_far_below_the_standards():
     [
         ("bending-nitrate", {"method": "ols"}, "Lack of fit"),
         ("trace-lead", {"method": "ols"}, "scatter grows"),
+        ("headspace-daily", {"method": "wls"}, "runs differ"),
         ("headspace-area", {"origin": True}, "show an offset"),
         ("headspace-area-outliers", {}, "1 p.m.: 0.8"),
         ("headspace-height", {"prior": "paper"}, "conflicts with the standards on the slope"),

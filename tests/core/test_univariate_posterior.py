@@ -30,7 +30,9 @@ def test_evidence_parameters_and_unknown_agree_with_brute_force(errors, name):
     assert model.estimator.leader.log_evidence == pytest.approx(brute.log_evidence, abs=0.03)
     slope = model.coefficients()["slope"]
     width = slope.upper - slope.lower
-    assert slope.estimate == pytest.approx(brute.weights @ brute.slope, abs=0.01 * width)
+    order = np.argsort(brute.slope)
+    centre = np.interp(0.5, np.cumsum(brute.weights[order]) - brute.weights[order] / 2, brute.slope[order])
+    assert slope.estimate == pytest.approx(centre, abs=0.01 * width)
     assert brute.weights @ ((brute.slope > slope.lower) & (brute.slope < slope.upper)) == pytest.approx(
         0.95, abs=0.006
     )
@@ -130,7 +132,7 @@ def test_a_gross_outlier_moves_student_t_far_less_than_ols(x, errors):
         ]
         return abs(slopes[1] - slopes[0])
 
-    assert shift(errors=errors) < shift(method="ols") / (20 if x.size > 6 else 2)
+    assert shift(errors=errors) < shift(method="ols") / 20
     assert fitted((x, spoilt), degree=1, errors=errors).doubtful == (str(x.size),)
 
 
@@ -189,8 +191,8 @@ def test_weighing_candidates_on_few_nodes_loses_nothing():
 )
 def test_the_ranking_finds_the_model_behind_the_data(name, degree, errors):
     ranking = explore.rank_candidates(fitted(name))
-    best = max(ranking, key=lambda item: item.share).candidate
+    best = max(ranking, key=lambda item: item.share or 0).candidate
     assert best.degree == degree
     assert best.errors.endswith(errors)
     assert sum(item.probability for item in ranking) == pytest.approx(1)
-    assert {item.share for item in ranking if item.candidate.origin} == {0}
+    assert {item.share for item in ranking if item.candidate.origin} == {None}

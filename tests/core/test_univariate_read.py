@@ -39,6 +39,8 @@ def table(titles, row):
         ("Std,Intensity,Pb concentration / ppb", "{n},{y},{x}", "Pb", "ppb"),
         ("Nominal conc,Calculated conc,Response,Accuracy (%)", "{x},9.{n},{y},99", "concentration", ""),
         ("Fläche;Konzentration in g/l", "{y};{x}", "concentration", "g/l"),
+        ("counts,ppm", "{y},{x}", "concentration", "ppm"),
+        ("Compound,Amount,Unit,Absorbance (595 nm)", "zinc,{x},mg/l,{y}", "zinc", "mg/l"),
         ("glucose,OD600", "{x},{y}", "glucose", ""),
         ("Caffeine mM,Mean absorbance,SD,n", "{x},{y},0.01,3", "Caffeine", "mM"),
         ("Standard,Signal (mV)", "{x},{y}", "concentration", ""),
@@ -106,6 +108,7 @@ def test_an_internal_standard_gives_ratios(internal):
         ("conc,Peak 1,Peak 2", "{x},7{n},{y}", "response_columns", "Peak 2"),
         ("conc,A260,A280", "{x},{y}1,{y}", "response_columns", "A280"),
         ("Cd (ppm),Pb (ppm),signal", "7{n},{x},{y}", "concentration_column", "Pb (ppm)"),
+        ("Weight (mg),Area", "{x},{y}", "concentration_column", "Weight (mg)"),
         ("first,second", "{y},{x}", "concentration_column", "second"),
     ],
 )
@@ -123,6 +126,15 @@ def test_numbers_alone_may_be_long_or_wide():
     with pytest.raises(AmbiguousInputError, match="layout=wide"):
         standards(text)
     assert standards(text, layout="wide").x.tolist() == [1, 2, 4, 8] * 2
+
+
+def test_stacked_analytes_are_never_pooled():
+    text = "analyte,conc,area\nPb,1,10\nPb,2,21\nCd,1,50\nCd,2,99"
+    for read in (standards, readings):
+        with pytest.raises(AmbiguousInputError, match="analytes=Pb or analytes=Cd"):
+            read(text)
+        assert read(text, analytes="cd").y.tolist() == [50, 99]
+    assert standards(text, analytes="cd").analyte == "Cd"
 
 
 def test_a_second_peak_is_not_passed_over_in_silence():
@@ -151,6 +163,8 @@ def test_rows_that_are_no_standards_are_left_out_aloud():
         ("conc,area\n1,10\n2,2O\n3,30", {}, "Row 3, column 'area': '2O' is not a number"),
         ("conc,area\n1,10\n<2,20\n3,30", {}, "Row 3, column 'conc'"),
         ("conc,area,IS\n1,10,5\n2,20,0\n3,30,5", {}, "Row 3, column 'IS'.*above zero"),
+        ("conc,unit,area\n1,mg/l,10\n2,mg/l,21\n3000,ug/l,30", {}, "several units"),
+        ("Standard,S1,S2,S3\nConcentration,1,2,4\nAbs,0.2,0.41,0.8", {}, "header_row=2"),
         ("conc,comment\n1,a\n2,b\n3,c", {}, "No column of responses"),
         ("area\n1\n2\n3", {}, "need a column of concentrations"),
         ("conc,area\n1,10\n2,20", {"response_columns": "height"}, "No free column is titled 'height'"),

@@ -152,7 +152,7 @@ def test_demo_outlier(show):
     bayes, ols, _ = (numbers(text)[0] / 1.035 for text in shown.column("classical", "Slope"))
     assert abs(bayes - 1) < 0.01
     assert abs(ols - 1) > 0.05
-    assert "with outliers" in shown.headline.detail
+    assert "Student-t" in shown.headline.detail
     assert "1 p.m.: 3." in shown.notices
     assert example("headspace-slip").y[-1] == pytest.approx(0.8 * example("headspace-area").y[-1], abs=1e-4)
 
@@ -168,9 +168,9 @@ def test_demo_limit(show):
 
 def test_demo_drift(show):
     shown = show(DEMOS["drift"])
-    unchanged, acceptable = shown.column("runs", "Unchanged"), shown.column("runs", "Acceptable")
-    assert min(unchanged[1:8]) > 50 > 1 > max(unchanged[8:])
-    assert min(acceptable[:9]) > 95 > 5 > acceptable[11]
+    unchanged, acceptable = (shown.blocks["runs"].export[name] for name in ("Unchanged", "Acceptable"))
+    assert min(unchanged[1:8]) > 0.5 > 0.01 > max(unchanged[8:])
+    assert min(acceptable[:9]) > 0.95 > 0.05 > acceptable[11]
     assert "not independent" in shown.notices
 
 
