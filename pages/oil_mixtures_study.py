@@ -138,10 +138,8 @@ def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
         largest = largest_errors(result, prior, column)
         for _, row in largest.sort_values("prior_width", kind="stable").iterrows():
             title = "CLSM" if row["estimator"] == "CLSM" else f"σv {row['prior_width']:g}"
-            columns.setdefault(title, []).append(
-                f"{_size(row[column])} ({names.index(row['component']) + 1})"
-            )
-        key = ", ".join(f"({place + 1}) {name}" for place, name in enumerate(names))
+            columns.setdefault(title, []).append(f"{_size(row[column])} c{names.index(row['component']) + 1}")
+        key = ", ".join(f"{name} (c{place + 1})" for place, name in enumerate(names))
         caption = f"The largest in size among {key}. The download has signs and standard errors."
         yield Table(f"table-{prior}-{column}", heading, columns, caption, export=largest)
 
@@ -176,10 +174,10 @@ def _prior_blocks(result: StudyResult) -> Iterator[Block]:
         "too_low": "Prior too low (%)",
         "too_high": "Prior too high (%)",
     }
-    caption = "Empty where BM never loses within the errors tried."
+    caption = "A dash where BM never loses within the errors tried."
     yield Table("break-even", "Where BM starts to lose", even.rename(columns=titles), caption, digits=3)
     columns = {
-        "Prior width σv": drawn["prior_width"],
+        "Prior width σv": [f"{width:g}" for width in drawn["prior_width"]],
         "Estimator": drawn["estimator"],
         "RMSE (points)": [_uncertain(row, "rmse") for _, row in drawn.iterrows()],
         "Share of 95 % intervals that hold it": [_uncertain(row, "coverage") for _, row in drawn.iterrows()],
@@ -194,7 +192,7 @@ def _ridge_blocks(result: StudyResult) -> Iterator[Block]:
     rows, rough = (table[table["component"] == name] for name in (analyte, second))
     worst = rows.loc[rows.groupby("estimator", sort=False)["worst_case"].idxmax()].set_index("estimator")
     yield Headline(
-        f"Worst error in {analyte}, in percentage points: "
+        f"Worst error in {analyte} (points): "
         + "; ".join(
             f"{name} {_uncertain(worst.loc[name], 'worst_case')}" for name in ("OLS", "RiLS", "pRiLS")
         ),
@@ -203,16 +201,21 @@ def _ridge_blocks(result: StudyResult) -> Iterator[Block]:
     for name, title, source, estimators in (
         ("rils", "OLS and RiLS (the paper's Figure 2)", rows, ("OLS", "RiLS")),
         ("prils", "OLS and pRiLS (the paper's Figure 3)", rows, ("OLS", "Piecewise OLS", "pRiLS")),
-        ("rough", f"The rough estimate of {second}, which picks the piece", rough, ("OLS", "Piecewise OLS")),
+        ("rough", f"{second}, which picks the piece", rough, ("OLS", "Piecewise OLS")),
     ):
         yield Plot(name, title, figures.worst_case_figure(source, estimators, analyte), _BARS)
-    triplets = result.tables["triplets"].rename(columns=lambda title: title.replace("_", " ").capitalize())
-    caption = "The best is found by trying every triplet on the noise-free calibration spectra."
+    found = result.tables["triplets"]
+    triplets = {
+        "Triplet": found["triplet"].str.capitalize().tolist(),
+        "At": [", ".join(f"{x:g}" for x in row) for row in found[["first", "second", "third"]].to_numpy()],
+        "Condition": found["condition_number"].round().tolist(),
+    }
+    caption = "Condition numbers of the noise-free calibration spectra; the best is found by search."
     yield Table("triplets", "Wavelengths", triplets, caption, wide=False)
     columns = {
         "Estimator": list(worst.index),
         "Worst error": [_uncertain(row, "worst_case") for _, row in worst.iterrows()],
-        "At a share of (%)": worst["analyte_share"].tolist(),
+        "At a share of (%)": [f"{share:g}" for share in worst["analyte_share"]],
         "RMSE there": [_uncertain(row, "rmse") for _, row in worst.iterrows()],
     }
     yield Table("worst", f"Errors in {analyte}, in percentage points", columns, export=table)

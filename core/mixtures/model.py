@@ -44,6 +44,8 @@ class MixtureModel(Model):
             len(self.components.names) - self.closed,
         ):
             raise ValueError("the prior needs a centre for each free share")
+        if not set(self.analytes) <= set(self.components.names):
+            raise ValueError("each analyte must be a component")
         return self
 
     @property
@@ -55,7 +57,7 @@ class MixtureModel(Model):
     def predict(self, data: Spectra, settings: PredictSettings | None = None) -> Predictions:
         level = (settings or PredictSettings()).level
         samples, notes = self._align(data)
-        shape = (len(samples.names), len(self.analytes))
+        shape = (len(samples.names), len(self.components.names))
         shares, limits = np.full(shape, np.nan), np.full((2, *shape), np.nan)
         flags: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(shape[0], dtype=bool))
         present = np.isfinite(samples.y)
@@ -71,7 +73,9 @@ class MixtureModel(Model):
                 if found.flags[MISFIT].any() and not advice:
                     advice = noisy_ends(samples.x[points], samples.y[np.ix_(part, points)] - found.fitted)
         flags[EXTRAPOLATED] = limits[0] > 1 + 1e-6
-        return to_predictions(samples.names, self.components, shares, limits, level, flags, (*advice, *notes))
+        return to_predictions(
+            samples.names, self.components, shares, limits, level, flags, (*advice, *notes), self.analytes
+        )
 
     def explain(
         self, data: Spectra, row: int = 0, settings: PredictSettings | None = None
@@ -84,11 +88,12 @@ class MixtureModel(Model):
         if not fits or fits[0][1].flags[UNSETTLED][0]:
             return None
         found = fits[0][1]
-        mode = found.shares[:, : len(self.analytes) - self.closed]
+        mode = found.shares[:, : len(self.components.names) - self.closed]
         drawn = panels(found.bowl, self.belief.prior(1) if self.belief else None, mode, self.closed, level)
         x, reading = samples.x[points], samples.y[row, points]
+        estimate = found.shares[0] * self.components.strength
         return SampleFit(
-            samples.names[row], self.components, samples.y_unit, x, reading, found.fitted[0], drawn
+            samples.names[row], estimate, self.components, samples.y_unit, x, reading, found.fitted[0], drawn
         )
 
     def summary(self) -> dict[str, Any]:
@@ -100,7 +105,7 @@ class MixtureModel(Model):
         slopes = problem.response.linearise(first_guess(problem)[None])[1][0]
         _, gains, axes = np.linalg.svd(slopes.T, full_matrices=False)
         spread = (axes / np.maximum(gains, 1e-15 * gains[0] + 1e-100)[:, None])[:, : problem.free]
-        per_noise = np.linalg.norm(spread @ share_slopes(len(self.analytes), self.closed).T, axis=0)
+        per_noise = np.linalg.norm(spread @ share_slopes(len(self.components.names), self.closed).T, axis=0)
         sizes = np.linalg.norm(at_pixels(self.components.absorbance, self.components.x, self.x), axis=1)
         sizes = np.maximum(sizes, 1e-100 + self.closed * sizes.mean())
         strength = self.components.strength
@@ -119,7 +124,9 @@ class MixtureModel(Model):
             "prior": self.belief.source if self.belief else None,
             "components": {
                 name: {"unit": unit, **{key: float(values[place]) for key, values in figures.items()}}
-                for place, (name, unit) in enumerate(zip(self.analytes, self.units, strict=True))
+                for place, (name, unit) in enumerate(
+                    zip(self.components.names, self.components.units, strict=True)
+                )
             },
         }
 
@@ -127,11 +134,11 @@ class MixtureModel(Model):
         return align(data, self.components, self.x, self.settings.slit != "none")
 
     def _enough(self, points: np.ndarray) -> bool:
-        unknowns = len(self.analytes) + BASELINE_TERMS[self.settings.baseline]
+        unknowns = len(self.components.names) + BASELINE_TERMS[self.settings.baseline]
         return bool(points.sum() >= max(unknowns + SPARE_POINTS, points.size / 4))
 
     def _problem(self, pixels: np.ndarray, in_absorbance: bool) -> Problem:
-        components, size = self.components, len(self.analytes)
+        components, size = self.components, len(self.components.names)
         along = (2 * components.x - self.x[0] - self.x[-1]) / np.ptp(self.x)
         powers = np.clip(along, -1.5, 1.5) ** np.arange(BASELINE_TERMS[self.settings.baseline])[:, None]
         response = build_response(
@@ -179,6 +186,10 @@ def fit(data: Spectra, settings: MixtureSettings | None = None, history: Table |
     # A slit gathers light from beyond the range, so the pure spectra are then kept whole.
     components, notes = find_components(data, settings.range if settings.slit == "none" else None)
     closed = components.undiluted if settings.closed == "auto" else settings.closed == "true"
+    reported = tuple(dict.fromkeys(settings.analytes)) or components.names
+    if unknown := [name for name in reported if name not in components.names]:
+        problem = f"There is no {listing(unknown)}. The components are {listing(components.names, 8)}."
+        raise SettingsError({"analytes": problem})
     warnings, belief = list(notes), None
     if settings.closed == "auto" and closed and not data.references:
         warnings.append(
@@ -194,8 +205,8 @@ def fit(data: Spectra, settings: MixtureSettings | None = None, history: Table |
             warnings.append("No expected composition or batch history is given, so BM gives what CLSM does.")
     model = MixtureModel(
         settings=settings,
-        analytes=components.names,
-        units=components.units,
+        analytes=reported,
+        units=tuple(components.units[components.names.index(name)] for name in reported),
         data_checksum=checksum(data),
         data_summary=data.describe(),
         components=components,
@@ -211,7 +222,7 @@ def _likeness(model: MixtureModel) -> list[str]:
     selectivity = {name: each["selectivity"] for name, each in model.summary()["components"].items()}
     blank = np.abs(model.components.absorbance).max(axis=1)
     if not model.closed and (
-        empty := [model.analytes[row] for row in np.flatnonzero(blank <= 1e-12 * blank.max())]
+        empty := [model.components.names[row] for row in np.flatnonzero(blank <= 1e-12 * blank.max())]
     ):
         raise InputError(f"The spectrum of {listing(empty)} is zero throughout the range. Remove it.")
     if same := [name for name, value in selectivity.items() if value < _LEAST_SELECTIVITY or not blank.any()]:

@@ -38,6 +38,7 @@ class SampleFit:
     """One sample's spectrum beside the fitted one, and what prior and data say of its composition."""
 
     sample: str
+    estimate: np.ndarray  # of every component, in its unit
     components: Components = field(repr=False)
     y_unit: str
     x: np.ndarray = field(repr=False)
@@ -105,27 +106,32 @@ def to_predictions(
     level: float,
     flags: Mapping[str, np.ndarray],
     notes: Sequence[str] = (),
+    analytes: Sequence[str] = (),
 ) -> Predictions:
     """Each flag is raised for whole samples (samples,), or for single results (samples, components)."""
+    analytes = tuple(analytes or components.names)
+    kept = [components.names.index(name) for name in analytes]
     raised = {
-        flag: np.broadcast_to(flags[flag].reshape(len(samples), -1), shares.shape)
+        flag: np.broadcast_to(flags[flag].reshape(len(samples), -1), shares.shape)[:, kept]
         for flag in _MEANINGS
         if flag in flags and flags[flag].any()
     }
-    named = {flag: list(compress(samples, where.any(axis=1))) for flag, where in raised.items()}
-    warnings = [f"Flag “{flag}” on {listing(names, 3)}: {_MEANINGS[flag]}" for flag, names in named.items()]
+    named = {flag: list(compress(samples, map(any, where))) for flag, where in raised.items()}
+    warnings = [
+        f"Flag “{flag}” on {listing(names, 3)}: {_MEANINGS[flag]}" for flag, names in named.items() if names
+    ]
     return Predictions(
         samples=tuple(samples),
-        analytes=components.names,
-        units=components.units,
-        estimate=shares * components.strength,
-        lower=limits[0] * components.strength,
-        upper=limits[1] * components.strength,
+        analytes=analytes,
+        units=tuple(components.units[place] for place in kept),
+        estimate=(shares * components.strength)[:, kept],
+        lower=(limits[0] * components.strength)[:, kept],
+        upper=(limits[1] * components.strength)[:, kept],
         level=level,
         flags=tuple(
             tuple(
                 tuple(flag for flag, where in raised.items() if where[row, column])
-                for column in range(shares.shape[1])
+                for column in range(len(kept))
             )
             for row in range(len(samples))
         ),

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from calibrant.core.forward.settings import Optics, Slit, resolution_setting, slit_setting
-from calibrant.core.settings import Numbers, Span, setting
+from calibrant.core.settings import Names, Numbers, Span, setting
 
 BASELINE_TERMS = {"none": 0, "offset": 1, "linear": 2, "quadratic": 3}
 METHODS = {"clsm": "CLSM", "bayes": "BM"}
@@ -63,6 +63,14 @@ class MixtureSettings(Optics):
         "Baseline",
         "A polynomial in absorbance that is fitted to each sample along with the components.",
         choices={"none": "None", "offset": "Offset", "linear": "Sloping line", "quadratic": "Parabola"},
+    )
+    analytes: Names = setting(
+        (),
+        "Components to report",
+        "The others are still fitted, since they absorb too.",
+        placeholder="all",
+        per_data=True,
+        group="Results",
     )
     noise: float | None = setting(
         None,
