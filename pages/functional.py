@@ -2,32 +2,21 @@
 
 from collections.abc import Iterator
 
-from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
+from calibrant.components.blocks import Block, Plot
 from calibrant.components.figures import functional as figures
 from calibrant.components.figures.predictions import predictions_figure
 from calibrant.components.page import Demo, Form, Page, Tab
 from calibrant.components.results import prediction_blocks
 from calibrant.components.view import View
-from calibrant.core.functional import CALIBRATION, FunctionalModel, FunctionalStudy, FunctionalStudySettings
+from calibrant.core.functional import CALIBRATION, FunctionalModel
 from calibrant.core.functional.inspection import Preview
 from calibrant.core.functional.merit import FunctionalPredictions
 from calibrant.core.settings import PredictSettings
-from calibrant.core.wording import number, percent
+from calibrant.core.wording import percent
 from calibrant.pages.functional_calibrate import CALIBRATE, table_of_test
 from calibrant.pages.functional_inputs import UNKNOWNS, Shown, fit_on_page, shown, shown_analyte
 from calibrant.pages.functional_inspect import COMPARE, CURVES, PREPROCESS
-
-_STUDY_TITLES = {
-    "phi": "φ",
-    "samples": "Samples",
-    "method": "Method",
-    "analyte": "Analyte",
-    "median": "Median S",
-    "iqr": "Interquartile range",
-    "bias2": "B²",
-    "variability": "V",
-    "net_bias2": "Net B²",
-}
+from calibrant.pages.functional_study import STUDY
 
 
 def _prediction_plots(view: View, model: FunctionalModel, result: FunctionalPredictions) -> Iterator[Plot]:
@@ -68,43 +57,6 @@ def _predict(view: View) -> Iterator[Block]:
     yield from prediction_blocks(result, *_prediction_plots(view, model, result), *tested)
 
 
-def _study(view: View) -> Iterator[Block]:
-    result = view.study(FunctionalStudy, view.settings(FunctionalStudySettings, "study."))
-    spread, bias, single = result.tables.values()
-    pooled = spread[spread["analyte"] == "all"]
-    plain = pooled[pooled["method"] == "OLS-K"]
-    best, worst = (plain.loc[row] for row in (plain["median"].idxmin(), plain["median"].idxmax()))
-    ends = [
-        f"{number(row['median'])} ± {number(row['median_se'], 1)} "
-        f"(φ = {row['phi']:g}, {row['samples']} samples)"
-        for row in (best, worst)
-    ]
-    yield Headline(
-        f"The error of OLS-K in a fraction is {' to '.join(dict.fromkeys(ends))}",
-        "Medians of the jackknife's standard deviation S, with their Monte Carlo standard errors.",
-    )
-    yield Notice(" ".join(result.notes[:2]), "info")
-    bars = "Bars are 95 % Monte Carlo intervals."
-    figure = figures.cases_figure(pooled, "median", "Median S (fraction)")
-    yield Plot(
-        "spread",
-        "Jackknife standard deviation",
-        figure,
-        f"A small φ is strong correlation. {bars}",
-        wide=True,
-    )
-    figure = figures.cases_figure(bias, "variability", "V (fraction²)")
-    yield Plot("variability", "Variability in new samples", figure, bars, wide=True)
-    for name, title, table, caption in (
-        ("one", "One experiment by OLS-K (the paper's Table 1)", single, ""),
-        ("deviations", "Jackknife standard deviations (Table 2)", spread, ""),
-        ("bias", "Squared bias and variability (Table 3)", bias, result.notes[2]),
-    ):
-        titles = {key: _STUDY_TITLES.get(key, key) for key in table}
-        titles |= {key: f"± {titles[key.removesuffix('_se')]}" for key in table if key.endswith("_se")}
-        yield Table(name, title, {titles[key]: table[key].tolist() for key in table}, caption, digits=3)
-
-
 PAGE = Page(
     path="/functional",
     title="Functional",
@@ -117,7 +69,7 @@ PAGE = Page(
         CURVES,
         COMPARE,
         Tab("predict", "Predict", [UNKNOWNS, Form(PredictSettings), shown("show", "unknown")], _predict),
-        Tab("study", "Study", [Form(FunctionalStudySettings, prefix="study.")], _study, studies=True),
+        STUDY,
     ],
     demos=[
         Demo(

@@ -1,6 +1,7 @@
 """The Calibrate tab of the functional page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from calibrant.components.blocks import Actions, Block, Button, Facts, Headline, Notice, Plot, Table
 from calibrant.components.figures import functional as figures
@@ -72,16 +73,12 @@ def _headline(model: FunctionalModel, rival: FunctionalModel | None, analyte: st
     detail = (
         f"RMSECV from {part.validation} of {count(model.figures(analyte)['samples'], 'spectrum', 'spectra')}"
     )
-    detail += (
-        f", with {share(part.allowance - 1)} added for the selection." if part.allowance > 1.005 else "."
-    )
+    detail += f", times {part.allowance:.2f} to allow for the selection." if part.allowance > 1.005 else "."
     if isinstance(part.estimator, Curves) and part.estimator.total:
         detail += f" The samples are closed: the estimates add up to {number(part.estimator.total)}."
     if rival:
         detail += f" Beside it: {_error(rival, analyte)} by {rival.part_of(analyte).describe()}."
-    return Headline(
-        f"{analyte} is predicted with an error of {_error(model, analyte)} by {part.describe()}", detail
-    )
+    return Headline(f"Prediction error in {analyte}: {_error(model, analyte)} by {part.describe()}", detail)
 
 
 def _facts(model: FunctionalModel, analyte: str) -> Facts:
@@ -155,28 +152,36 @@ def _chosen_sample(view: View, model: FunctionalModel, analyte: str) -> Iterator
         yield Actions("exclusions", buttons)
 
 
-def _merit_table(models: list[FunctionalModel]) -> Table:
-    rows = [(model, name) for name in models[0].analytes for model in models]
-    merit = [model.figures(name) for model, name in rows]
-    return Table(
-        "figures",
-        "Figures of merit in validation",
+def _merit_tables(models: list[FunctionalModel]) -> Iterator[Table]:
+    rows = [
         {
-            "Analyte": [with_unit(name, model.units[model.analytes.index(name)]) for model, name in rows],
-            "Model": [model.part_of(name).describe() for model, name in rows],
-            "RMSECV": [item["rmsecv"] for item in merit],
-            "Bias": [item["bias"] for item in merit],
-            "R²": [r_squared(item["r2"]) for item in merit],
-            "RPD": [item["rpd"] for item in merit],
-            "Coverage": [share(item["coverage"]) for item in merit],
-            "Sensitivity": [item.get("sensitivity") for item in merit],
-            "Detection limit": [item.get("detection_limit") for item in merit],
-        },
-        "Sensitivity is the net signal per unit of analyte. The intervals were set from these same "
-        "errors, so "
-        "only a test set checks their coverage independently.",
-        digits=3,
-    )
+            "analyte": with_unit(name, unit),
+            "method": METHOD_NAMES[model.part_of(name).settings.method],
+            "model": model.part_of(name).describe(),
+            **model.figures(name),
+        }
+        for name, unit in zip(models[0].analytes, models[0].units, strict=True)
+        for model in models
+    ]
+    columns = _columns(rows, analyte="Analyte", model="Model", rmsecv="RMSECV", bias="Bias", rpd="RPD")
+    columns["R²"] = [r_squared(row["r2"]) for row in rows]
+    columns["Coverage"] = [share(row["coverage"]) for row in rows]
+    caption = "The 95 % intervals were set from these same errors: only a test set checks them independently."
+    yield Table("figures", "Figures of merit in validation", columns, caption, digits=3)
+    if linear := [row for row in rows if "sensitivity" in row]:
+        titles = {"decision_limit": "Decision limit", "detection_limit": "Detection limit"}
+        yield Table(
+            "limits",
+            "Sensitivity and detection",
+            _columns(linear, analyte="Analyte", method="Method", sensitivity="Sensitivity", **titles),
+            "Sensitivity is the net signal per unit of analyte. The limits are for 5 % false positives and "
+            "negatives, and assume that the model holds down to zero.",
+            digits=3,
+        )
+
+
+def _columns(rows: Sequence[Mapping[str, Any]], **titles: str) -> dict[str, list[Any]]:
+    return {title: [row[key] for row in rows] for key, title in titles.items()}
 
 
 def _ranking(model: FunctionalModel, analyte: str) -> Table:
@@ -192,7 +197,7 @@ def _ranking(model: FunctionalModel, analyte: str) -> Table:
     return Table(
         "ranking",
         f"Pipelines tried for {analyte}",
-        {title: [row[key] for row in rows] for key, title in titles.items()},
+        _columns(rows, **titles),
         "The simplest within a standard error of the best is chosen, provided that it clearly beats "
         "plain PLS. "
         "These errors have no allowance for the selection.",
@@ -236,7 +241,7 @@ def _calibrate(view: View) -> Iterator[Block]:
             "test", "Test samples", figure, "These took no part in the calibration. Bars are 95 % intervals."
         )
         yield table_of_test(model.test)
-    yield _merit_table(models)
+    yield from _merit_tables(models)
     if model.ranking:
         yield _ranking(model, analyte)
 

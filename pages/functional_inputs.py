@@ -14,6 +14,7 @@ from calibrant.core.functional import (
     fit_ranked,
 )
 from calibrant.core.functional.settings import METHOD_NAMES
+from calibrant.core.functional.standards import as_labels
 from calibrant.core.settings import Settings, setting
 
 
@@ -24,7 +25,7 @@ class Shown(Settings):
     beside: Literal["pls", "pcr", "cls", "none"] = setting(
         "pls",
         "Compare with",
-        "Fitted to the same spectra, and drawn beside the method above.",
+        "Fitted to the same spectra.",
         choices={**{method: METHOD_NAMES[method] for method in ("pls", "pcr", "cls")}, "none": "Nothing"},
     )
     sample: str | None = setting(
@@ -58,12 +59,12 @@ def shown_analyte(view: View, analytes: Sequence[str]) -> str:
 
 
 def _named_in_data(view: View) -> dict[str, Sequence[str]]:
-    data = view.data()
+    data = as_labels(view.data(), view.text("group"))
     names, groups = list(dict.fromkeys(data.names)), data.labels.get(view.text("group"), ())
     return {
         "analytes": list(data.references),
         "exclude": names,
-        "group": list(data.labels),
+        "group": [*data.labels, *data.references],
         "test": list(dict.fromkeys([*groups, *names])),
     }
 

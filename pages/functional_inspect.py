@@ -1,18 +1,20 @@
 """The tabs that look into a functional calibration: its preprocessing, its curves, and the other methods."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from calibrant.components.blocks import Actions, Block, Button, Headline, Notice, Plot, Table
 from calibrant.components.figures import functional as figures
-from calibrant.components.page import Tab
+from calibrant.components.page import Form, Tab
 from calibrant.components.view import View
 from calibrant.core.errors import InputError
-from calibrant.core.functional import FunctionalModel
+from calibrant.core.functional import FunctionalModel, FunctionalSettings
 from calibrant.core.functional.curves import Curves
 from calibrant.core.functional.inspection import Preview, preview, split_spectra, try_fit
 from calibrant.core.functional.settings import DERIVATIVES, METHOD_NAMES
+from calibrant.core.settings import Display
 from calibrant.core.wording import count, listing, number, with_unit
 from calibrant.pages.functional_inputs import (
     DATA,
@@ -141,7 +143,7 @@ def _compare(view: View) -> Iterator[Block]:
     validated = {method: model.figures(analyte)["rmsecv"] for method, model in models.items()}
     tested, best = _test_errors(view, models, analyte), min(validated, key=lambda method: validated[method])
     yield Headline(
-        f"{METHOD_NAMES[best]} has the least error for {analyte}: {number(validated[best])} {unit}".strip(),
+        f"Least error in {analyte}: {number(validated[best])} {unit}".strip() + f" by {METHOD_NAMES[best]}",
         f"Preprocessing: {settings.describe_steps()}. The automatic method also tries other steps, "
         "and a Gaussian process.",
     )
@@ -163,7 +165,15 @@ def _compare(view: View) -> Iterator[Block]:
     yield Table("methods-table", f"Errors in {analyte}", columns, digits=3)
 
 
-_STEPS = controls("range", "preprocess", "window", "polynomial")
-PREPROCESS = Tab("preprocess", "Preprocess", [DATA, _STEPS], _preprocess)
+class _Unfolded(FunctionalSettings):
+    """For the tab whose whole subject is what the others keep in a fold."""
+
+    @classmethod
+    def display(cls, name: str) -> Display:
+        return replace(super().display(name), group="")
+
+
+_STEPS = ("range", "preprocess", "window", "polynomial")
+PREPROCESS = Tab("preprocess", "Preprocess", [DATA, Form(_Unfolded, only=_STEPS)], _preprocess)
 CURVES = Tab("curves", "Curves", [DATA, controls(), shown("sample")], _curves)
-COMPARE = Tab("compare", "Compare", [DATA, UNKNOWNS, shown("show"), _STEPS], _compare)
+COMPARE = Tab("compare", "Compare", [DATA, UNKNOWNS, shown("show"), controls(*_STEPS)], _compare)

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibrant.components.figures import kit
 from calibrant.components.figures.kit import Figure, Trace
-from calibrant.components.theme import BLUE, FLAGGED, METHOD_COLOURS, REFERENCE, analyte_colour
+from calibrant.components.theme import BLUE, FLAGGED, METHOD_COLOURS, REFERENCE, analyte_colour, translucent
 from calibrant.core.functional.curves import Curves
 from calibrant.core.functional.grids import stretches
 from calibrant.core.functional.inspection import Preview, Split
@@ -77,7 +77,7 @@ def agreement_figure(
                 estimate, lower, upper = (
                     item[rows, column] for item in (result.estimate, result.lower, result.upper)
                 )
-                more = {"hovertext": names[rows], "customdata": names[rows], "size": 6}
+                more = {"hovertext": names[rows], "customdata": names[rows], "size": 6, "legendrank": place}
                 if bars and not place and known.sum() <= _MOST_BARS:
                     more["error_y"] = kit.error_bars(estimate, lower, upper, tint)
                 traces.append(
@@ -88,7 +88,7 @@ def agreement_figure(
     ends = [np.nanmin(first.reference[:, column]), np.nanmax(first.reference[:, column])]
     traces.append(kit.line(ends, ends, colour=REFERENCE, dash="dash", width=1, hoverinfo="skip"))
     titles = (with_unit(f"{word} {analyte}", first.units[column]) for word in ("Reference", "Predicted"))
-    return kit.figure(traces, *titles)
+    return kit.figure(traces[::-1], *titles)
 
 
 def curves_figure(model: FunctionalModel, analyte: str) -> Figure:
@@ -149,6 +149,15 @@ def gcv_figure(gcv: np.ndarray, smoothing: float) -> Figure:
     return kit.figure([trace], x, "GCV score above its minimum (%)", shapes=[kit.guide(x=smoothing)])
 
 
+def _limit_axis(title: str, shares: np.ndarray) -> dict[str, Any]:
+    """Logarithmic, with plain numbers, and with room on both sides of the limit."""
+    logs = np.log10(np.append(shares[np.isfinite(shares)], [0.3, 2]))
+    steps = (1, 3) if np.ptp(logs) < 3.5 else (1,)
+    ticks = [step * 10.0**power for power in range(-4, int(logs.max()) + 1) for step in steps]
+    more = {"tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]} if np.ptp(logs) < 9 else {}
+    return kit.axis(f"{title} / its limit", log=True, range=[logs.min() - 0.15, logs.max() + 0.15], **more)
+
+
 def outliers_figure(result: FunctionalPredictions, analyte: str, chosen: str | None = None) -> Figure:
     column, names = result.analytes.index(analyte), np.array(result.samples, dtype=object)
     leverage, residual = (np.maximum(item[:, column], 1e-4) for item in (result.leverage, result.residual))
@@ -166,9 +175,7 @@ def outliers_figure(result: FunctionalPredictions, analyte: str, chosen: str | N
         )
         if rows.any()
     ]
-    axes = (
-        kit.axis(f"{title} / its limit", log=True, dtick="D2") for title in ("Leverage", "Spectral residual")
-    )
+    axes = _limit_axis("Leverage", leverage), _limit_axis("Spectral residual", residual)
     return kit.figure(traces, *axes, shapes=[kit.guide(x=1), kit.guide(y=1)])
 
 
@@ -243,7 +250,6 @@ def cases_figure(table: Any, value: str, title: str) -> Figure:
         rows, family = table["method"] == method, method.lower().removesuffix("-o").removesuffix("-p")
         sizes, margin = table.loc[rows, value].to_numpy(), 1.96 * table.loc[rows, f"{value}_se"].to_numpy()
         bars = kit.error_bars(sizes, sizes - margin, sizes + margin, REFERENCE)
-        trace = kit.bars(cases[rows].tolist(), sizes, method, METHOD_COLOURS[family], error_y=bars)
-        trace["marker"]["opacity"] = 0.5 if method.endswith("-p") else 1
-        traces.append(trace)
+        colour = translucent(METHOD_COLOURS[family], 0.5 if method.endswith("-p") else 1)
+        traces.append(kit.bars(cases[rows].tolist(), sizes, method, colour, error_y=bars))
     return kit.figure(traces, "", title, barmode="group")

@@ -28,6 +28,7 @@ _PLAIN_STEPS = ((), ("snv",), ("msc",), ("snv", "detrend"))
 _FILTERED_STEPS = (("d1",), ("d2",), ("d1", "snv"), ("d2", "snv"))
 _LEAST_POINTS_TO_PREPROCESS = 20
 _LEAST_SAMPLES_FOR_GP = 30
+_MANY_ANALYTES = 4
 _MOST_WORK = 3e9  # analytes × folds × values
 
 
@@ -103,7 +104,7 @@ class AutoStudy(Study[FunctionalSettings]):
                     task = replace(task, settings=settings)
                 else:
                     task = prepare(self._standards, [analyte], settings)
-                if method == "gp" and not _may_gain_from_gp(task, linear_error):
+                if method == "gp" and not (self._has_turn(place) and _may_gain_from_gp(task, linear_error)):
                     continue
                 trials = run_trials(task)
             except InputError as error:
@@ -115,6 +116,12 @@ class AutoStudy(Study[FunctionalSettings]):
         # A preprocessing that does not suit the data just drops out. Without any, the data is at fault.
         if place == 0 and linear_error == np.inf:
             raise failures[0]
+
+    def _has_turn(self, place: int) -> bool:
+        """With many analytes, the process is tried only on the plain spectra and on those that end in SNV."""
+        steps = [item.preprocess for item in self._preprocessings]
+        first_with_snv = steps.index(steps[place]) == place and steps[place][-1:] == ("snv",)
+        return len(self._standards.analytes) <= _MANY_ANALYTES or place == 0 or first_with_snv
 
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
         import pandas as pd

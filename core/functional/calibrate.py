@@ -12,13 +12,12 @@ from calibrant.core.functional.merit import FunctionalPredictions
 from calibrant.core.functional.model import FunctionalModel, by_analyte
 from calibrant.core.functional.pipeline import Trained, Validated, spread_out, train_all, validate_all
 from calibrant.core.functional.settings import FunctionalSettings
-from calibrant.core.functional.standards import Standards, select_standards
+from calibrant.core.functional.standards import FEW_SAMPLES, Standards, select_standards
 from calibrant.core.record import checksum
 from calibrant.core.study import StudyResult, run_study
-from calibrant.core.wording import count, listing, number
+from calibrant.core.wording import count, listing
 
 _LEVEL = 0.95
-_FEW_SAMPLES = 15
 _LEAST_RPD = 1.5
 
 
@@ -108,15 +107,16 @@ def _doubts(model: FunctionalModel, standards: Standards, results: Sequence[Vali
                 f"Left out, since curves need a reference value of every analyte: {listing(names)}. "
                 "PLS uses each analyte's samples apart."
             )
-    if (fewest := min(part.samples for part in model.parts)) < _FEW_SAMPLES:
+    if (fewest := min(part.samples for part in model.parts)) < FEW_SAMPLES:
         doubts.append(
             f"With {count(fewest, 'different sample')}, the errors and intervals are rough. Add more."
         )
-    for name, merit in model.validation.merit().items():
-        if merit.rpd is not None and (rpd := merit.rpd / model.part_of(name).allowance) < _LEAST_RPD:
-            advice = "" if model.settings.method == "auto" else " Try method=auto."
-            doubts.append(
-                f"The model says little about {name}: its error is {number(100 / rpd)} % of the standard "
-                f"deviation of the reference values.{advice}"
-            )
+    ratios = {
+        name: merit.rpd / model.part_of(name).allowance
+        for name, merit in model.validation.merit().items()
+        if merit.rpd
+    }
+    if weak := [name for name, ratio in ratios.items() if ratio < _LEAST_RPD]:
+        advice = "" if model.settings.method == "auto" else " Try the automatic method."
+        doubts.append(f"The model says little about {listing(weak)}: the RPD is under {_LEAST_RPD}.{advice}")
     return doubts

@@ -64,6 +64,6 @@ def _directions_above_noise(scatter: Scatter, samples: int) -> int:
 
 
 def _far_out(values: Floats) -> float:
-    """Three standard deviations up on a log scale, judged from quantiles that outliers do not move."""
+    """The 99.5th percentile of a log-normal, judged from quantiles that outliers do not move."""
     middle, high = np.quantile(np.log(values + TINY), [0.5, 0.84])
-    return float(np.exp(middle + 3 * min(high - middle, 3)))
+    return float(np.exp(middle + 2.6 * min(high - middle, 3)))

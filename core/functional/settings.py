@@ -48,13 +48,13 @@ class FunctionalSettings(Settings):
     method: Method = setting(
         "auto",
         "Method",
-        "The first five after Automatic give each analyte's own curve.",
+        "Automatic predicts best. The spline methods also give each analyte's curve.",
         choices=METHOD_NAMES | _EXPLAINED,
     )
     basis: int | None = setting(
         None,
         "B-splines",
-        "More follow narrower bands; fewer smooth more. Empty: 14, or by validation for weighted curves.",
+        "More follow narrower bands. Empty: 14, or by validation if weighted.",
         ge=4,
         le=300,
         slider=(4, 60),
@@ -64,7 +64,7 @@ class FunctionalSettings(Settings):
     smoothing: float | None = setting(
         None,
         "Smoothing λ",
-        "The penalty on the curves' roughness. Empty: the minimum of generalised cross-validation.",
+        "The penalty on roughness. Empty: by generalised cross-validation.",
         ge=1e-6,
         le=1e12,
         slider=(1e-4, 1e8),

@@ -50,9 +50,19 @@ def mixture_spectra(
     return fractions @ pure_spectra(x) + noise * rng.standard_normal((len(fractions), x.size)) @ factor
 
 
-def _spectra(prefix: str, x: Floats, y: Floats, amounts: dict[str, Floats], unit: str) -> Spectra:
+def _spectra(
+    prefix: str, x: Floats, y: Floats, y_unit: str, amounts: dict[str, Floats], unit: str
+) -> Spectra:
     names = tuple(f"{prefix}{number:02d}" for number in range(1, len(y) + 1))
-    return Spectra(names=names, x=x, y=y, x_unit="nm", references=amounts, units=dict.fromkeys(amounts, unit))
+    return Spectra(
+        names=names,
+        x=x,
+        y=y,
+        x_unit="nm",
+        y_unit=y_unit,
+        references=amounts,
+        units=dict.fromkeys(amounts, unit),
+    )
 
 
 def three_analytes(samples: int, decay: float, seed: int, prefix: str = "S") -> Spectra:
@@ -60,7 +70,7 @@ def three_analytes(samples: int, decay: float, seed: int, prefix: str = "S") -> 
     rng = np.random.default_rng(seed)
     fractions = rng.dirichlet(np.ones(3), samples).round(6)
     y = mixture_spectra(fractions, decay, rng).round(4)
-    return _spectra(prefix, AXIS, y, dict(zip(ANALYTES, fractions.T, strict=True)), "fraction")
+    return _spectra(prefix, AXIS, y, "mAU", dict(zip(ANALYTES, fractions.T, strict=True)), "fraction")
 
 
 def with_gaps(spectra: Spectra, seed: int) -> Spectra:
@@ -73,8 +83,7 @@ def with_gaps(spectra: Spectra, seed: int) -> Spectra:
 
 
 def pah_like(test: bool) -> Spectra:
-    """25 mixtures of ten analytes at five levels. Each pair of analytes meets at every pair of levels, or
-    is at least uncorrelated; the test set shuffles each analyte's levels."""
+    """25 mixtures of ten uncorrelated analytes at five levels. The test set shuffles each one's levels."""
     rng = np.random.default_rng(2003 + test)
     first, second = np.divmod(np.arange(25), 5)
     lines = np.column_stack([first, *((second + slope * first) % 5 for slope in range(5))])
@@ -84,7 +93,5 @@ def pah_like(test: bool) -> Spectra:
     amounts = (levels * [step for step, _ in _PAH.values()]).round(6)
     pure = np.array([_curve(_PAH_AXIS, bands) for _, bands in _PAH.values()])
     y = amounts @ pure + _PAH_NOISE * rng.standard_normal((25, _PAH_AXIS.size))
-    spectra = _spectra(
-        "T" if test else "M", _PAH_AXIS, y.round(5), dict(zip(_PAH, amounts.T, strict=True)), "mg/l"
-    )
-    return spectra.replace(y_unit="absorbance")
+    references = dict(zip(_PAH, amounts.T, strict=True))
+    return _spectra("T" if test else "M", _PAH_AXIS, y.round(5), "absorbance", references, "mg/l")

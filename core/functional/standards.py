@@ -11,9 +11,11 @@ from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.functional.arrays import Floats, Integers, Mask
 from calibrant.core.functional.preprocess import in_ranges, is_pointwise
 from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.settings import to_text
 from calibrant.core.wording import count, listing
 
 LEAST_SAMPLES = 5
+FEW_SAMPLES = 15
 LEAST_POINTS = 4
 MOST_ANALYTES = 50
 
@@ -38,6 +40,7 @@ class Standards:
 
 
 def select_standards(data: Spectra, settings: FunctionalSettings) -> Standards:
+    data = as_labels(data, settings.group)
     if not data.references:
         raise InputError(
             "The spectra have no reference values. Add a column for each analyte, with its known "
@@ -61,6 +64,15 @@ def select_standards(data: Spectra, settings: FunctionalSettings) -> Standards:
     held = _test_rows(data, group, settings, warnings)
     numbers = (rank[~held], replicate[~held], group[~held])
     return Standards(_keep(data, ~held), analytes, *numbers, data.take(held), tuple(warnings))
+
+
+def as_labels(data: Spectra, column: str | None) -> Spectra:
+    """A reader takes a column of batch numbers for an analyte."""
+    if column is None or column not in data.references:
+        return data
+    entries = tuple("" if np.isnan(value) else to_text(value) for value in data.references[column].tolist())
+    references = {name: values for name, values in data.references.items() if name != column}
+    return data.replace(references=references, labels={**data.labels, column: entries})
 
 
 def _require_known(name: str, given: Iterable[str], known: Sequence[str], what: str) -> None:
@@ -134,9 +146,19 @@ def _replicates(data: Spectra, rank: Integers, settings: FunctionalSettings, war
     by_name = _linked(rank, [name or None for name in data.names], twins)
     if settings.replicates == "names":
         return by_name
-    table = np.column_stack(list(data.references.values()))
-    by_reference = _linked(rank, by_name.tolist(), [row.tobytes() for row in table])
-    if by_reference.max() + 1 >= LEAST_SAMPLES:
+    table = np.column_stack(list(data.references.values())) + 0.0  # -0.0 has other bytes
+    # A column of whole numbers may be a scan's number, which must not part it from its replicates.
+    measured = (np.nan_to_num(table) % 1 != 0).any(axis=0)
+    for columns in (table[:, measured], table) if measured.any() else (table,):
+        keys = [row.tobytes() if np.isfinite(row).any() else None for row in columns]
+        by_reference = _linked(rank, by_name.tolist(), keys)
+        if (found := by_reference.max() + 1) < LEAST_SAMPLES:
+            continue
+        if found < min(FEW_SAMPLES, by_name.max() + 1):
+            warnings.append(
+                f"Spectra with equal reference values were taken for replicates of {found} samples. "
+                "If they are separate samples, set replicates=names."
+            )
         return by_reference
     if by_name.max() > by_reference.max():
         warnings.append(

@@ -113,6 +113,15 @@ def test_replicates_identical_spectra_and_groups_stay_in_one_fold():
     assert np.unique(by_day).size == 3
 
 
+def test_numbered_scans_and_batches_are_not_taken_for_compositions():
+    data = DATA.take(np.arange(48) // 2).replace(names=tuple(map(str, range(48))))
+    data = with_references(data, scan=np.arange(48) % 2.0, batch=np.arange(48) // 12.0)
+    data = data.replace(y=data.y + 1e-4 * np.random.default_rng(0).normal(size=data.y.shape))
+    model = fitted(data, method="pls", validation="group", group="batch")
+    assert "batch" not in model.analytes
+    assert (model.parts[0].samples, model.parts[0].validation) == (24, "leaving out each batch")
+
+
 def test_replicates_do_not_flatter_the_error():
     rng, single = np.random.default_rng(0), open_samples(20, noise=0.05)
     noisy = single.replace(references={"a": rng.normal(size=20)}).take(np.arange(60) // 3)

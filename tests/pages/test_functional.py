@@ -35,7 +35,7 @@ def error(view, analyte):
 
 def test_it_opens_on_ols_k_beside_pls(look):
     view = look(PAGE)
-    assert headline(view).text == "fat is predicted with an error of 11.6 % by OLS-K, 14 B-splines"
+    assert headline(view).text == "Prediction error in fat: 11.6 % by OLS-K, 14 B-splines"
     assert "by PLS" in headline(view).detail
     blocks = by_id(view)
     assert {"OLS-K", "PLS"} <= {trace["name"] for trace in blocks["agreement"].figure["data"]}
@@ -103,7 +103,8 @@ def test_the_script_reproduces_the_numbers(look, capsys):
 
 def test_the_study_shows_the_three_tables(look):
     view = look(PAGE, {"tab": "study", "study.repeats": "10", "study.samples": "20"})
-    assert [len(block.columns["φ"]) for block in shown(view) if isinstance(block, Table)] == [2, 64, 16]
+    tables = [block for block in shown(view) if isinstance(block, Table)]
+    assert [len(next(iter(table.columns.values()))) for table in tables] == [2, 8, 16]
 
 
 def test_demo_correlated_noise(look):

@@ -1,0 +1,67 @@
+"""The Study tab of the functional page: the paper's two simulation experiments."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
+from calibrant.components.figures.functional import cases_figure
+from calibrant.components.page import Form, Tab
+from calibrant.components.view import View
+from calibrant.core.functional import FunctionalStudy, FunctionalStudySettings
+from calibrant.core.wording import number
+
+
+def _cases(table: Any) -> dict[str, list[Any]]:
+    return {"φ": table["phi"].map("{:g}".format).tolist(), "Samples": table["samples"].tolist()}
+
+
+def _deviations(spread: Any) -> Table:
+    """A column a method, as the paper has it."""
+    by_method = dict(list(spread.groupby("method", sort=False)))
+    first = next(iter(by_method.values()))
+    labels = zip(*_cases(first).values(), first["analyte"], strict=True)
+    columns = {"φ, samples, analyte": [", ".join(map(str, label)) for label in labels]}
+    for method, rows in by_method.items():
+        pairs = zip(100 * rows["median"], 100 * rows["iqr"], strict=True)
+        columns[method] = [f"{number(median, 2)} ({number(iqr, 1)})" for median, iqr in pairs]
+    caption = "100 times the median, and the interquartile range. The download has the standard errors too."
+    return Table("deviations", "Jackknife standard deviations (Table 2)", columns, caption, export=spread)
+
+
+def _bias(bias: Any, note: str) -> Table:
+    columns = _cases(bias) | {"Method": bias["method"].tolist()}
+    for key, title in (("bias2", "B²"), ("variability", "V"), ("net_bias2", "Net B²")):
+        pairs = zip(1000 * bias[key], 1000 * bias[f"{key}_se"], strict=True)
+        columns[title] = [f"{number(value, 3)} ± {number(error, 2)}" for value, error in pairs]
+    caption = f"1000 times the mean, ± its standard error. {note}"
+    return Table("bias", "Squared bias and variability (Table 3)", columns, caption, export=bias)
+
+
+def _study(view: View) -> Iterator[Block]:
+    result = view.study(FunctionalStudy, view.settings(FunctionalStudySettings, "study."))
+    spread, bias, single = result.tables.values()
+    pooled = spread[spread["analyte"] == "all"]
+    plain = pooled[pooled["method"] == "OLS-K"]
+    largest = plain[plain["samples"] == plain["samples"].max()]
+    errors = [f"{number(row.median)} at φ = {row.phi:g}" for row in largest.itertuples()]
+    yield Headline(
+        f"With {largest['samples'].max()} samples, OLS-K errs in a fraction by {', and '.join(errors)}",
+        "Medians of the jackknife's standard deviation S, with Monte Carlo standard errors of at most "
+        f"{number(100 * (largest['median_se'] / largest['median']).max(), 1)} %.",
+    )
+    yield Notice(" ".join(result.notes[:2]), "info")
+    whiskers = "Whiskers are 95 % Monte Carlo intervals."
+    figure, caption = (
+        cases_figure(pooled, "median", "Median S (fraction)"),
+        "A small φ is strong correlation.",
+    )
+    yield Plot("spread", "Jackknife standard deviation", figure, f"{caption} {whiskers}", wide=True)
+    figure = cases_figure(bias, "variability", "V (fraction²)")
+    yield Plot("variability", "Variability in new samples", figure, whiskers, wide=True)
+    columns = _cases(single) | {title: single[title].tolist() for title in single.columns[2:]}
+    yield Table("one", "One experiment by OLS-K (the paper's Table 1)", columns, digits=3)
+    yield _deviations(spread)
+    yield _bias(bias, result.notes[2])
+
+
+STUDY = Tab("study", "Study", [Form(FunctionalStudySettings, prefix="study.")], _study, studies=True)
