@@ -12,6 +12,7 @@ from calibrant.components.page import MODEL, Demo, Form, Page, Slot, Tab
 from calibrant.components.results import notices, prediction_blocks
 from calibrant.components.view import NothingYetError, View
 from calibrant.core.calibration import Reader
+from calibrant.core.forward.components import find_components
 from calibrant.core.io import ReadOptions, read_table
 from calibrant.core.mixtures import (
     CALIBRATION,
@@ -60,13 +61,21 @@ class PriorSource(Settings):
     )
 
 
+def _component_names(view: View) -> Mapping[str, Sequence[str]]:
+    return {"analytes": find_components(view.data())[0].names}
+
+
 _CALIBRATION_INPUTS: list[Slot | Form] = [
     PURE,
     Form(MixtureSettings, only=("method",)),
     Form(PriorSource, when={"method": ("bayes",)}),
     Form(MixtureSettings, only=_STATED, when={"prior": ("stated",)}),
     _HISTORY,
-    Form(MixtureSettings, only=tuple(name for name in _FIT_FIELDS if name not in ("method", *_STATED))),
+    Form(
+        MixtureSettings,
+        only=tuple(name for name in _FIT_FIELDS if name not in ("method", *_STATED)),
+        options=_component_names,
+    ),
 ]
 
 
@@ -157,10 +166,10 @@ def show_calibration(view: View) -> Iterator[Block]:
     summary, components = model.summary(), model.components
     each = list(summary["components"].values())
     hardest = int(np.argmin([one["selectivity"] for one in each]))
-    sd = f"{number(1e-3 * each[hardest]['sd_per_noise'], 2)} {model.units[hardest]}".strip()
+    sd = f"{number(1e-3 * each[hardest]['sd_per_noise'], 2)} {components.units[hardest]}".strip()
     yield Headline(
         f"{count(len(each), 'component')}, in {'a closed' if model.closed else 'an open'} mixture. "
-        f"The hardest to measure is {model.analytes[hardest]}",
+        f"The hardest to measure is {components.names[hardest]}",
         f"Noise of 0.001 in absorbance gives it a standard deviation of {sd}, before any prior.",
     )
     yield from notices(model.warnings)
@@ -170,9 +179,11 @@ def show_calibration(view: View) -> Iterator[Block]:
     yield Plot("pure", "Pure spectra", pure_figure(components), wide=not model.closed)
     if model.closed:
         caption = "In a closed mixture only these differences tell the components apart."
-        yield Plot("contrast", f"Differences from {model.analytes[-1]}", contrast_figure(components), caption)
+        yield Plot(
+            "contrast", f"Differences from {components.names[-1]}", contrast_figure(components), caption
+        )
     columns = {
-        "Component": list(map(with_unit, model.analytes, model.units)),
+        "Component": list(map(with_unit, components.names, components.units)),
         "Standard": [one["standard"] for one in each],
         **({"Expected": [one["expected"] for one in each]} if summary["prior"] else {}),
         "Selectivity (%)": [100 * one["selectivity"] for one in each],
@@ -201,9 +212,10 @@ def show_predictions(view: View) -> Iterator[Block]:
             for place, name in enumerate(model.analytes)
         ]
     if fit is not None:
-        known = [check.references[name][row] for name in model.analytes if name in check.references]
-        truth = np.array(known) if len(known) == len(model.analytes) else None
-        estimates = {"bayes" if model.belief else "clsm": predictions.estimate[row]}
+        names = model.components.names
+        known = [check.references[name][row] for name in names if name in check.references]
+        truth = np.array(known) if len(known) == len(names) else None
+        estimates = {"bayes" if model.belief else "clsm": fit.estimate}
         plots += [*_composition_plots(fit, estimates, truth, predictions.level), *_spectrum_plots(fit)]
     yield from prediction_blocks(predictions, *plots)
     yield from notices((*model.warnings, *check.warnings))

@@ -132,6 +132,13 @@ def compare_estimators(pure: Spectra | None = None, settings: TrialSettings | No
     )
     drawn = panels(bayes.bowl, prior, bayes.shares[:, :-1], True, LEVEL)
     fit = SampleFit(
-        name, components, "transmittance", bench.pixels, stages.reading[0], bayes.fitted[0], drawn
+        name,
+        second.estimate[0],
+        components,
+        "transmittance",
+        bench.pixels,
+        stages.reading[0],
+        bayes.fitted[0],
+        drawn,
     )
     return Trial(stages.prepared[0] * components.strength, first, second, fit)

@@ -198,6 +198,14 @@ def test_a_learnt_prior_gives_the_conjugate_normal_posterior():
     np.testing.assert_allclose(model.predict(samples).estimate[0], expected, atol=1e-9)
 
 
+def test_components_that_are_not_reported_are_still_fitted():
+    samples = noisy(PURE, TRUTH, 1e-3)
+    whole, part = (fit(PURE, MixtureSettings(analytes=names)).predict(samples) for names in ("", "C,A"))
+    assert list(part.rows()) == list(whole.rows())[::-2]
+    with pytest.raises(SettingsError, match="no D"):
+        fit(PURE, MixtureSettings(analytes="D"))
+
+
 def test_bm_without_a_prior_says_so():
     assert any("gives what CLSM does" in warning for warning in fit(PURE, BAYES).warnings)
 

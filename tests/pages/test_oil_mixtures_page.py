@@ -29,6 +29,13 @@ def test_each_tab_takes_two_to_eight_components(look, stored, size, tab):
     assert view.show().error is None
 
 
+@pytest.mark.parametrize("tab", ["calibrate", "predict"])
+def test_one_component_alone_can_be_reported(look, tab):
+    view = look(PAGE, tab=tab, analytes="Nut oil")
+    assert view.show().error is None
+    assert view.predictions().analytes == ("Nut oil",)
+
+
 def test_the_dyes_open_on_their_own_samples(look):
     check = block(look(PAGE, tab="predict", data="dyes", method="bayes"), "check").columns
     assert max(check["RMSE (% of the mean)"]) < 1
