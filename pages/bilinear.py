@@ -73,11 +73,7 @@ def _calibration_summary(model: BilinearModel, merit: Merit) -> Iterator[Block]:
         "The risks of a false positive and of a false negative are 5 % each.",
     )
     yield from notices(model.warnings)
-    masked = (
-        {"Scatter masked": f"{count(len(model.scatter), 'ridge')}, to ±{max(model.scatter.values()):.0f} nm"}
-        if model.scatter
-        else {}
-    )
+    masked = {"Scatter masked": count(len(model.scatter), "ridge")} if model.scatter else {}
     yield Facts(
         "fit-facts",
         {
@@ -106,15 +102,18 @@ def _calibration_tables(model: BilinearModel, merit: Merit) -> Iterator[Table]:
         "signal's share of the whole. An interferent lowers both; Predict has each sample's own figures.",
         digits=3,
     )
-    standards = model.standards
-    columns: dict[str, Sequence[object]] = {
-        "Standard": standards.names,
-        "RMS residual": standards.residual.tolist(),
-    }
-    for position, title in enumerate(_analytes(model)):
-        columns[f"{title}, stated"] = standards.stated[:, position].tolist()
-        columns[f"{title}, found"] = standards.found[:, position].tolist()
-    yield Table("standards", "Standards, predicted back", columns)
+    standards, analytes = model.standards, _analytes(model)
+    yield Table(
+        "standards",
+        "Standards, predicted back",
+        {
+            "Standard": [name for name in standards.names for _ in analytes],
+            "Analyte": analytes * len(standards.names),
+            "Stated": standards.stated[:, : len(analytes)].ravel().tolist(),
+            "Found": standards.found[:, : len(analytes)].ravel().tolist(),
+            "RMS residual": standards.residual.repeat(len(analytes)).tolist(),
+        },
+    )
 
 
 def _calibrate(view: View) -> Iterator[Block]:
@@ -122,7 +121,7 @@ def _calibrate(view: View) -> Iterator[Block]:
     merit = view.compute("merit", bilinear.figures_of_merit, model)
     yield from _calibration_summary(model, merit)
     for side, errors in enumerate(view.compute("profile_errors", bilinear.profile_errors, model)):
-        caption = "Bands, often thinner than the line, are ± two standard errors under white noise."
+        caption = "Bands, often very thin, are ± two white-noise standard errors."
         yield Plot(
             f"profiles-{side}",
             _profile_title(model, side),
@@ -243,7 +242,7 @@ PAGE = Page(
             "How can an analyte be measured beside an unknown interferent?",
             _IMPURE,
             "No standard held this impurity, yet its peak and spectrum are recovered from the sample alone. "
-            "Compound B comes out near its true 6 mg/l, with a wider interval since the impurity overlaps it.",
+            "Compound B comes out near its true 6 mg/l, with a wider interval for the overlap.",
         ),
         Demo(
             "ignored",

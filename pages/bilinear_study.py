@@ -19,9 +19,12 @@ def _labelled(table: Any) -> Any:
     return table.assign(label=list(map(figures.combination, table["method"], table["predictor"])))
 
 
-def _spread(table: Any, by: str, values: str) -> dict[str, list[float]]:
+def _spread(table: Any, by: str, values: str, sign: str = "") -> dict[str, list[str]]:
     """A column of `values` for each label in `by`."""
-    return {label: rows[values].round(2).tolist() for label, rows in table.groupby(by, sort=False)}
+    return {
+        label: [f"{value:{sign}z.2f}" for value in rows[values]]
+        for label, rows in table.groupby(by, sort=False)
+    }
 
 
 def _headline(precision: Any, repeats: int) -> Headline:
@@ -61,7 +64,7 @@ def _factorial(tables: dict[str, Any]) -> Iterator[Block]:
         "Half the change in the index from a factor's easy level to its hard one.",
     )
     precision = _labelled(tables["precision"])
-    observed, excess = _spread(precision, "label", "observed"), _spread(precision, "label", "difference")
+    observed, excess = _spread(precision, "label", "observed"), _spread(precision, "label", "difference", "+")
     yield Table(
         "precision",
         "Precision at each design point (Table 1)",
@@ -69,9 +72,7 @@ def _factorial(tables: dict[str, Any]) -> Iterator[Block]:
             "Point": list(range(1, len(SIGNS) + 1)),
             "Levels": ["".join("+" if sign > 0 else "−" for sign in signs) for signs in SIGNS],
             **{
-                label: [
-                    f"{value:.2f} ({over:+.2f})" for value, over in zip(values, excess[label], strict=True)
-                ]
+                label: [f"{value} ({over})" for value, over in zip(values, excess[label], strict=True)]
                 for label, values in observed.items()
             },
         },

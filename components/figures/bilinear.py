@@ -109,7 +109,7 @@ def predictors_figure(model: BilinearModel, compared: Mapping[str, Predictions])
             )
         )
     across = kit.axis("Analyte", tickvals=places, ticktext=list(model.analytes), showgrid=False)
-    return kit.figure(traces, across, "From least squares (% of highest standard)", shapes=[kit.guide(y=0)])
+    return kit.figure(traces, across, "Less LS (% of highest standard)", shapes=[kit.guide(y=0)])
 
 
 def combination(method: str, predictor: str) -> str:
@@ -146,9 +146,11 @@ def agreement_figure(precision: Any) -> Figure:
 def concentration_figure(table: Any) -> Figure:
     traces = [
         kit.line(rows["concentration"], rows["variance"], name, colour, "dash" if by_svd else "solid")
-        for name, colour, by_svd, rows in _combinations(table)
+        for name, colour, by_svd, rows in _combinations(table[table["predictor"] != "ls"])
     ]
-    return kit.figure(traces, "Concentration of both analytes", kit.axis("Variance of prediction", log=True))
+    return kit.figure(
+        traces, "Concentration of both analytes", kit.axis("Variance of prediction", rangemode="tozero")
+    )
 
 
 def means_figure(predictions: Any, method: str, spread: bool = False) -> Figure:

@@ -20,6 +20,8 @@ from calibrant.core.errors import SettingsError
 _MOST_AUTOMATIC = 5
 _BEYOND_STANDARDS = 3  # times the pattern that a standard leaves, for a pattern to count as an interferent
 _CLEAR_DROP = 2  # by which a component cuts the largest pattern, to count beside an endless background
+_LOOSE_FIT = 4  # free components, while looking for scatter
+_MERE_SHIFT = 0.1  # of an analyte's amount: a lesser pattern that shares its profile is taken for a shift
 _LEAST_UNMASKED = 0.1  # of each constituent's sum of squares
 _DETECTION_RISK = 0.05  # of a false positive, and of a false negative
 _LEAST_FELT_DOF = 4.0
@@ -98,7 +100,7 @@ class Analyser:
         """Whether the residual's largest pattern is more than noise and the model's known faults can give."""
         variance = self._variance(fit, present)
         misfit = variance * self.precision.misfit(fit.amounts) * max(present.shape)
-        known = self._known_pattern(values * present)
+        known = self._known_pattern(values * present) * np.sqrt(1 + self.precision.leverage(fit.amounts))
         allowed = white_edge(variance, present) ** 2 + 2 * misfit + (_BEYOND_STANDARDS * known) ** 2
         return bool(singular_values(fit.residual)[0] ** 2 > allowed)
 
@@ -122,22 +124,19 @@ class Analyser:
         drops = np.flatnonzero(patterns[:-1] > _CLEAR_DROP * patterns[1:])
         return fits[drops[-1] + 1 if drops.size else min(1, self._room)]
 
-    def _outside_ridges(self, values: Floats, present: Mask, count: int) -> Mask:
-        widths, _ = self._ridges.find(
-            values[None], present[None], lambda cells: self._fit(values, count, cells[0]).residual[None]
-        )
+    def _without_scatter(self, values: Floats, present: Mask) -> Mask:
+        """The cells outside any ridge that is stronger in this sample than in the standards."""
+        if self.model.settings.scatter != "auto" or not self._ridges:
+            return present
+
+        def residuals(cells: Mask) -> Floats:
+            # An interferent's peak may lie on a scatter line. It is bilinear, and a ridge is not.
+            rest, count = self._plain(values, cells[0]).residual, min(_LOOSE_FIT, self._room)
+            return interferents.beyond_rank(rest, cells[0], count, self._deviation)[None]
+
+        widths, _ = self._ridges.find(values[None], present[None], residuals, self.errors.variance)
         clear = present & self._ridges.clear(widths)
         return clear if (self.signal_in(clear) > _LEAST_UNMASKED * self.signal_in(present)).all() else present
-
-    def _without_scatter(self, values: Floats, present: Mask) -> tuple[Resolved, Mask]:
-        """A turbid sample scatters more than the standards did. Its ridges must not pass for interferents."""
-        if self.model.settings.scatter != "auto" or not self._ridges:
-            return self._resolve(values, present), present
-        present = self._outside_ridges(values, present, 0)
-        fit = self._resolve(values, present)
-        # An interferent can hide a ridge from the plain fit.
-        clear = self._outside_ridges(values, present, fit.components) if fit.components else present
-        return fit if np.array_equal(clear, present) else self._resolve(values, clear), clear
 
     def weights(self, amounts: Floats, present: Mask, fit: Resolved | None = None) -> Floats:
         """The chosen predictor, as weights (R, I, J) on a sample's cells."""
@@ -256,8 +255,9 @@ class Analyser:
 
     def analyse(self, values: Floats, given: Mask) -> Analysis:
         """`values` (I, J) is zero outside the cells `given`."""
-        fit, present = self._without_scatter(values, given)
+        present = self._without_scatter(values, given)
         values = values * present
+        fit = self._resolve(values, present)
         weights = self.weights(fit.amounts, present, fit)
         # As a correction to the fit, the sum stays unbiased where near-equal profiles make the weights rough.
         amounts = fit.amounts @ self._unmixing + weighted_sums(weights, fit.residual)
@@ -285,7 +285,8 @@ class Analyser:
         lower = np.minimum(np.min(centres, axis=0) - reach, amounts)
         return Analysis(
             amounts=amounts,
-            lower=np.where(unresolved, np.minimum(lower, 0), lower),  # all of it may be the interferent's
+            # Beside more than a shift, all of an unresolved amount may be the interferent's.
+            lower=np.where(unresolved & (doubt > _MERE_SHIFT * amounts), np.minimum(lower, 0), lower),
             upper=np.maximum(np.max(centres, axis=0) + reach, amounts),
             error=error,
             detection_limit=np.hypot(

@@ -123,7 +123,7 @@ def _route(matrix: Matrix, grid: Grid) -> _Route:
         return route
     if len(routes) == len(ways) or (routes and not routes[0].turned):
         raise InputError(
-            f"{matrix.name} covers {own.describe()}, which is less than half of the {grid.describe()} needed. "
+            f"{matrix.name} covers {own.describe()}, less than half of the {grid.describe()} needed. "
             "Measure the same range, or crop to what the matrices share."
         )
     units, needed = (

@@ -73,6 +73,11 @@ def _low_rank(values: Floats, present: Mask, start: Floats, noise: float) -> Pro
     return alternate(np.broadcast_to(values, (count, *values.shape)), products, start, tolerance, 8)
 
 
+def beyond_rank(values: Floats, present: Mask, count: int, noise: float) -> Floats:
+    """What is left of `values` after `count` free components."""
+    return (values - _low_rank(values, present, _leading(values, count).columns, noise).matrix()) * present
+
+
 def without_interferents(
     values: Floats, present: Mask, rows: Floats, columns: Floats, weights: Floats | None = None
 ) -> Resolved:

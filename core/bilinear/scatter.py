@@ -1,6 +1,7 @@
 """Finds and masks the Rayleigh and Raman ridges of fluorescence matrices."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ _WATER_SHIFT = 3400e-7  # per nm: the O-H stretch
 _OPTICAL = (170, 1200)  # nm
 _WIDEST = 30.0  # nm
 _STANDS_OUT = 2.25  # times the residual variance away from the ridges
+_ROUGHEST = 0.05  # of a signal: residuals beyond it are not put down to that signal
 _MARGIN = 1.25  # samples often scatter more than standards
 _CORNER, _FAINT = 1 / 3, 0.01  # of the excitation wavelengths; of the sum of squares
 _ROUNDS = 6
@@ -75,13 +77,14 @@ class Ridges:
         return clear
 
     def find(
-        self, values: Floats, present: Mask, residuals: Callable[[Mask], Floats]
+        self, values: Floats, present: Mask, residuals: Callable[[Mask], Floats], usual: float = 0
     ) -> tuple[dict[str, float], set[str]]:
         """The half-widths to mask in `values` (K, I, J), and the ridges that were seen but left.
 
         `residuals` fits the cells that it is given. A mask grows while the cells beside it stand out, and
         each new fit, less disturbed by scatter, shows more of the ridges' feet. A faint ridge that only clips
-        a corner is left, since such a window was cropped to deal with it.
+        a corner is left, since such a window was cropped to deal with it. No ridge counts unless it also
+        stands out from the `usual` variance.
         """
         widths: dict[str, float] = {}
         left: set[str] = set()
@@ -90,8 +93,13 @@ class Ridges:
             cells = present & self.clear(widths)
             found = residuals(cells)
             squares, counts = np.einsum("kij,kij->ij", found, found), cells.sum(axis=0)
-            floor = 1e-8 * energy.sum() / present.sum()
-            reached = {name: self._reach(name, squares, counts, floor) for name in self._distances}
+            floor = max(usual, 1e-8 * energy.sum() / present.sum())
+            expected = np.maximum(self._by_signal(squares, counts, (values - found) * cells), floor * counts)
+            # Once a ridge is established, a fit that follows its feet is no excuse for them.
+            reached = {
+                name: self._reach(name, squares, counts, floor * counts if name in widths else expected)
+                for name in self._distances
+            }
             grown = {name: width for name, width in reached.items() if width > widths.get(name, 0)}
             for name, width in list(grown.items()):
                 held = squares[self._distances[name] <= width].sum()
@@ -103,19 +111,36 @@ class Ridges:
             widths |= grown
         return {name: _MARGIN * width for name, width in widths.items()}, left - set(widths)
 
-    def _reach(self, name: str, squares: Floats, counts: Floats, floor: float) -> float:
+    @cached_property
+    def _nearest(self) -> Floats:
+        return np.min(list(self._distances.values()), axis=0)
+
+    @cached_property
+    def _away(self) -> Mask:
+        return self._nearest > min(_WIDEST / 2, np.median(self._nearest))
+
+    def _by_signal(self, squares: Floats, counts: Floats, fitted: Floats) -> Floats:
+        """The `squares` without scatter. They grow with the signal, which may peak on a line."""
+        from scipy.optimize import nnls
+
+        if not self._away.any():
+            return np.zeros_like(squares)
+        energy = np.sum(fitted**2, axis=0)
+        terms = np.stack([counts, np.abs(fitted).sum(axis=0), energy], axis=-1)
+        terms /= terms.max(axis=(0, 1)) + 1e-300
+        return np.minimum(terms @ nnls(terms[self._away], squares[self._away])[0], _ROUGHEST**2 * energy)
+
+    def _reach(self, name: str, squares: Floats, counts: Floats, expected: Floats) -> float:
         """How far from its line the residuals of a ridge stand out."""
-        nearest = np.min(list(self._distances.values()), axis=0)
         distances = self._distances[name]
-        own, away = distances <= nearest, nearest > min(_WIDEST / 2, np.median(nearest))
-        regions = (away, away & (distances < 1.5 * _WIDEST))
-        usual = max(floor, *(squares[region].sum() / max(counts[region].sum(), 1) for region in regions))
+        regions = (self._away, self._away & (distances < 1.5 * _WIDEST))
+        usual = max(squares[region].sum() / max(counts[region].sum(), 1) for region in regions)
         reach = 0.0
         for edge in np.arange(0, _WIDEST, self._ring):
-            ring = own & (distances >= edge) & (distances < edge + self._ring)
+            ring = (distances <= self._nearest) & (distances >= edge) & (distances < edge + self._ring)
             if size := counts[ring].sum():
                 # The second term keeps chance from marking a ring of few cells.
-                if squares[ring].sum() < (_STANDS_OUT + 15 / size) * usual * size:
+                if squares[ring].sum() < (_STANDS_OUT + 15 / size) * max(usual * size, expected[ring].sum()):
                     break
                 reach = float(edge + self._ring)
         return reach

@@ -12,6 +12,7 @@ from scipy.special import fdtrc
 from calibrant.core.bilinear.profiles import Floats
 
 _ENOUGH_ALONE = 5  # spare standards, for each analyte to have its own estimate
+_PLENTY = 300  # standards, for their errors to count as independent as they stand
 _CONSTANT_SHARES = np.array([0, 0.01, 0.03, 0.1, 0.3, 1])
 _SIZES = np.geomspace(1e-4, 1e3, 141)  # of the excess, against the variance seen
 
@@ -39,6 +40,18 @@ def _components(squares: Floats, noise: Floats, by_amount: Floats, constant: Flo
     return float(weights @ (best * (1 - _CONSTANT_SHARES))), float(weights @ (best * _CONSTANT_SHARES))
 
 
+def _independent_parts(stated: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Of the errors that the fit cannot absorb, (R, n) each: their variances for unit relative error, and
+    their squares.
+    """
+    specimens, analytes = stated.shape
+    if specimens > _PLENTY:
+        return stated.T**2, errors.T**2 * specimens / (specimens - analytes)
+    contrasts = np.linalg.qr(stated, mode="complete")[0][:, analytes:]
+    by_amount, directions = np.linalg.eigh((contrasts.T * stated.T[:, None, :] ** 2) @ contrasts)
+    return by_amount, np.einsum("rn,rnm->rm", errors.T @ contrasts, directions) ** 2
+
+
 def excess_spread(stated: Floats, found: Floats, noise: Floats, noise_dof: float, chance: float) -> Spread:
     """From the standards' `stated` and `found` amounts (K, R), and their variances (R,) by `noise`.
 
@@ -50,22 +63,17 @@ def excess_spread(stated: Floats, found: Floats, noise: Floats, noise_dof: float
     if not spare:
         return Spread(relative, constant, 1.0)
 
-    contrasts = np.linalg.qr(stated, mode="complete")[0][:, analytes:]
     typical = np.mean(stated**2, axis=0)
-    by_amount, squares = np.empty((2, analytes, spare))
-    for index, (amounts, errors) in enumerate(zip(stated.T, (found - stated).T, strict=True)):
-        by_amount[index], directions = np.linalg.eigh((contrasts.T * amounts**2) @ contrasts)
-        squares[index] = (errors @ contrasts @ directions) ** 2
-
+    by_amount, squares = _independent_parts(stated, found - stated)
     groups = np.arange(analytes)[:, None] if spare >= _ENOUGH_ALONE else np.arange(analytes)[None]
     for group in groups:
         ratio = np.mean(squares[group] / noise[group, None])
         if fdtrc(group.size * spare, noise_dof, ratio) < chance:
             relative[group], share = _components(
                 squares[group].ravel(),
-                np.repeat(noise[group], spare),
+                np.repeat(noise[group], squares.shape[1]),
                 np.maximum(by_amount[group].ravel(), 0),
-                np.repeat(typical[group], spare),
+                np.repeat(typical[group], squares.shape[1]),
             )
             constant[group] = share * typical[group]
     # An error of injection or of gain is common to the analytes, so each further one counts as half.

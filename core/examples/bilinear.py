@@ -76,7 +76,7 @@ TRUTH: dict[str, Compositions] = {
 EXAMPLES = (
     Example(
         "lc-uv",
-        "LC-UV, three co-eluting compounds (simulated)",
+        "LC-UV co-elution (simulated)",
         "bilinear",
         _SOURCE,
         partial(
@@ -90,7 +90,7 @@ EXAMPLES = (
     ),
     Example(
         "fluorescence",
-        "Fluorescence with scatter (simulated)",
+        "Fluorescence (simulated)",
         "bilinear",
         _SOURCE,
         partial(
@@ -106,8 +106,8 @@ EXAMPLES = (
         Example(name, title, "bilinear-unknowns", _SOURCE, partial(_matrices, measure, TRUTH[name], seed))
         for name, title, measure, seed in (
             ("lc-uv-unknowns", "LC-UV samples (simulated)", _chromatogram, 3),
-            ("lc-uv-impure", "LC-UV samples with an impurity (simulated)", _chromatogram, 4),
-            ("fluorescence-unknowns", "Fluorescence samples with an interferent (simulated)", _landscape, 5),
+            ("lc-uv-impure", "LC-UV, impure (simulated)", _chromatogram, 4),
+            ("fluorescence-unknowns", "Fluorescence, river (simulated)", _landscape, 5),
         )
     ),
 )

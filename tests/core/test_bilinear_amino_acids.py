@@ -86,6 +86,14 @@ def test_uncropped_with_scatter_masked(scatter):
     assert holds_truth(beside).all()
 
 
+def test_two_interferents_beside_a_single_standard():
+    standards, fifth = read()
+    settings = BilinearSettings(analytes="tyrosine", exclude="sample1,sample3,sample4,sample5")
+    found = fit(standards, settings).predict(fifth)
+    assert found.interferents == (2,)
+    assert found.estimate[0, 0] == pytest.approx(TRUTH[1], rel=0.05)
+
+
 def test_standards_the_other_way_round():
     settings = BilinearSettings(exclude="sample5", rows=WINDOW["columns"], columns=WINDOW["rows"])
     found = fit(read(transpose=True)[0], settings).predict(read()[1])

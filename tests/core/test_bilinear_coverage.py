@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
-
 from bilinear_support import (
     DESIGN,
     SAMPLE,
@@ -16,6 +14,8 @@ from bilinear_support import (
     signal,
     specimens,
 )
+from scipy.ndimage import gaussian_filter
+
 from calibrant.core.bilinear import BilinearPredictSettings, BilinearSettings, figures_of_merit, fit
 
 
@@ -102,6 +102,14 @@ def test_intervals_allow_for_errors_that_are_not_white(measure):
     assert coverage(results) >= 0.9
     assert np.median([found.upper - found.estimate for found in results]) < 3 * np.quantile(errors, 0.95)
     assert np.mean(["noise not white" in found.flags[0][0] for found in results]) > 0.7
+
+
+@pytest.mark.parametrize("count", [150, 600])
+def test_many_standards_give_the_pipetting_error(count):
+    rng = np.random.default_rng(0)
+    design = rng.uniform(0, 4, (count, 2))
+    errors = fit(specimens(badly_pipetted(design, rng), design)).errors
+    assert np.sqrt(errors.relative) == pytest.approx(0.03, rel=0.2)
 
 
 def test_figures_of_merit():

@@ -4,10 +4,6 @@ import functools
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from pydantic import ValidationError
-
 from bilinear_support import (
     DESIGN,
     ELUTION,
@@ -22,6 +18,10 @@ from bilinear_support import (
     signal,
     specimens,
 )
+from hypothesis import given
+from hypothesis import strategies as st
+from pydantic import ValidationError
+
 from calibrant.core.bilinear import BilinearModel, BilinearPredictSettings, BilinearSettings, decompose, fit
 from calibrant.core.errors import InputError
 from calibrant.core.examples import example_files
@@ -32,6 +32,8 @@ from calibrant.core.io.model_file import load_model, save_model
 RNG = np.random.default_rng(0)
 STANDARDS, UNKNOWN = noisy(signal(DESIGN), RNG), noisy(signal(SAMPLE), RNG)
 MODEL = fit(specimens(STANDARDS))
+OPTICAL = {"rows": np.arange(280.0, 404, 4), "columns": np.arange(260.0, 380, 6)}
+RAYLEIGH = peak(np.subtract.outer(*OPTICAL.values()), 0, 3)
 
 
 def calibrate(values=STANDARDS, design=DESIGN, **settings):
@@ -185,15 +187,30 @@ def test_scatter_is_found_either_way_round():
         assert model.predict(unknowns).interferents == (1, 1, 0)
 
 
-def test_scatter_in_a_sample_alone_is_no_interferent():
-    axes = {"rows": np.arange(280.0, 404, 4), "columns": np.arange(260.0, 380, 6)}
-    model = fit(specimens(STANDARDS, **axes))
-    turbid = matrices(UNKNOWN + 20 * peak(np.subtract.outer(*axes.values()), 0, 3), **axes)
+@pytest.mark.parametrize("height", [0.2, 20, 500])
+def test_scatter_in_a_sample_alone_is_no_interferent(height):
+    model = fit(specimens(STANDARDS, **OPTICAL))
+    turbid = matrices(UNKNOWN + height * RAYLEIGH, **OPTICAL)
     found = model.predict(turbid)
     assert not model.scatter
     assert found.interferents == (0,)
     assert_right(found)
     assert np.isnan(decompose(model, turbid, "s1").data[5, 7])
+
+
+@pytest.mark.parametrize("height", [0.3, 30, 3000])
+def test_scatter_is_masked_however_strong(height):
+    model = fit(specimens(STANDARDS + height * RAYLEIGH, **OPTICAL))
+    assert "Rayleigh" in model.scatter
+    assert_right(model.predict(matrices(UNKNOWN + height * RAYLEIGH, **OPTICAL)), within=0.05)
+
+
+def test_a_peak_on_a_scatter_line_is_no_scatter():
+    noise = 0.002 + 0.02 * signal(DESIGN)
+    model = fit(specimens(noisy(signal(DESIGN), np.random.default_rng(1), noise), **OPTICAL))
+    on_the_line = matrices(UNKNOWN + interferent(5, 3.2, 322), **OPTICAL)
+    assert not model.scatter
+    assert np.isfinite(decompose(model, on_the_line, "s1").data).all()
 
 
 def test_a_background_that_is_not_bilinear_is_flagged_and_allowed_for():

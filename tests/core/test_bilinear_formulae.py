@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from bilinear_support import DESIGN, SAMPLE, interferent, matrices, noisy, signal, specimens
 from scipy.optimize import least_squares
 
-from bilinear_support import DESIGN, SAMPLE, interferent, matrices, noisy, signal, specimens
 from calibrant.core.bilinear import BilinearPredictSettings, BilinearSettings, fit, fitting, profile_errors
 from calibrant.core.bilinear.interferents import bulk_variance, singular_values, white_edge
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from bilinear_support import matrices, specimens
+
 from calibrant.core.bilinear import (
     BilinearPredictSettings,
     BilinearSettings,
