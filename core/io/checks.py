@@ -12,7 +12,7 @@ from calibrant.core.io.scans import Floats, Scans
 from calibrant.core.wording import listing
 
 _RATIOS = ("transmittance", "%T", "reflectance", "%R")
-_OPAQUE = 4.0  # absorbance: a ten-thousandth of the light
+_OPAQUE = 6.0  # absorbance at which software clips; transmission through meat or grain reaches 5
 
 
 def check_scans(scans: Scans, notes: Notes) -> None:
@@ -33,12 +33,15 @@ def check_scans(scans: Scans, notes: Notes) -> None:
     if percent := unit in ("", "absorbance") and not stated and looks_like_percent(y):
         notes.warn("The values look like percent transmittance, not absorbance. If they are, set y_unit=%T.")
     if unit in _RATIOS:
-        warn((y <= 0).any(axis=1), "Values of zero or less, which have no absorbance, are in {}.")
+        warn(
+            (y <= 0).any(axis=1),
+            "Transmittance or reflectance is zero or less in {}, which gives no absorbance there.",
+        )
     else:
         opaque = (y >= _OPAQUE).any(axis=1) & (unit == "absorbance" and not percent)
         warn(
             opaque | _is_clipped(y),
-            "The detector may be saturated in {}: the top is flat, or absorbance is over 4.",
+            "The detector may be saturated in {}: the top is flat, or absorbance reaches 6.",
         )
 
 

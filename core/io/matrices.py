@@ -200,15 +200,10 @@ def _stated_excitation(scans: int, notes: Notes) -> Floats:
 
 
 def _check_ends(matrix: Matrix, block: Block, notes: Notes) -> Matrix:
-    for axis, end in read_head(block).ends.items():
-        last = max(matrix.rows) if axis == "emission" else max(matrix.columns)
-        step = (
-            np.ptp(matrix.rows) / len(matrix.rows)
-            if axis == "emission"
-            else np.ptp(matrix.columns) / len(matrix.columns)
-        )
-        if abs(last - end) > 1.5 * step:
-            notes.warn(f"Its {axis} ends at {last:g}, but its header says {end:g}.")
+    for name, end in read_head(block).ends.items():
+        axis = matrix.rows if name == "emission" else matrix.columns
+        if abs(axis.max() - end) > 1.5 * np.ptp(axis) / axis.size:
+            notes.warn(f"Its {name} ends at {axis.max():g}, but its header says {end:g}.")
     return matrix
 
 

@@ -10,6 +10,7 @@ from calibrant.core.io.options import ReadOptions
 from calibrant.core.wording import listing
 
 _MOST_WARNINGS = 25
+_LAST_FACTS = ("Header", "Separator", "Decimal mark", "Encoding")
 
 
 class NoDataError(InputError):
@@ -75,8 +76,9 @@ class Notes:
         # Warnings about the data as a whole come last, and must not be the ones cut.
         if (extra := len(warnings) - _MOST_WARNINGS) > 1:
             warnings[10 : 10 + extra] = [f"There are {extra:,} more warnings like those above."]
+        facts = sorted(self._facts, key=lambda name: (name != "Format", name in _LAST_FACTS))
         return Reading(
-            facts={name: listing(list(values), 4) for name, values in self._facts.items()},
+            facts={name: listing(list(self._facts[name]), 4) for name in facts},
             roles=self.roles,
             options={
                 name: tuple(self._offers[name]) for name in ReadOptions.model_fields if name in self._offers

@@ -21,35 +21,35 @@ class ReadOptions(Settings):
         placeholder="automatic",
         per_data=True,
     )
-    encoding: str | None = setting(
+    excitation: Span | None = setting(
         None,
-        "Text encoding",
-        "Set it if accents or symbols in names look wrong: cp1250, cp1251, shift_jis, ...",
-        placeholder="automatic",
+        "Excitation wavelengths",
+        "LO:HI:STEP, for stacked scans whose file does not state them.",
+        unit="nm",
+        placeholder="220:440:5",
         per_data=True,
     )
-    delimiter: Literal["auto", "comma", "semicolon", "tab", "space", "bar"] = setting(
-        "auto",
-        "Column separator",
-        "What stands between the cells of a row.",
-        choices=_AUTO
-        | {"comma": "Comma", "semicolon": "Semicolon", "tab": "Tab", "space": "Spaces", "bar": "Bar |"},
-        per_data=True,
+    name_column: str | None = setting(
+        None, "Sample names", "The column that names the samples.", placeholder="automatic", per_data=True
     )
-    decimal: Literal["auto", "point", "comma"] = setting(
-        "auto",
-        "Decimal mark",
-        "Whether one and a half is written 1.5 or 1,5. The other mark then groups thousands.",
-        choices=_AUTO | {"point": "Point: 1.5", "comma": "Comma: 1,5"},
-        per_data=True,
+    reference_columns: Names = setting(
+        (), "Reference values", "The columns of known concentrations.", placeholder="automatic", per_data=True
     )
-    header_row: int | None = setting(
+    ignore_columns: Names = setting(
+        (), "Columns to leave out", "Columns that are not to be read.", placeholder="none", per_data=True
+    )
+    y_unit: str | None = setting(
         None,
-        "Header row",
-        "The number of the row with the column titles; 0 if there is none.",
-        ge=0,
-        le=1_000_000,
-        placeholder="automatic",
+        "Signal unit",
+        "What the file's values are. It corrects the label; the numbers stay as they are.",
+        placeholder="as the file says",
+        per_data=True,
+    )
+    x_unit: str | None = setting(
+        None,
+        "Axis unit",
+        "The unit that the file's axis is in. It corrects the label; the numbers stay as they are.",
+        placeholder="as the file says",
         per_data=True,
     )
     orientation: Literal["auto", "rows", "columns"] = setting(
@@ -69,34 +69,34 @@ class ReadOptions(Settings):
         placeholder="as the file says",
         per_data=True,
     )
-    x_unit: str | None = setting(
+    header_row: int | None = setting(
         None,
-        "Axis unit",
-        "The unit that the file's axis is in. It corrects the label; the numbers stay as they are.",
-        placeholder="as the file says",
+        "Header row",
+        "The number of the row with the column titles; 0 if there is none.",
+        ge=0,
+        le=1_000_000,
+        placeholder="automatic",
         per_data=True,
     )
-    y_unit: str | None = setting(
-        None,
-        "Signal unit",
-        "What the file's values are. It corrects the label; the numbers stay as they are.",
-        placeholder="as the file says",
+    delimiter: Literal["auto", "comma", "semicolon", "tab", "space", "bar"] = setting(
+        "auto",
+        "Column separator",
+        "What stands between the cells of a row.",
+        choices=_AUTO
+        | {"comma": "Comma", "semicolon": "Semicolon", "tab": "Tab", "space": "Spaces", "bar": "Bar |"},
         per_data=True,
     )
-    name_column: str | None = setting(
-        None, "Sample names", "The column that names the samples.", placeholder="automatic", per_data=True
+    decimal: Literal["auto", "point", "comma"] = setting(
+        "auto",
+        "Decimal mark",
+        "Whether one and a half is written 1.5 or 1,5. The other mark then groups thousands.",
+        choices=_AUTO | {"point": "Point: 1.5", "comma": "Comma: 1,5"},
+        per_data=True,
     )
-    reference_columns: Names = setting(
-        (), "Reference values", "The columns of known concentrations.", placeholder="automatic", per_data=True
-    )
-    ignore_columns: Names = setting(
-        (), "Columns to leave out", "Columns that are not to be read.", placeholder="none", per_data=True
-    )
-    excitation: Span | None = setting(
+    encoding: str | None = setting(
         None,
-        "Excitation wavelengths",
-        "LO:HI:STEP, for stacked scans whose file does not state them.",
-        unit="nm",
-        placeholder="220:440:5",
+        "Text encoding",
+        "Set it if accents or symbols in names look wrong: cp1250, cp1251, shift_jis, ...",
+        placeholder="automatic",
         per_data=True,
     )

@@ -35,7 +35,7 @@ def gather_scans(sources: Sequence[Source], notes: Notes) -> list[Scans]:
     # A table that matches no name may hold spectra itself, on its side.
     names = _all_names(found)
     unmatched = [t for t in tables if t.block and not (names and find_join(t.block, names, notes).matched)]
-    found += _read_all(unmatched, notes, doubtful=True)
+    found += _read_all(unmatched, notes, doubtful=bool(found))
     if not found:
         raise InputError(f"{sources[0].label}: {_NO_SPECTRA}")
     one_sheet_each([source for source, _ in found])
@@ -79,7 +79,7 @@ def _read_all(sources: Sequence[Source], notes: Notes, doubtful: bool = False) -
             if items:
                 source.report(notes)
                 found.append((source, [_with_units(_usable(item, notes), notes) for item in items]))
-            elif not (doubtful or source.sheet):
+            elif not (doubtful or source.sheet or _may_be_references(source)):
                 notes.warn("It holds no spectra, and was left out.")
     return found
 

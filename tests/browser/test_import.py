@@ -17,7 +17,7 @@ def test_instrument_files_are_joined_to_their_references(user, tmp_path):
     assert "single beam" in user.dialog()
 
 
-def test_an_overridden_role_reaches_the_calibration(user):
+def test_an_overridden_role_stays_with_the_data(user):
     user.open("functional")
     user.upload("data", shared("data/tecator/tecator.csv"), use=False)
     assert "references for moisture, fat, protein" in user.dialog()
@@ -27,7 +27,7 @@ def test_an_overridden_role_reaches_the_calibration(user):
     user.use()
 
     assert user.query()["data.reference_columns"] == "protein"
-    assert "protein" in user.status() and "moisture" not in user.status()
+    assert "references for protein." in user.field("data").inner_text()
 
 
 def test_an_ambiguous_file_is_asked_about(user):

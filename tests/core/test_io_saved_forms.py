@@ -156,7 +156,7 @@ def test_table_of_standards(form, seed, columns):
 
 
 @settings(max_examples=80)
-@given(forms, seeds, st.sampled_from(["", "Em\\Ex", "Wavelength", 0]), st.booleans(), st.booleans())
+@given(forms, seeds, st.sampled_from(["", "Em\\Ex", "Wavelength", 0, -999]), st.booleans(), st.booleans())
 def test_matrix(form, seed, corner, timed, turned):
     rng = np.random.default_rng(seed)
     rows = np.arange(rng.integers(6, 20)) * 0.25 + 1.5 if timed else np.arange(300.0, 340, 2)

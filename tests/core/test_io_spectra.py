@@ -34,6 +34,7 @@ def one_spectrum(name, level=1, x=X):
         (",Sample,400,402,404|0,a,.1,.3,.2|1,b,.4,.6,.5", "a b"),
         ("ID,400,402,404|007,.1,.3,.2|1E3,.4,.6,.5", "007 1E3"),
         ("ID,400,402,404|7693,.1,.3,.2|7736,.4,.6,.5", "7693 7736"),
+        ("sample,1001,1002|fat,5,3|400,.1,.4|402,.3,.6|404,.2,.5", "1001 1002"),
         ("Wavelength,400,402,404|a,.1,.3,.2|b,.4,.6,.5", "a b"),
         ("date,oil,nm_400,nm_402,nm_404|1.2.2024,a,.1,.3,.2|2.2.2024,b,.4,.6,.5", "a b"),
         ("s;400.0;402.0;404.0|a;0,1;0,3;0,2|b;0,4;0,6;0,5", "a b"),
@@ -90,6 +91,18 @@ def test_numbers_that_are_worth_calibrating_and_those_that_are_not():
     spectra = read("Lab no.,Octane number,Refractive index,Temperature (°C),400,402|7,87,1.4,21.5,.1,.2")
 
     assert (spectra.names, list(spectra.references)) == (("7",), ["Octane number", "Refractive index"])
+
+
+def test_samples_numbered_in_a_row_are_no_axis():
+    spectra = read("sample,400,402,404|1001,.1,.3,.2|1002,.4,.6,.5|1003,.7,.9,.8")
+
+    assert spectra.names == ("1001", "1002", "1003")
+
+
+def test_decimal_commas_between_spaces_below_a_row_of_references():
+    spectra = read("sample a|moisture 60,5|400 0,1|402 0,3|404 0,2")
+
+    assert (spectra.y.tolist(), spectra.references["moisture"].tolist()) == (Y[:1], [60.5])
 
 
 def test_axis_can_be_given():
@@ -268,7 +281,8 @@ BAND = np.exp(-(((POINTS - 500) / 40) ** 2))
         (100 - 60 * BAND, "absorbance", "percent transmittance"),
         (1 - 1.01 * BAND, "transmittance", "zero or less"),
         (np.minimum(3 * BAND, 2.5).round(4), "", "saturated"),
-        (5 * BAND, "absorbance", "saturated"),
+        (7 * BAND, "absorbance", "saturated"),
+        (5 * BAND, "absorbance", None),
         (np.sinc((POINTS - 500) / 4) * np.cos(POINTS - 500), "", "interferogram"),
         (np.where(POINTS == 7, nan, BAND), "", "missing"),
         (BAND.round(2), "absorbance", None),

@@ -139,7 +139,7 @@ def _commas_are_decimal(lines: list[str], notes: Notes, one_column_possible: boo
     words = [word for row in rows for word in lines[row].split() if "," in word]
     if not words or sum(map(is_number, words)) < 0.9 * len(words):
         return False
-    above = lines[rows[0] - 1] if rows[0] else ""
+    above = next((line for line in reversed(lines[: rows[0]]) if not _has_commas_in_numbers(line)), "")
     if above.count(",") == lines[rows[0]].count(","):
         return False
     if any(len(lines[row].split()) > 1 for row in rows):
@@ -154,6 +154,10 @@ def _commas_are_decimal(lines: list[str], notes: Notes, one_column_possible: boo
         return True
     question = f"The line {words[0]} could be two numbers, or one with a decimal comma."
     raise AmbiguousInputError(question, "decimal", ANSWERS | {"point": "Two numbers"})
+
+
+def _has_commas_in_numbers(line: str) -> bool:
+    return "," in line and all(is_number(word) for word in line.split() if "," in word)
 
 
 def _has_gaps(lines: list[str]) -> bool:

@@ -141,28 +141,31 @@ def is_plainly_axis(block: Block, down: Axis) -> bool:
 
 def _choose(block: Block, across: Axis, down: Axis) -> Orientation:
     """Both the titles and a column could be the axis; the other then numbers the samples."""
-    corner, values = block.title(down.columns[0]), _present(down.values)
-    spectral_corner = means_axis(corner) and axis_name_in(corner) != "time" and "\\" not in corner
-    if is_spectral(across.values) != is_spectral(values):
-        in_columns = is_spectral(values) and (
-            spectral_corner or is_smooth(values) or not is_even(across.values)
-        )
-        if is_spectral(values) and not in_columns and across.values.size < _FEWEST_UNMARKED:
-            return "columns"
-        return "columns" if in_columns or x_unit_in(corner) == "um" else "rows"
-    if spectral_corner or down.unit:
+    corner, top, side = block.title(down.columns[0]), across.values, _present(down.values)
+    corner_is_axis = means_axis(corner) and axis_name_in(corner) != "time" and "\\" not in corner
+    if is_spectral(top) and not is_spectral(side):
+        return "columns" if x_unit_in(corner) == "um" else "rows"
+    if is_spectral(side) and not is_spectral(top):
+        # Large, uneven sample numbers may stand beside an axis of times or of numbered points.
+        beside_axis = top.size >= _FEWEST_UNMARKED and is_even(top) and not is_smooth(side)
+        return "rows" if beside_axis and not corner_is_axis else "columns"
+    if corner_is_axis or down.unit:
         return "columns"
-    others = set(block.columns) - {*across.columns, *down.columns}
-    if across.unit or any(block.titles[column] for column in others if column < across.columns[0]):
+    # References stand before the axis, whichever way it runs.
+    before = set(block.columns[: block.columns.index(across.columns[0])]) - set(down.columns)
+    if across.unit or any(block.titles[column] for column in before):
         return "rows"
-    smooth_across, smooth_down = is_smooth(across.values), is_smooth(values) and not is_counter(values)
-    if smooth_across and not is_counter(across.values) and not smooth_down:
-        return "rows"
-    if smooth_down and (not smooth_across or is_counter(across.values)):
+    if np.isnan(down.values[0]) and is_smooth(side):
         return "columns"
+    top_fits, side_fits = (is_smooth(axis) and not is_counter(axis) for axis in (top, side))
+    if top_fits and side_fits and means_sample(corner):
+        side_fits = not ((np.diff(side) == 1).all() and top[1] - top[0] != 1)
+        top_fits = bool((top % 1).any() or not (side % 1).any())
+    if top_fits != side_fits:
+        return "rows" if top_fits else "columns"
     raise _ask(
-        f"The axis could be the titles ({across.values[0]:g} to {across.values[-1]:g}) or the first column "
-        f"({values[0]:g} to {values[-1]:g})."
+        f"The axis could be the titles ({top[0]:g} to {top[-1]:g}) or the first column "
+        f"({side[0]:g} to {side[-1]:g})."
     )
 
 

@@ -12,7 +12,7 @@ from calibrant.core.io.cells.numerals import is_missing, is_number, to_number
 from calibrant.core.io.cells.text import fold
 from calibrant.core.io.layout.body import Body, find_body
 from calibrant.core.io.notes import Notes, quoted
-from calibrant.core.io.scans import Floats, Indices, is_ordered, is_smooth
+from calibrant.core.io.scans import Floats, Indices, is_even, is_ordered, is_smooth
 from calibrant.core.io.titles import means_sample, split_amount, split_unit, unit_alone
 from calibrant.core.wording import count, listing
 
@@ -130,9 +130,11 @@ def find_block(grid: Grid, header_line: int | None, ignored: tuple[str, ...]) ->
 
 
 def _clear_corner(block: Block, key: int) -> None:
-    """Programs that write nothing but numbers fill a matrix's corner with 0 or NaN."""
-    corner = block.titles[key]
-    is_filler = corner.casefold() == "nan" or to_number(corner, block.grid.mark) == 0
+    """Programs that write nothing but numbers fill a matrix's corner with 0, NaN or another number."""
+    titles = [block.titles[key], *filter(None, block.titles[key + 1 : key + 8])]
+    first = np.array([to_number(title, block.grid.mark) for title in titles])
+    is_odd = first.size > 3 and not np.isnan(first[0]) and is_even(first[1:]) and not is_even(first)
+    is_filler = is_odd or first[0] == 0 or block.titles[key].casefold() == "nan"
     if is_filler and is_ordered(block.values(key)) and is_smooth(block.values(key)):
         block.titles[key] = ""
 
