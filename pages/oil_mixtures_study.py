@@ -36,6 +36,7 @@ _MEASURES = {
     "absolute": {"mean_abs": "Mean of |relative error|", "sd_abs": "SD of |relative error|"},
     "rmse": {"rmse": "Relative RMSE"},
 }
+_MARKS = "ᵃᵇᶜᵈᵉᶠᵍʰ"
 _BARS = "Bars are two Monte Carlo standard errors."
 
 
@@ -138,8 +139,10 @@ def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
         largest = largest_errors(result, prior, column)
         for _, row in largest.sort_values("prior_width", kind="stable").iterrows():
             title = "CLSM" if row["estimator"] == "CLSM" else f"σv {row['prior_width']:g}"
-            columns.setdefault(title, []).append(f"{_size(row[column])} c{names.index(row['component']) + 1}")
-        key = ", ".join(f"{name} (c{place + 1})" for place, name in enumerate(names))
+            columns.setdefault(title, []).append(
+                f"{_size(row[column])}{_MARKS[names.index(row['component'])]}"
+            )
+        key = ", ".join(mark + name for mark, name in zip(_MARKS, names, strict=False))
         caption = f"The largest in size among {key}. The download has signs and standard errors."
         yield Table(f"table-{prior}-{column}", heading, columns, caption, export=largest)
 

@@ -69,7 +69,7 @@ def test_the_studys_tables_are_laid_out_as_the_papers(look):
     columns, table = block(view, "table-V2-sd").columns, result(view, "study").table
     assert len(columns) == 1 + 7 + 1
     worst = table.query("blend == '9 % + 1 %' and estimator == 'CLSM'")["sd"].max()
-    assert columns["CLSM"][columns["Blend"].index("9 % + 1 %")] == f"{10 * worst:.2f}e-1 c2"
+    assert columns["CLSM"][columns["Blend"].index("9 % + 1 %")] == f"{10 * worst:.2f}e-1ᵇ"
 
 
 def test_studies_use_the_instrument_of_the_compare_tab(look):
