@@ -22,7 +22,7 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
-_ORDINARY = re.compile(r"-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,}))(?:[eE][+-]?\d\d?)?", re.ASCII)  # most cells
+_ORDINARY = re.compile(r"-?(?:0[.,]\d+|\d+[.,](?:\d\d?|\d{4,}))(?:[eE][+-]?\d\d?)?", re.ASCII)  # most cells
 _PLAIN = {
     ".": str.maketrans("dD", "ee", ", '"),
     ",": str.maketrans(",dD", ".ee", ". '"),
@@ -59,10 +59,10 @@ def is_missing(cell: str) -> bool:
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a number."""
-    if not cell or len(cell) > _LONGEST:
+    if not cell or len(cell) > _LONGEST or cell[0].isalpha():
         return {}
     if _ORDINARY.fullmatch(cell):
-        return {".": float(cell)}
+        return {"," if "," in cell else ".": float(cell.replace(",", "."))}
     if not cell.isascii():
         # Not NFKC as a whole, which would turn 10² into 102.
         cell = "".join(

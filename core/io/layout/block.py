@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from calibrant.core.io.titles import means_sample, split_amount, split_unit, uni
 from calibrant.core.wording import count, listing
 
 _MOST_HEAD_LINES = 200
+_MOST_COPIED = 100_000  # values
 
 
 @dataclass
@@ -67,8 +69,11 @@ class Block:
 
     def signal(self, rows: Indices, columns: list[int]) -> Floats:
         """Measured values. Refuses text among them, unless it says that a value is missing."""
-        is_stretch = columns[-1] - columns[0] < len(columns)
-        cells = (rows, slice(columns[0], columns[-1] + 1)) if is_stretch else np.ix_(rows, np.array(columns))
+        cells: Any = np.ix_(rows, np.array(columns))
+        if rows.size and columns[-1] - columns[0] < len(columns):
+            # A large table is left where it is: a copy would take a tenth of the time of reading it.
+            in_place = rows[-1] - rows[0] < rows.size and rows.size * len(columns) > _MOST_COPIED
+            cells = slice(rows[0], rows[-1] + 1) if in_place else rows, slice(columns[0], columns[-1] + 1)
         values = self.grid.values[cells]
         texts = np.isnan(values) & self.grid.filled[cells]
         for down in np.flatnonzero(texts.any(axis=1)).tolist():
