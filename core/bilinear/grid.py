@@ -178,7 +178,7 @@ def common_grid(matrices: Sequence[Matrix], rows: Bounds | None, columns: Bounds
     grid = Grid(rows=_cropped(whole.rows, rows, "rows"), columns=_cropped(whole.columns, columns, "columns"))
     routes = _routes(matrices, grid)
     weights = [route.rows.weight for route in routes], [route.columns.weight for route in routes]
-    return keep(grid, *(np.isfinite(side).all(axis=0) for side in weights))
+    return keep(grid, *(np.isfinite(side).min(axis=0) for side in weights))
 
 
 def keep(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> Grid:
