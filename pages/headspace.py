@@ -114,7 +114,7 @@ PAGE = Page(
             "What does one outlier do?",
             {"data": "headspace-slip"},
             "One top standard reads 20 % low, and tilts the OLS line by over 5 %. The Bayesian fit turns to "
-            "Student-t errors, flags that standard, and keeps its slope within 1 % of the clean one, 1.035.",
+            "Student-t errors, flags that standard, and keeps its slope within 1 % of the clean one, 1.036.",
         ),
         Demo(
             "limit",
@@ -135,7 +135,7 @@ PAGE = Page(
             "Why does the detection limit depend on the error model?",
             {"data": "trace-lead"},
             "The scatter grows with concentration, and OLS charges the blanks for the scatter of the top "
-            "standards. Its detection limit is over five times that of the Bayesian and the weighted fit.",
+            "standards. Its detection limit is over four times that of the Bayesian and the weighted fit.",
         ),
     ),
 )

@@ -103,7 +103,7 @@ def _facts(model: UnivariateModel, summary: Mapping[str, Any]) -> Facts:
         for name, unit in units.items()
         if name in summary
     }
-    values["SD in mid-range"] = f"{number(summary['scatter_in_mid_range'], 2)} {y_unit}"
+    values["Scatter in mid-range"] = f"{number(summary['scatter_in_mid_range'], 2)} {y_unit}"
     if "log_variance" in summary and model.settings.prior == "paper":
         values["Variance s"] = number(summary["log_variance"], 4)
     for name, limit in summary["limits"].items():

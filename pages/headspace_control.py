@@ -24,9 +24,15 @@ _ALARM = 0.05
 
 def control(view: View) -> Iterator[Block]:
     model: UnivariateModel = view.fitted()
-    result = view.compute("control", check_runs, model, view.settings(ControlSettings, "control."))
+    settings = view.settings(ControlSettings, "control.")
+    result = view.compute("control", check_runs, model, settings)
     yield _headline(result)
     yield from _notices(model, result)
+    if not result.runs and not settings.slope:
+        yield Notice(
+            "With no reference run, the region is centred on this calibration, so this says only how well "
+            "the curve is determined. State the method's own slope under “Acceptable region in full”."
+        )
     region, test = result.region, result.autocorrelation
     yield Facts(
         "region",

@@ -62,7 +62,7 @@ class BruteForce:
         high = offset + slope * x.max() + stretched * (y.max() if relative else 1)
         log_sigma = np.log(scale) + np.linspace(-2.2, 1.8, 25)
         ends = np.log([self.levels[self.levels > 0].min() / 5, x.max()])
-        log_knee = ends[0] + np.ptp(ends) * (np.arange(8) + 0.5) / 8 if errors == "varying" else np.zeros(1)
+        log_knee = ends[0] + np.ptp(ends) * (np.arange(8) + 0.5) / 8 if "varying" in errors else np.zeros(1)
         cells = np.prod(
             np.meshgrid(np.gradient(low), np.gradient(high), np.gradient(log_sigma), 1 + 0 * log_knee), axis=0
         )
@@ -73,7 +73,7 @@ class BruteForce:
         self.offset = low - self.slope * x.min()
         mass = stats.norm.logpdf(low, 0, 2 * top) + stats.norm.logpdf(high - low, 0, 2 * top)
         mass += np.log(
-            cells.ravel() * (step / np.sinh(step)) ** 2 / np.log(1e8) / (8 if errors == "varying" else 1)
+            cells.ravel() * (step / np.sinh(step)) ** 2 / np.log(1e8) / (8 if "varying" in errors else 1)
         )
         mass += sum(self.log_density(*reading) for reading in zip(x, y, strict=True))
         self.log_evidence = special.logsumexp(mass)
@@ -84,7 +84,7 @@ class BruteForce:
 
     def log_density(self, x, y):
         line, sigma = self.offset + self.slope * x, self.sigma
-        if self.errors == "varying":
+        if "varying" in self.errors:
             mean_log = np.mean([np.log(np.hypot(self.knee, level)) for level in self.levels], axis=0)
             sigma = sigma * np.hypot(self.knee, x) / np.exp(mean_log)
         law = stats.t(2) if "student" in self.errors else stats.norm

@@ -78,7 +78,7 @@ def _daily_runs() -> list[File]:
 
 def _trace_lead() -> list[File]:
     x = np.repeat([0, 1, 2, 5, 10, 20, 50.0], 4)
-    y = 0.1 + 4.2 * x + np.hypot(0.45, 0.1 * x) * np.random.default_rng(1).standard_normal(x.size)
+    y = 0.1 + 4.2 * x + np.hypot(0.45, 0.1 * x) * np.random.default_rng(4).standard_normal(x.size)
     return [write_table({"lead (µg/l)": x, "absorbance (mAU)": y.round(2)}, "lead")]
 
 

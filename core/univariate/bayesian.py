@@ -26,6 +26,7 @@ _ERRORS = {
     "lognormal": "log-normal errors",
     "student": "Student-t errors, for outliers",
     "log-student": "proportional Student-t errors, for outliers",
+    "varying-student": "growing Student-t errors, for outliers",
     "linearised": "log-normal errors, linearised",
 }
 _BAND_DRAWS = 4000

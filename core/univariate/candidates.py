@@ -16,7 +16,14 @@ from calibrant.core.univariate.settings import ERRORS, UnivariateSettings
 
 # Prior probabilities: even odds that the scatter is constant, and one in five that there are outliers.
 # The linearised model is not among them, since it would count the log-normal one twice.
-_WEIGHED_ERRORS = {"normal": 0.4, "varying": 0.2, "lognormal": 0.2, "student": 0.1, "log-student": 0.1}
+_WEIGHED_ERRORS = {
+    "normal": 0.4,
+    "varying": 0.2,
+    "lognormal": 0.2,
+    "student": 0.1,
+    "log-student": 0.1,
+    "varying-student": 0.1,
+}
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,7 @@ class Candidate:
         if self.errors == "linearised" or settings.prior == "paper":
             curve = PaperLine(self.errors == "linearised", float(np.abs(x).max()))
         unit, typical = (1.0, 1.0) if self.logarithmic else (np.abs(y).max(), np.abs(y).mean())
-        levels = np.unique(x) if self.errors == "varying" else None
+        levels = np.unique(x) if "varying" in self.errors else None
         noise = Noise(float(unit), float(typical), "student" in self.errors, levels)
         prior = paper_prior() if settings.prior == "paper" else weak_prior(curve, x, y)
         if settings.prior == "ranges":
@@ -94,11 +101,15 @@ def choose_candidates(x: Array, y: Array, settings: UnivariateSettings) -> list[
             raise SettingsError({name: f"{obstacle} Blanks and negative readings need normal errors."})
         return chosen
     every = (Candidate(degree, settings.origin, errors) for degree in degrees for errors in _WEIGHED_ERRORS)
-    return [item for item in every if not item.obstacle(x, y) and _can_be_judged(item, x, settings)]
+    return [item for item in every if not item.obstacle(x, y) and _is_worth_weighing(item, x, y, settings)]
 
 
-def _can_be_judged(candidate: Candidate, x: Array, settings: UnivariateSettings) -> bool:
-    if "student" in candidate.errors:
-        return x.size >= candidate.parameters + 3 and not settings.standard_uncertainty
+def _is_worth_weighing(candidate: Candidate, x: Array, y: Array, settings: UnivariateSettings) -> bool:
+    errors, blanks = candidate.errors, x.min() == 0 or y.min() <= 0
+    if "student" in errors and (x.size < candidate.parameters + 3 or settings.standard_uncertainty):
+        return False
+    # These two do one job. The proportional one is quicker, but fails at a blank.
+    if errors == ("log-student" if blanks else "varying-student"):
+        return False
     # Where concentrations take both signs, as logarithms do, zero is no special place for the noise.
-    return candidate.errors != "varying" or x.min() >= 0
+    return "varying" not in errors or x.min() >= 0

@@ -101,7 +101,7 @@ def response_densities(model: UnivariateModel) -> list[tuple[float, Array, Array
     found = []
     for x in levels[np.unique(np.linspace(0, levels.size - 1, 5).round().astype(int))].tolist():
         density = average.predictive(x)
-        low, high = density.quantile([0.003, 0.997])
+        low, high = density.quantile([0.005, 0.995])
         y = np.linspace(low, high, 101)
         found.append((x, y, density.at(y)))
     return found

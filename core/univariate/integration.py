@@ -116,7 +116,7 @@ class Integral:
         # An error in a level's concentration moves all its replicates, by the slope times that error.
         shift = scheme.standard_uncertainty * self.levels.x * curve.slope(self._guess, self.levels.x)
         self._shared = (shift / np.exp(self.levels.mean) if curve.logarithmic else shift) ** 2
-        self._sigma_step = 0.0
+        self._sigma_step, self._knee_shares = 0.0, np.ones(1)
         self.grid = self._zoom()
 
     def log_joint(self, theta: Array, log_sigma: Array, log_knee: Array) -> Array:
@@ -153,7 +153,7 @@ class Integral:
         trapezoid = np.r_[0.5, np.ones(sigmas.size - 2), 0.5] * step
         knee_share = _width(knee_range) / _width(self.scheme.noise.knee_range()) if varying else 1.0
         cells = np.log(np.outer(trapezoid, shares * knee_share)).ravel()
-        self._sigma_step = float(step)
+        self._sigma_step, self._knee_shares = float(step), shares * knee_share
         return Nodes(theta, log_sigma, log_knee, laplace + cells + theta.shape[1] * LOG_2PI / 2, root)
 
     def _modes(self, log_sigma: Array, log_knee: Array) -> tuple[Array, Array]:
@@ -161,7 +161,9 @@ class Integral:
         curve, noise, prior, levels = self.scheme.curve, self.scheme.noise, self.scheme.prior, self.levels
         variance = noise.variance(log_sigma, log_knee, levels.x) / levels.count + self._shared
         theta = (
-            self._robust_guesses(log_sigma) if noise.student else np.tile(self._guess, (log_sigma.size, 1))
+            self._robust_guesses(log_sigma, log_knee)
+            if noise.student
+            else np.tile(self._guess, (log_sigma.size, 1))
         )
         spreads, rows = prior.spreads(log_sigma), levels.x.size
         columns = np.empty((theta.shape[1] + 1, len(theta), rows + theta.shape[1]))
@@ -181,21 +183,25 @@ class Integral:
         return theta, root
 
     @functools.cached_property
-    def _exact_fits(self) -> tuple[Array, Array]:
-        """Curves through a few standards each, some of which miss every outlier; and their residuals."""
+    def _exact_fits(self) -> Array:
+        """Curves through a few standards each, some of which miss every outlier."""
         curve, levels, size = self.scheme.curve, self.levels, self._guess.size
         picks = (lattice_points(31, 12)[:, :size] * levels.x.size).astype(int)
         assert isinstance(curve, Polynomial)
         responses = np.exp(levels.mean) if curve.logarithmic else levels.mean
         thetas = (np.linalg.pinv(curve.design(levels.x).T[picks]) @ responses[picks][:, :, None])[:, :, 0]
-        thetas = np.vstack([self._guess, thetas[curve.possible(thetas, levels.x)]])
-        some = slice(None, None, -(-levels.x.size // 60))
-        return thetas, levels.mean[some] - curve.location(thetas, levels.x[some])
+        return np.vstack([self._guess, thetas[curve.possible(thetas, levels.x)]])
 
-    def _robust_guesses(self, log_sigma: Array) -> Array:
-        thetas, residual = self._exact_fits
-        variance = self.scheme.noise.variance(log_sigma, log_sigma, self.levels.x)[:, :, None]
-        return thetas[self.scheme.noise.log_density(residual, variance).sum(axis=2).argmax(axis=1)]
+    def _robust_guesses(self, log_sigma: Array, log_knee: Array) -> Array:
+        noise, thetas, some = (
+            self.scheme.noise,
+            self._exact_fits,
+            slice(None, None, -(-self.levels.x.size // 40)),
+        )
+        x = self.levels.x[some]
+        residual = self.levels.mean[some] - self.scheme.curve.location(thetas, x)
+        variance = noise.variance(log_sigma, log_knee, x)[:, None]
+        return thetas[noise.log_density(residual, variance).sum(axis=2).argmax(axis=1)]
 
     def nodes(self) -> Nodes:
         """The posterior, in as few nodes as are accurate."""
@@ -231,10 +237,14 @@ class Integral:
         angle = first + (last - first) * unit[:, 0]
         log_sigma = centre + width * np.sinh(angle)
 
+        # The knee keeps to its nodes, each drawn about as often as it is probable.
+        knees = self._knee_shares.size
+        chances = 0.9 * grid.weights.reshape(-1, knees).sum(axis=0) + 0.1 / knees
+        knee = np.searchsorted(np.cumsum(chances), unit[:, 1 + size])
         place = (log_sigma - grid.log_sigma[0]) / self._sigma_step
-        below, share = place.astype(int), place % 1
-        mode = grid.theta[below] + share[:, None] * np.diff(grid.theta, axis=0)[below]
-        root = grid.root[below] + share[:, None, None] * np.diff(grid.root, axis=0)[below]
+        below, share = place.astype(int) * knees + knee, place % 1
+        mode = grid.theta[below] + share[:, None] * (grid.theta[below + knees] - grid.theta[below])
+        root = grid.root[below] + share[:, None, None] * (grid.root[below + knees] - grid.root[below])
 
         cube = unit[:, 1 : 1 + size]
         logit = np.log(cube / (1 - cube))
@@ -244,7 +254,8 @@ class Integral:
         volume = (
             stretch + _log_determinant(root) + np.log(width * np.cosh(angle) * (last - first) / len(unit))
         )
-        log_knee = np.zeros(len(unit))
+        volume += np.log(self._knee_shares / chances)[knee]
+        log_knee = grid.log_knee[below]
         return Nodes(theta, log_sigma, log_knee, self.log_joint(theta, log_sigma, log_knee) + volume)
 
 

@@ -97,7 +97,7 @@ def _names(roles: Roles, role: str, kinds: tuple[str, ...]) -> Labelled | None:
 
 def _default_names(x: Array, runs: Sequence[str]) -> list[str]:
     if runs:
-        return [f"{run}: {level:g}" for run, level in zip(runs, x, strict=True)]
+        return [f"{run} at {level:g}" for run, level in zip(runs, x, strict=True)]
     return [str(place + 1) for place in range(x.size)]
 
 

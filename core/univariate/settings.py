@@ -7,12 +7,16 @@ from pydantic import BeforeValidator, model_validator
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Names, PredictSettings, Settings, Span, setting
 
+Errors = Literal[
+    "auto", "normal", "varying", "lognormal", "student", "log-student", "varying-student", "linearised"
+]
 ERRORS = {
     "normal": "Normal, constant",
     "varying": "Normal, growing with concentration",
     "lognormal": "Log-normal (proportional)",
     "student": "Student-t (with outliers)",
     "log-student": "Proportional, with outliers",
+    "varying-student": "Growing, with outliers",
     "linearised": "Log-normal, linearised as in the paper",
 }
 WEIGHTS = {
@@ -39,14 +43,12 @@ class UnivariateSettings(Settings):
         "Automatic weighs line against quadratic; the classical methods then take the line.",
         choices={"auto": "Automatic", "1": "Line", "2": "Quadratic"},
     )
-    errors: Literal["auto", "normal", "varying", "lognormal", "student", "log-student", "linearised"] = (
-        setting(
-            "auto",
-            "Errors",
-            "How readings scatter. Automatic weighs each kind by how well it explains the standards.",
-            choices={"auto": "Automatic"} | ERRORS,
-            when=_BAYES,
-        )
+    errors: Errors = setting(
+        "auto",
+        "Errors",
+        "How readings scatter. Automatic weighs each kind by how well it explains the standards.",
+        choices={"auto": "Automatic"} | ERRORS,
+        when=_BAYES,
     )
     weights: Literal["auto", "replicates", "fitted", "1/x", "1/x2"] = setting(
         "auto",

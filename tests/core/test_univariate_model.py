@@ -122,7 +122,7 @@ def test_log_normal_errors_stay_smooth_far_below_the_standards():
         ("trace-lead", {"method": "ols"}, "scatter grows"),
         ("headspace-daily", {"method": "wls"}, "runs differ"),
         ("headspace-area", {"origin": True}, "show an offset"),
-        ("headspace-area-outliers", {}, "1 p.m.: 0.8"),
+        ("headspace-area-outliers", {}, "1 p.m. at 0.8"),
         ("headspace-height", {"prior": "paper"}, "conflicts with the standards on the slope"),
         ("headspace-area", {"prior": "ranges", "prior_offset": "0.1:0.12"}, "on the offset"),
         ("headspace-area", {"prior": "ranges", "prior_scatter": "10:20"}, "on the scatter"),
@@ -182,7 +182,7 @@ def test_an_earlier_calibration_that_does_not_suit_is_caught():
 
 def test_standards_left_out_do_not_count():
     data = example("headspace-area")
-    model = fitted(data, exclude=["1 p.m.: 3"], exclude_runs=["9 a.m."])
+    model = fitted(data, exclude=["1 p.m. at 3"], exclude_runs=["9 a.m."])
     assert answer(model, 1.5) == answer(fitted(data.take(np.arange(5, 14))), 1.5)
 
 
@@ -204,7 +204,7 @@ def test_dilution_limit_and_replicates(method):
         ([100], ()),
         ([400], ("extrapolated",)),
         ([0.5], ("below detection limit",)),
-        ([2.4], ("below quantification limit",)),
+        ([4.3], ("below quantification limit",)),
         ([80, 120], ("replicates disagree",)),
     ],
 )
@@ -248,7 +248,7 @@ def test_typed_readings():
         {},
         {"method": "wls"},
         {"prior": "paper"},
-        {"prior": "ranges", "prior_slope": "1:1.1", "exclude": "9 a.m.: 2"},
+        {"prior": "ranges", "prior_slope": "1:1.1", "exclude": "9 a.m. at 2"},
     ],
 )
 def test_a_saved_model_gives_the_same_numbers(settings):

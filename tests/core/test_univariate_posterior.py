@@ -22,6 +22,7 @@ from calibrant.core.univariate.posterior import Average
         ("student", "headspace-slip"),
         ("student", "headspace-area-outliers"),
         ("log-student", "headspace-height"),
+        ("varying-student", "headspace-height"),
     ],
 )
 def test_evidence_parameters_and_unknown_agree_with_brute_force(errors, name):
@@ -72,7 +73,7 @@ def simulate(errors, x, rng, curvature=0.0):
     )
     if errors in ("lognormal", "log-student", "linearised"):
         return line * np.exp(0.015 * noise)
-    return line + noise * (0.01 * np.hypot(0.6, x) if errors == "varying" else 0.015)
+    return line + noise * (0.01 * np.hypot(0.6, x) if "varying" in errors else 0.015)
 
 
 def coverage(errors, invert, repeats, curvature=0.0):
@@ -92,6 +93,7 @@ def coverage(errors, invert, repeats, curvature=0.0):
 @pytest.mark.parametrize(
     ("degree", "errors"),
     [(1, name) for name in ("normal", "varying", "lognormal", "student", "log-student", "linearised")]
+    + [(1, "varying-student")]
     + [(2, "normal")],
 )
 def test_intervals_cover_under_each_model(degree, errors):
@@ -156,6 +158,15 @@ def test_units_and_order_change_nothing_else(name, method, across, up, seed):
         model.coefficients()["slope"], rel=1e-6
     )
     assert (after.flags, set(scaled.doubtful)) == (before.flags, set(model.doubtful))
+
+
+def test_an_outlier_among_blanks_and_growing_scatter_spoils_neither_end():
+    data = example("trace-lead")
+    clean, spoilt = fitted(data), fitted(data.replace(y=data.y * np.where(np.arange(28) == 17, 1.4, 1)))
+    assert spoilt.doubtful == ("18",)
+    for reading in (4, 180):
+        before, after = answer(clean, reading), answer(spoilt, reading)
+        assert 0.8 < (after.upper - after.lower) / (before.upper - before.lower) < 2
 
 
 def test_a_falling_curve_mirrors_the_rising_one():

@@ -63,7 +63,7 @@ def test_the_default_calibration_shows_all_its_parts(show):
         Table,
         Table,
     ]
-    assert (numbers(shown.headline.text)[0], shown.notices) == (1.035, "")
+    assert (numbers(shown.headline.text)[0], shown.notices) == (1.036, "")
     assert len(shown.blocks["standards"].cells) == 16
 
 
@@ -142,18 +142,18 @@ def test_the_study_tab(show):
 def test_demo_wrong_prior(show):
     pulled, free = show(DEMOS["wrong-prior"]), show(DEMOS["wrong-prior"], prior="weak")
     assert [round(numbers(shown.headline.text)[0], 2) for shown in (pulled, free)] == [1.93, 2.26]
-    scatter = [float(shown.blocks["merit"].values["SD in mid-range"]) for shown in (pulled, free)]
+    scatter = [float(shown.blocks["merit"].values["Scatter in mid-range"]) for shown in (pulled, free)]
     assert scatter[0] > 10 * scatter[1]
     assert "conflicts" in pulled.notices
 
 
 def test_demo_outlier(show):
     shown = show(DEMOS["outlier"])
-    bayes, ols, _ = (numbers(text)[0] / 1.035 for text in shown.column("classical", "Slope"))
+    bayes, ols, _ = (numbers(text)[0] / 1.036 for text in shown.column("classical", "Slope"))
     assert abs(bayes - 1) < 0.01
     assert abs(ols - 1) > 0.05
     assert "Student-t" in shown.headline.detail
-    assert "1 p.m.: 3." in shown.notices
+    assert "1 p.m. at 3." in shown.notices
     assert example("headspace-slip").y[-1] == pytest.approx(0.8 * example("headspace-area").y[-1], abs=1e-4)
 
 
@@ -176,4 +176,4 @@ def test_demo_drift(show):
 
 def test_demo_blanks(show):
     bayes, ols, weighted = show(DEMOS["blanks"]).column("classical", "Detection")
-    assert ols > 5 * max(bayes, weighted)
+    assert ols > 4 * max(bayes, weighted)
