@@ -10,8 +10,7 @@ from calibrant.components.results import notices, prediction_plots, prediction_t
 from calibrant.components.view import NothingYetError, View
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Settings, setting
-from calibrant.core.univariate import Readings, UnivariateModel, UnknownSettings, explore
-from calibrant.core.univariate.data import typed_readings
+from calibrant.core.univariate import Readings, UnivariateModel, UnknownSettings, explore, typed_readings
 from calibrant.core.univariate.unknowns import UnivariatePredictions
 from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, number, percent, to_interval, with_interval, with_unit

@@ -1,7 +1,7 @@
 """Calibration of one response against concentration: Bayesian, and classical beside it."""
 
 from calibrant.core.calibration import Calibration, Reader
-from calibrant.core.univariate.data import Readings, Standards
+from calibrant.core.univariate.data import Readings, Standards, typed_readings
 from calibrant.core.univariate.model import UnivariateModel, fit
 from calibrant.core.univariate.read import read_readings, read_standards
 from calibrant.core.univariate.roles import ReadingsOptions, StandardsOptions
@@ -33,4 +33,5 @@ __all__ = [
     "fit",
     "read_readings",
     "read_standards",
+    "typed_readings",
 ]

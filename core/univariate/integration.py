@@ -116,6 +116,8 @@ class Integral:
         # An error in a level's concentration moves all its replicates, by the slope times that error.
         shift = scheme.standard_uncertainty * self.levels.x * curve.slope(self._guess, self.levels.x)
         self._shared = (shift / np.exp(self.levels.mean) if curve.logarithmic else shift) ** 2
+        # The lattice is turned with the curve, so that a falling one mirrors the rising one.
+        self._direction = math.copysign(1, curve.slope(self._guess, self.levels.x).sum())
         self._sigma_step, self._knee_shares = 0.0, np.ones(1)
         self.grid = self._zoom()
 
@@ -219,7 +221,7 @@ class Integral:
         within = (unit[:, 0] - reached[place]) / weights[place] + 0.5
         picked = self.grid.take(order[place])
         assert picked.root is not None
-        normal = ndtri(unit[:, 1 : 1 + self._guess.size])
+        normal = self._direction * ndtri(unit[:, 1 : 1 + self._guess.size])
         return Nodes(
             picked.theta + np.einsum("kij,kj->ki", picked.root, normal),
             picked.log_sigma + within * self._sigma_step,
@@ -247,7 +249,7 @@ class Integral:
         root = grid.root[below] + share[:, None, None] * (grid.root[below + knees] - grid.root[below])
 
         cube = unit[:, 1 : 1 + size]
-        logit = np.log(cube / (1 - cube))
+        logit = self._direction * np.log(cube / (1 - cube))
         reach, bend = (0.9, 0.35) if self.scheme.noise.student else (0.7, 0.1)
         theta = mode + np.einsum("kij,kj->ki", root, reach * np.sinh(bend * logit) / bend)
         stretch = np.log(reach * np.cosh(bend * logit) / (cube * (1 - cube))).sum(axis=1)

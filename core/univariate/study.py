@@ -36,7 +36,7 @@ _DESIGN = "Design"
 
 
 class HeadspaceStudySettings(Settings):
-    repeats: int = setting(40, "Calibrations", "How many to simulate for each kind of noise.", ge=2, le=5000)
+    repeats: int = setting(32, "Calibrations", "How many to simulate for each kind of noise.", ge=2, le=5000)
     noise: float = setting(
         2.0, "Noise", "A reading's SD in mid-range.", unit="%", ge=0.01, le=5, slider=(0.1, 5), log=True
     )
