@@ -100,7 +100,9 @@ def _model_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:
     if isinstance(estimator, Curves):
         caption = "Each analyte's contribution to the spectrum, with 95 % bands."
         if estimator.total:
-            caption = "Closed samples show only how each analyte differs from their mean; with 95 % bands."
+            caption = "With 95 % bands. Closed samples show only how each analyte differs from their mean."
+        elif len(part.analytes) == 1:
+            caption = "With its 95 % band. It includes any constituent that varies with this analyte."
         yield Plot("curves", "Analyte curves", figures.curves_figure(model, analyte), caption)
         if estimator.gcv is not None and part.settings.smoothing:
             figure = figures.gcv_figure(estimator.gcv, part.settings.smoothing)

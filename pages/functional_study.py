@@ -16,14 +16,14 @@ def _cases(table: Any) -> dict[str, list[Any]]:
 
 
 def _deviations(spread: Any) -> Table:
-    """A column a method, as the paper has it."""
-    by_method = dict(list(spread.groupby("method", sort=False)))
-    first = next(iter(by_method.values()))
-    labels = zip(*_cases(first).values(), first["analyte"], strict=True)
-    columns = {"φ, samples, analyte": [", ".join(map(str, label)) for label in labels]}
-    for method, rows in by_method.items():
+    """A column a case."""
+    cases = dict(list(spread.groupby(["phi", "samples"], sort=False)))
+    first = next(iter(cases.values()))
+    columns = {"Method": first["method"].tolist(), "Analyte": first["analyte"].tolist()}
+    for (decay, samples), rows in cases.items():
         pairs = zip(100 * rows["median"], 100 * rows["iqr"], strict=True)
-        columns[method] = [f"{number(median, 2)} ({number(iqr, 1)})" for median, iqr in pairs]
+        cells = [f"{number(median, 2)} ({number(iqr, 2)})" for median, iqr in pairs]
+        columns[f"φ = {decay:g}, {samples} samples"] = cells
     caption = "100 times the median, and the interquartile range. The download has the standard errors too."
     return Table("deviations", "Jackknife standard deviations (Table 2)", columns, caption, export=spread)
 

@@ -25,8 +25,9 @@ def autocorrelation(x: Floats, residuals: Floats) -> tuple[Floats, Floats]:
     step = np.median(np.diff(x))
     places = np.append(0, np.cumsum(np.clip(np.round(np.diff(x) / step), 1, x.size))).astype(int)
     present = np.isfinite(residuals)
-    sums = []
-    for values in (np.where(present, residuals, 0.0), present[:1] if present.all() else present):
+    filled, sums = np.where(present, residuals, 0.0), []
+    filled /= np.sqrt((filled**2).sum(axis=0) / np.maximum(present.sum(axis=0), 1)) + TINY
+    for values in (filled, present[:1] if present.all() else present):
         spread = np.zeros((len(values), places[-1] + 1))
         spread[:, places] = values
         power = (np.abs(np.fft.rfft(spread, 2 * spread.shape[1])) ** 2).mean(axis=0)
@@ -34,7 +35,7 @@ def autocorrelation(x: Floats, residuals: Floats) -> tuple[Floats, Floats]:
     products, pairs = sums
     lags = np.flatnonzero(pairs > 1e-6)
     covariance = products[lags] / pairs[lags]
-    return lags * step, covariance / (covariance[0] + TINY)
+    return lags * step, np.clip(covariance / (covariance[0] + TINY), -1, 1)
 
 
 def fit_exponential(x: Floats, residuals: Floats, design: Floats) -> Exponential:

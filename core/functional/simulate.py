@@ -70,7 +70,7 @@ def three_analytes(samples: int, decay: float, seed: int, prefix: str = "S") -> 
     rng = np.random.default_rng(seed)
     fractions = rng.dirichlet(np.ones(3), samples).round(6)
     y = mixture_spectra(fractions, decay, rng).round(4)
-    return _spectra(prefix, AXIS, y, "mAU", dict(zip(ANALYTES, fractions.T, strict=True)), "fraction")
+    return _spectra(prefix, AXIS, y, "mAU", dict(zip(ANALYTES, fractions.T, strict=True)), "g/g")
 
 
 def with_gaps(spectra: Spectra, seed: int) -> Spectra:

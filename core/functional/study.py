@@ -31,7 +31,7 @@ _MOST_WORK = 2e8  # repeats × squared samples, over all cases
 
 class FunctionalStudySettings(Settings):
     repeats: int = setting(
-        200, "Repeats", "Calibrations simulated for each case; a fifth as many also predict.", ge=10, le=5000
+        200, "Repeats", "Calibrations simulated for each case; a fifth as many also predict.", ge=2, le=5000
     )
     samples: Annotated[tuple[Annotated[int, Field(ge=10, le=200)], ...], BeforeValidator(split_list)] = (
         setting(
@@ -89,7 +89,7 @@ class FunctionalStudy(Study[FunctionalStudySettings]):
             fits = [fit_curves(AXIS, y, design, method) for method in methods]
             estimates, components = _jackknife(y, fractions, fits)
             deviations.append(np.sqrt(((estimates - fractions) ** 2).mean(axis=1)))
-            if repeat % _READINGS == 0:
+            if repeat % _READINGS == 0 or settings.repeats <= _READINGS:  # a standard error needs two
                 new = mixture_spectra(_TARGETS.repeat(_READINGS, axis=0), decay, rng, settings.noise)
                 splits.append(_split_error(_predict(new, y, fractions, design, fits, components)))
         return {"deviations": np.array(deviations), "splits": np.array(splits)}
@@ -169,7 +169,7 @@ def _split_error(estimates: Floats) -> Floats:
 
 def _quartiles(values: Floats) -> dict[str, Any]:
     """The median's standard error comes from the order statistics around it; repeats are the rows."""
-    near = 1 / np.sqrt(len(values))
+    near = min(1 / np.sqrt(len(values)), 0.5)
     low, before, median, after, high = np.quantile(values, [0.25, 0.5 - near, 0.5, 0.5 + near, 0.75])
     return {"median": median, "median_se": (after - before) / 4, "iqr": high - low}
 

@@ -147,7 +147,7 @@ def _on_one_grid(
     kept = np.isfinite(y).sum(axis=0) >= (LEAST_SAMPLES if keep_gaps else len(y))
     if (kept & in_ranges(grid, settings)).sum() < max(LEAST_POINTS, 0 if keep_gaps else grid.size // 4):
         raise InputError(
-            f"Only {kept.sum()} of {grid.size} wavelengths are shared by the spectra. OLS-K, OLS-SS, "
+            f"The spectra share {kept.sum()} of {grid.size} wavelengths, too few. OLS-K, OLS-SS, "
             "GLS-K and "
             "weighted curves take gaps and different grids, if no preprocessing is set."
         )

@@ -104,7 +104,7 @@ def test_the_script_reproduces_the_numbers(look, capsys):
 def test_the_study_shows_the_three_tables(look):
     view = look(PAGE, {"tab": "study", "study.repeats": "10", "study.samples": "20"})
     tables = [block for block in shown(view) if isinstance(block, Table)]
-    assert [len(next(iter(table.columns.values()))) for table in tables] == [2, 8, 16]
+    assert [len(next(iter(table.columns.values()))) for table in tables] == [2, 32, 16]
 
 
 def test_demo_correlated_noise(look):
