@@ -48,7 +48,10 @@ def predict(view: View) -> Iterator[Block]:
     place = predictions.samples.index(sample)
     yield _headline(model, predictions, place)
     yield from notices((*predictions.warnings, *model.warnings))
-    densities = view.compute("densities", explore.unknown_densities, model, readings, sample, settings)
+    classical = view.compute("classical", explore.classical_models, model)
+    densities = view.compute(
+        "densities", explore.unknown_densities, model, classical, readings, sample, settings
+    )
     if model.settings.method in densities:
         interval = (float(predictions.lower[place, 0]), float(predictions.upper[place, 0]))
         yield Plot(
@@ -60,7 +63,7 @@ def predict(view: View) -> Iterator[Block]:
         )
     yield from (replace(plot, wide=False) for plot in prediction_plots(predictions))
     yield _with_readings(prediction_table(predictions), predictions)
-    if others := view.compute("classical", explore.classical_predictions, model, readings, settings):
+    if others := view.compute("classical_answers", explore.predict_with_each, classical, readings, settings):
         yield _comparison({model.settings.method: predictions, **others}, model.units[0])
 
 

@@ -77,8 +77,9 @@ class Candidate:
         if posterior.log_sigma > math.log(10 * LEAST_SCATTER):
             return posterior
         # Rounding can put the readings exactly on a curve, or under Student-t most of them.
-        least = ROUNDING * (y.max() / np.exp(np.log(y).mean()) if self.logarithmic else 1)
-        return Posterior(replace(posterior.scheme, least_log_sigma=math.log(min(least, 1))), x, y)
+        size = np.exp(np.log(y).mean()) if self.logarithmic else unit
+        least = float(np.clip(ROUNDING * (np.ptp(y) or abs(y[0])) / size, LEAST_SCATTER, 1))
+        return Posterior(replace(posterior.scheme, least_log_sigma=math.log(least)), x, y)
 
 
 def choose_candidates(x: Array, y: Array, settings: UnivariateSettings) -> list[Candidate]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -136,19 +137,23 @@ def classical_models(model: UnivariateModel) -> dict[str, UnivariateModel]:
     return models
 
 
-def classical_predictions(
-    model: UnivariateModel, data: Readings, settings: UnknownSettings
+def predict_with_each(
+    models: Mapping[str, UnivariateModel], data: Readings, settings: UnknownSettings
 ) -> dict[str, UnivariatePredictions]:
-    return {method: other.predict(data, settings) for method, other in classical_models(model).items()}
+    return {method: model.predict(data, settings) for method, model in models.items()}
 
 
 def unknown_densities(
-    model: UnivariateModel, data: Readings, sample: str, settings: UnknownSettings
+    model: UnivariateModel,
+    others: Mapping[str, UnivariateModel],
+    data: Readings,
+    sample: str,
+    settings: UnknownSettings,
 ) -> dict[str, tuple[Array, Array]]:
-    """By the model's method and the classical ones: concentrations, and one sample's density there."""
+    """By each method: concentrations, and one sample's density there."""
     rows, densities = data.samples()[sample], {}
     dilution = settings.dilution * float(data.dilution[rows[0]])
-    for method, other in {model.settings.method: model, **classical_models(model)}.items():
+    for method, other in {model.settings.method: model, **others}.items():
         if found := distribution_of(other, data.y[rows], dilution, settings):
             lower, _, upper = found.quantile(central(max(settings.level, 0.95)))
             x = np.linspace(lower - (upper - lower) / 2, upper + (upper - lower) / 2, 161)

@@ -108,7 +108,8 @@ class Integral:
     """Prior times likelihood, for one scheme and one set of standards."""
 
     def __init__(self, scheme: Scheme, x: Array, y: Array) -> None:
-        curve = scheme.curve
+        order = np.lexsort((y, np.abs(y), x))  # so that neither the rows' order nor their sign can matter
+        curve, x, y = scheme.curve, x[order], y[order]
         self.scheme = scheme
         self.levels = Levels.of(x, curve.transform(y), pooled=not scheme.noise.student)
         self._jacobian = float(log_jacobian(curve, y).sum())

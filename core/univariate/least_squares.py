@@ -107,7 +107,7 @@ class LeastSquares:
             return 1.0, worst
         rest = (residuals @ residuals - explained[worst]) / (freedom - 1)
         if rest <= 1e-9 * explained[worst] + self._least_variance:  # the others agree to the last digit
-            rest = (ROUNDING * self.curve.height) ** 2 * self.weights[worst]
+            rest = (ROUNDING * np.ptp(self.y)) ** 2 * self.weights[worst]
         return 2 * float(special.stdtr(freedom - 1, -math.sqrt(explained[worst] / rest))), worst
 
 

@@ -34,9 +34,7 @@ class Levels:
 
     @classmethod
     def of(cls, x: Array, values: Array, pooled: bool = True) -> Self:
-        """Sorted, so that the order of the readings cannot matter. Replicates merge if `pooled`."""
-        order = np.lexsort((values, x))
-        x, values = x[order], values[order]
+        """Replicates merge if `pooled`."""
         if not pooled:
             return cls(x, values, np.ones(x.size), np.zeros(x.size))
         levels, level, count = np.unique(x, return_inverse=True, return_counts=True)

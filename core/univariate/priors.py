@@ -12,7 +12,7 @@ from calibrant.core.univariate.curves import Curve, Polynomial
 from calibrant.core.univariate.likelihood import LOG_2PI, Noise
 
 LEAST_SCATTER = 1e-7  # of a reading, as a share of the largest response
-ROUNDING = 5e-4  # the scatter assumed where none shows: that of readings with three digits
+ROUNDING = 5e-4  # of the responses' range: the scatter assumed where none shows, as from three digits
 LOG_SIGMA_RANGE = (math.log(LEAST_SCATTER), math.log(10))
 Z_95 = 1.959964
 _PAPER_FREEDOM, _PAPER_SQUARES = 10, 0.01

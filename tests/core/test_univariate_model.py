@@ -73,6 +73,12 @@ def test_exact_standards_give_the_exact_answer_and_a_warning(method):
     assert warned(model, "exactly on the curve")
 
 
+def test_a_small_exact_rise_on_a_large_baseline_is_not_flat():
+    assert answer(fitted((np.arange(6.0), 1e4 + np.arange(6) / 5)), 1e4 + 0.5).estimate == pytest.approx(
+        2.5, rel=1e-4
+    )
+
+
 def test_rounding_is_not_taken_for_precision_or_for_an_outlier():
     model = fitted((np.arange(1, 8), [0.1, 0.2, 0.3, 0.401, 0.5, 0.6, 0.7]))
     row = answer(model, 0.35)
