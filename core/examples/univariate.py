@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,7 @@ def _trace_lead() -> list[File]:
 
 
 def _waters() -> list[File]:
-    columns = {
+    columns: dict[str, list[Any]] = {
         "sample": ["tap", "tap", "well", "well", "field blank", "old pipe", "effluent"],
         "response": [3.9, 4.4, 41.3, 43.0, -0.3, 96.4, 151.2],
         "dilution": [1, 1, 1, 1, 1, 1, 10],
