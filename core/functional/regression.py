@@ -16,6 +16,10 @@ from calibrant.core.functional.design import Design, solve_amounts
 from calibrant.core.functional.splines import Basis
 
 PENALTIES = np.geomspace(1e-6, 1e12, 145)
+_NOT_IDENTIFIED = (
+    "Without one of the validation folds, the other samples no longer tell the analytes apart. Each analyte "
+    "must vary on its own in at least two samples: add samples, use more folds, or choose fewer analytes."
+)
 
 
 def require_identified(normal: Floats) -> None:
@@ -25,11 +29,7 @@ def require_identified(normal: Floats) -> None:
     except np.linalg.LinAlgError:
         pivots = np.zeros(1)
     if (pivots <= 1e-12 * normal.diagonal(axis1=-2, axis2=-1).max()).any():
-        raise InputError(
-            "Without one of the validation folds, the other samples no longer tell the analytes apart. "
-            "Each analyte must vary on its own in at least two samples: add samples, use more folds, "
-            "or choose fewer analytes."
-        )
+        raise InputError(_NOT_IDENTIFIED)
 
 
 def gcv_scores(squares: Floats, freedom: Floats, observations: int) -> Floats:
@@ -93,12 +93,35 @@ class GridRegression:
 
     def held_out(self, folds: Integers) -> Floats:
         """Each sample's concentrations by the curves fitted without its fold: the jackknife."""
+        if not self.penalty and folds.max() + 1 == folds.size:
+            return self._left_out_singly()
         fits, slots = self.without(folds), _slots(folds)
         curves = fits[:, 1:]
         moments = curves @ (self.scores[slots] - fits[:, :1]).mT
         amounts = np.empty((len(self.y) + 1, curves.shape[1]))
         amounts[slots] = solve_amounts(curves @ curves.mT, moments, self.design.total).mT
         return amounts[:-1]
+
+    def _left_out_singly(self) -> Floats:
+        """Leaving one sample out moves each curve along its residual, so no refitted curve is formed."""
+        (rows, coefficients), (normal, right) = self._weighted, self._equations
+        require_identified(normal)
+        inverse = np.linalg.inv(normal)
+        influence, fit = rows @ inverse, inverse @ right
+        free = 1 - np.vecdot(influence, rows)
+        if free.min() < 1e-9:
+            raise InputError(_NOT_IDENTIFIED)
+        errors = coefficients - rows @ fit
+        fit, moves = self.design.in_units(fit), self.design.in_units(influence.T / free).T
+        curves, pulls = fit[1:], moves[:, 1:]
+        net = self.scores - fit[0] + moves[:, :1] * errors
+        half = (
+            pulls[:, :, None] * (errors @ curves.T - pulls * np.vecdot(errors, errors)[:, None] / 2)[:, None]
+        )
+        moments = net @ curves.T - pulls * np.vecdot(errors, net)[:, None]
+        return solve_amounts(curves @ curves.T - half - half.mT, moments[..., None], self.design.total)[
+            ..., 0
+        ]
 
     def gcv(self) -> Floats:
         """The generalised cross-validation score at each of `PENALTIES`."""

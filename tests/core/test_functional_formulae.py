@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from calibrant.core.functional import FunctionalSettings, gp, simulate
 from calibrant.core.functional.correlation import fit_exponential
-from calibrant.core.functional.design import design_of
+from calibrant.core.functional.design import design_of, solve_amounts
 from calibrant.core.functional.downdate import pcr_leave_one_out
 from calibrant.core.functional.latent import pcr_held_out
 from calibrant.core.functional.preprocess import savitzky_golay
@@ -126,6 +126,19 @@ def test_the_jackknife_equals_refitting_without_each_sample_and_its_replicates(m
     for rows in ([0, 1], [2], [11]):
         again = fitted(data.take(np.delete(np.arange(12), rows)), **settings).predict(data.take(rows))
         assert estimates[rows] == pytest.approx(again.estimate, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["ols-k", "gls-k", "cls"])
+@pytest.mark.parametrize("closed", [False, True])
+def test_the_rank_one_jackknife_equals_solving_each_fold(method, closed):
+    data = simulate.three_analytes(12, 0.002, 0) if closed else open_samples(12, scatter=0.02)
+    design = design_of(references(data), "abc")
+    fit = fit_curves(data.x, data.y, design, FunctionalSettings(method=method))
+    expected = [
+        solve_amounts(curves[1:] @ curves[1:].T, curves[1:] @ (y - curves[0])[:, None], design.total)[:, 0]
+        for y, curves in zip(data.y, fit.on_axis(fit.regression.without(np.arange(12))), strict=True)
+    ]
+    assert fit.regression.held_out(np.arange(12)) == pytest.approx(np.array(expected), abs=1e-9)
 
 
 def test_intervals_of_the_papers_methods_are_t_times_the_jackknife_error():
