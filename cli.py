@@ -121,7 +121,7 @@ def _fit(options: argparse.Namespace) -> None:
     if options.output and any(options.output.resolve() == Path(path).resolve() for path in options.paths):
         raise InputError(f"{options.output} is one of the data files. Save the model under another name.")
     if options.kind == "bilinear" and len(files) == 1:
-        files = files_beside(options.paths[0])
+        files = files_beside(options.paths[0], read_options if read_options.changed() else None)
     data = calibration.standards.read(files, read_options)
     model = calibration.fit(data, settings)
     if options.output:
@@ -147,7 +147,13 @@ def _predict(options: argparse.Namespace) -> None:
     settings, read_options = _parse(options.texts, calibration.predict_settings, calibration.unknowns.options)
     data = calibration.unknowns.read(_open(options.paths), read_options)
     predictions = model.predict(data, settings)
-    _warn([*data.reading.warnings, *predictions.warnings])
+    _warn(
+        [
+            *(f"Of the calibration: {text}" for text in model.warnings),
+            *data.reading.warnings,
+            *predictions.warnings,
+        ]
+    )
     sys.stdout.write(to_csv(prediction_columns(predictions)))
 
 
@@ -210,9 +216,8 @@ def _settings(options: argparse.Namespace) -> None:
         for name, field in model.model_fields.items():
             display = model.display(name)
             choices = f" One of: {', '.join(map(to_text, display.choices))}." if display.choices else ""
-            print(
-                f"{name}={to_text(field.default)}\n    {with_unit(display.label, display.unit)}. {display.help}{choices}"
-            )
+            print(f"{name}={to_text(field.default)}")
+            print(f"    {with_unit(display.label, display.unit)}. {display.help}{choices}")
 
 
 def _worker(options: argparse.Namespace) -> None:

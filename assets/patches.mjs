@@ -21,6 +21,34 @@ export function isNews(id, value) {
 // `touched` names the properties that the user has changed again since the request left.
 export async function applyUpdates(updates, touched) {
   const focused = document.activeElement;
+  // The headline and the first plot in sight are painted before the browser is set to work on the rest.
+  const first = updates.find(([id, props]) => props.figure && isInSight(id));
+  const urgent = first ? updates.filter((update) => update === first || !isHeavy(update)) : updates;
+  apply(urgent, touched);
+  if (urgent.length < updates.length) {
+    await painted(first[0]);
+    apply(updates.filter((update) => !urgent.includes(update)), touched);
+  }
+  await new Promise((drawn) => setTimeout(drawn));
+  restoreFocus(focused);
+}
+
+const isHeavy = ([, props]) => props.figure || props.rowData || props.columnDefs;
+
+function isInSight(id) {
+  const box = document.getElementById(domId(id))?.getBoundingClientRect();
+  return box && box.bottom > 100 && box.top < window.innerHeight;
+}
+
+function painted(id) {
+  const plot = document.getElementById(domId(id)).querySelector(".js-plotly-plot");
+  return new Promise((done) => {
+    plot?.once?.("plotly_afterplot", () => requestAnimationFrame(() => setTimeout(done)));
+    setTimeout(done, 250); // a hidden tab paints nothing
+  });
+}
+
+function apply(updates, touched) {
   for (const [id, props] of updates) {
     for (const name of ["value", "checked"]) {
       const same = values.get(domId(id)) === JSON.stringify(props[name]);
@@ -28,14 +56,13 @@ export async function applyUpdates(updates, touched) {
     }
     if (props.figure) {
       const known = figures.get(domId(id));
+      if (!known) continue; // the page was left meanwhile
       const { layout, data } = props.figure;
       props.figure = { layout: layout ?? known.layout, data: data.map((trace, i) => trace ?? known.data[i]) };
     }
     note({ ...props, id });
     if (Object.keys(props).length) window.dash_clientside.set_props(id, props);
   }
-  await new Promise((drawn) => setTimeout(drawn));
-  restoreFocus(focused);
 }
 
 function note(props) {

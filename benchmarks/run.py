@@ -9,6 +9,7 @@ from pathlib import Path
 def main(names: list[str]) -> None:
     # One thread each, so that a ratio compares the algorithms. Set before numpy loads.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for its servers and its browser driver
     found = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
     print("| benchmark | measured | target | met | detail |\n| --- | --- | --- | --- | --- |")
     for name in names or found:

@@ -30,10 +30,11 @@ def prediction_headline(predictions: Predictions) -> Headline:
     first = rows[: min(len(predictions.analytes), _MOST_IN_A_SENTENCE)]
     results = [
         f"{row.analyte} {with_interval(row.estimate, row.lower, row.upper, unit, predictions.level)}"
-        + (f" [{', '.join(row.flags)}]" if row.flags else "")
         for row, unit in zip(first, predictions.units, strict=False)
     ]
-    text = f"{first[0].sample}: {'; '.join(results)}"
+    results[1:] = [result.replace(f"{percent(predictions.level)} interval ", "") for result in results[1:]]
+    flags = ", ".join(dict.fromkeys(flag for row in first for flag in row.flags))
+    text = f"{first[0].sample}: {'; '.join(results)}" + (f". Flagged: {flags}" if flags else "")
     if len(rows) == len(first):
         return Headline(text)
     flagged = sum(any(flags) for flags in predictions.flags)

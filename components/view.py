@@ -56,7 +56,7 @@ class Outcome:
 
 
 class View:
-    """`action` is "open", "run", "cancel" or "wait" (run, and block until done), for any study on the tab."""
+    """`action` bears on any study on the tab: "open", "use", "run", "cancel", or "wait" until it is done."""
 
     def __init__(
         self, page: Page, query: Mapping[str, str], services: Services, visitor: str = "", action: str = ""
@@ -109,11 +109,11 @@ class View:
         code, origin = self.script.call(kind, [settings] if data is None else [settings, data], {})
         result = runner.run(study, self.visitor) if self.action == "wait" else runner.result(study)
         if result is None:
-            at_defaults = self.tab.studies and not settings.changed() and data is None
-            if self.action == "run" or (
-                self.action == "open"
-                and (at_defaults or runner.progress(study, self.visitor).state == "running")
-            ):
+            # A study that only serves a calibration starts unasked, as does a paper's own design.
+            expected = not self.tab.studies or (not settings.changed() and data is None)
+            arriving = self.action in ("open", "use")
+            joining = arriving and runner.progress(study, self.visitor).state == "running"
+            if self.action == "run" or joining or (arriving and expected):
                 runner.start(study, self.visitor)
             elif self.action == "cancel":
                 runner.cancel(study, self.visitor)

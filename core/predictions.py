@@ -37,6 +37,10 @@ class Predictions(Record):
             raise ValueError("estimate, lower and upper need the shape (samples, analytes)")
         return self
 
+    def further_columns(self) -> dict[str, list[float]]:
+        """What the user asked for besides, with a value for each of `rows`."""
+        return {}
+
     def rows(self) -> Iterator[Prediction]:
         for i, sample in enumerate(self.samples):
             for j, analyte in enumerate(self.analytes):

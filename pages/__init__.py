@@ -9,10 +9,4 @@ _MODULES = ("forward_model", "oil_mixtures", "functional", "headspace", "bilinea
 
 def all_pages() -> list[Page]:
     """In the order of the navigation."""
-    pages = []
-    for name in _MODULES:
-        try:
-            pages.append(importlib.import_module(f"calibrant.pages.{name}").PAGE)
-        except Exception as error:
-            print(f"page {name} is not loaded: {error!r}")
-    return pages
+    return [importlib.import_module(f"calibrant.pages.{name}").PAGE for name in _MODULES]

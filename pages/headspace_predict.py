@@ -86,13 +86,11 @@ def _headline(model: UnivariateModel, predictions: UnivariatePredictions, place:
 def _with_readings(table: Table, predictions: UnivariatePredictions) -> Table:
     *results, flags = table.columns.items()
     shown: dict[str, Sequence[Any]] = {"Readings": [int(size) for size in predictions.readings]}
-    export = dict(table.export or {})
     if (predictions.dilution != 1).any():
         shown["Dilution"] = predictions.dilution.tolist()
     if predictions.limit is not None:
         shown[f"Above {predictions.limit:g}"] = [probability(value) for value in predictions.exceeds]
-        export[f"probability above {predictions.limit:g}"] = predictions.exceeds.tolist()
-    return replace(table, columns=dict([*results, *shown.items(), flags]), export=export)
+    return replace(table, columns=dict([*results, *shown.items(), flags]))
 
 
 def _comparison(results: Mapping[str, UnivariatePredictions], unit: str) -> Table:

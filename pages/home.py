@@ -36,7 +36,7 @@ _BY_DATA = (
         "bilinear",
         "matrix",
         "A matrix for each sample",
-        "LC-UV runs or fluorescence landscapes. Measure analytes even beside interferents that no standard held.",
+        "LC-UV runs or fluorescence landscapes. Measure analytes even beside unknown interferents.",
         "Bilinear",
     ),
 )

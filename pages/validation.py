@@ -24,8 +24,9 @@ def _show(package: str, view: View) -> Iterator[Block]:
     checks = view.compute("checks", run_checks, package)
     differing = [check for check in checks if not check.agrees]
     explained = sum(bool(check.note) for check in differing)
+    agreeing = len(checks) - len(differing)
     yield Headline(
-        f"{len(checks) - len(differing)} of {len(checks)} published values are reproduced within their tolerance.",
+        f"{agreeing} of {len(checks)} published values are reproduced within their tolerance.",
         f"{explained} of the {len(differing)} that differ have a known cause, given in the notes."
         if differing
         else "",

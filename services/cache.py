@@ -19,6 +19,12 @@ REDIS_TIMEOUTS = {"socket_timeout": 5, "socket_connect_timeout": 2}
 _REDIS_SECONDS = 30 * 86400
 
 
+class _Serializer(JSONSerializer):
+    def loads(self, bvalue: Any, *args: Any, **kwargs: Any) -> Any:
+        """The library's own logs a warning for every miss in Redis."""
+        return None if bvalue is None else super().loads(bvalue, *args, **kwargs)
+
+
 class ResultCache:
     def __init__(self, config: Config) -> None:
         self._folder = None if config.redis_url else config.folder / "cache"
@@ -44,7 +50,7 @@ class ResultCache:
             }
         # An app of its own, since the dispatcher and the command line use it outside any request.
         app = Flask(__name__)
-        cache = Cache(app, config={**options, "CACHE_SERIALIZER": JSONSerializer})
+        cache = Cache(app, config={**options, "CACHE_SERIALIZER": _Serializer})
         self._backend = app.extensions["cache"][cache]
 
     def get(self, key: str) -> str | None:

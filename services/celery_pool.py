@@ -2,6 +2,9 @@
 
 import contextlib
 import json
+import os
+import signal
+import sys
 import threading
 import time
 import uuid
@@ -9,6 +12,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
 
+import billiard
 from celery import Celery, signals
 from kombu.exceptions import OperationalError
 from redis import Redis, RedisError
@@ -104,9 +108,14 @@ def run_worker(url: str, processes: int) -> None:
             redis.set(_REPLY.format(ticket), json.dumps(run_chunk(order, index)), ex=CHUNK_DEADLINE_SECONDS)
 
     def announce() -> None:
+        first_run = None  # Redis has a new run id after each restart
         while True:
             with contextlib.suppress(RedisError):
+                run = redis.info("server").get("run_id", "")
+                if first_run is not None and (run != first_run or not redis.exists(name)):
+                    _start_afresh()
                 redis.pipeline().set(name, processes, ex=_ALIVE_SECONDS).sadd(_WORKERS, name).execute()
+                first_run = run
             time.sleep(1)
 
     signals.worker_ready.connect(
@@ -114,3 +123,12 @@ def run_worker(url: str, processes: int) -> None:
     )
     quiet = ["--loglevel=WARNING", "--without-gossip", "--without-mingle", "--without-heartbeat"]
     celery.worker_main(["--quiet", "worker", f"--concurrency={processes}", *quiet])
+
+
+def _start_afresh() -> None:
+    """Once Redis is back from an outage: Celery's own reconnection can leave a worker alive but deaf."""
+    for child in billiard.active_children():
+        with contextlib.suppress(OSError):
+            os.kill(child.pid, signal.SIGKILL)
+            os.waitpid(child.pid, 0)
+    os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])

@@ -15,7 +15,7 @@ from calibrant.services.messages import run_chunk
 Reply = Future[dict[str, str]]
 """Gives what `run_chunk` answered, or raises if the worker was lost."""
 
-CHUNK_DEADLINE_SECONDS = 180
+CHUNK_DEADLINE_SECONDS = 120
 
 
 class Pool(Protocol):

@@ -127,7 +127,7 @@ class UploadStore:
 
     def _gone(self) -> InputError:
         return InputError(
-            f"This upload was deleted or has expired (uploads are kept for {self._config.upload_days:g} days). "
+            f"This upload was deleted or has expired (it is kept for {self._config.upload_days:g} days). "
             "Upload the file again, or choose an example."
         )
 

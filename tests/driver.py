@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 _DRAWN = """() => document.body.dataset.state === "ready"
     && [...document.querySelectorAll(".dash-graph")].every((plot) => plot.querySelector(".main-svg"))
-    && [...document.querySelectorAll(".block.table, .block.sheet")].every((grid) => grid.querySelector(".ag-root"))
+    && [...document.querySelectorAll(".block:is(.table, .sheet)")].every((card) => card.querySelector(".ag-root"))
     && !document.querySelector(".dash-graph--pending")"""
 
 
@@ -124,7 +124,7 @@ class Driver:
         rows = self.page.locator(f'[id="table-{block}"] .ag-row:has(.ag-cell)')
         rows.first.wait_for()
         return rows.evaluate_all(
-            "(rows) => rows.map((row) => [...row.querySelectorAll('.ag-cell')].map((cell) => cell.textContent))"
+            "(rows) => rows.map((row) => [...row.querySelectorAll('.ag-cell')].map((at) => at.textContent))"
         )
 
     def query(self):

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -84,3 +86,77 @@ def gunicorn(folder, port=None, **settings):
         wait_until(lambda: process.poll() is not None or answers(f"http://127.0.0.1:{port}/healthz"))
         assert process.poll() is None, log.read_text()
         yield Server(f"http://127.0.0.1:{port}{settings.get('url_prefix', '/')}", process, log)
+
+
+@contextlib.contextmanager
+def redis(folder, port):
+    """Gives the process; its URL is redis://127.0.0.1:<port>/0."""
+    from redis import Redis, RedisError
+
+    def ready():
+        with contextlib.suppress(RedisError):
+            return Redis("127.0.0.1", port).ping()
+
+    command = [program("redis-server"), "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    with running(command, Path(folder) / "redis.log", cwd=folder) as process:
+        wait_until(ready)
+        yield process
+
+
+def celery_worker(folder, url):
+    """Its data folder cannot exist, which shows that it needs no disk."""
+    settings = environment(redis_url=url, study_workers=1, data_dir=Path(os.devnull) / "none")
+    command = [sys.executable, "-m", "calibrant.cli", "worker"]
+    return running(command, Path(folder) / "workers.log", cwd=folder, env=settings)
+
+
+def program(name):
+    import pytest
+
+    return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip(
+        f"{name} is not installed"
+    )
+
+
+class Visitor:
+    """Sends what a browser on one page would."""
+
+    def __init__(self, url, slug):
+        self.url, self.slug, self.session = url, slug, requests.Session()
+        self.session.headers["Connection"] = "close"  # so that a killed worker costs no request
+        self.query, self.shown, self.text, self.running = {}, {}, "", False
+
+    def ask(self, action="", changes=None, patched=False):
+        """Unless `patched`, the answer holds the whole page, and `text` has all that it says."""
+        asked = {
+            "query": self.query,
+            "changes": changes or {},
+            "action": action,
+            "shown": self.shown if patched else {},
+        }
+        response = self.session.post(f"{self.url}{self.slug}/redraw", json=asked, timeout=120)
+        response.raise_for_status()
+        reply = response.json()
+        self.query, self.shown, self.running = reply["query"], reply["shown"], reply["running"]
+        self.text = response.content.decode()
+        return self
+
+    def wait(self):
+        wait_until(lambda: not self.ask().running, what="the study to end")
+        return self
+
+    def wait_for_progress(self):
+        wait_until(lambda: re.search(r"Running: [1-9]", self.ask().text), what="the study to get under way")
+        return self
+
+    def upload(self, name, content):
+        response = self.session.post(f"{self.url}upload", files={"files": (name, content)}, timeout=120)
+        response.raise_for_status()
+        return response.json()["token"]
+
+    @property
+    def has_result(self):
+        return '"headline-text"' in self.text
+
+    def download(self, path):
+        return self.session.get(f"{self.url}{self.slug}/download/{path}", params=self.query, timeout=120)

@@ -87,5 +87,6 @@ def _slider(key: str, text: str, display: Display, whole: bool) -> Any:
         label=None,
         size="sm",
         updatemode="drag",
+        className="" if text else "unset",
         thumbLabel=f"{display.label} slider",
     )

@@ -53,6 +53,11 @@ class Patches:
         for root in roots:
             self._outline(root, before, now, self.updates)
 
+    def set(self, region: str, component_id: str, name: str, value: str) -> None:
+        """One property, leaving the rest of the component as it is."""
+        self.shown[region][f"{component_id} {name}"] = _fingerprint(value)
+        self.updates.append((component_id, {name: value}))
+
     def _outline(self, value: Any, before: Mapping[str, str], now: dict[str, str], updates: list[Any]) -> Any:
         """The value without the live properties of its components, whose changes go into `updates`."""
         if isinstance(value, list):

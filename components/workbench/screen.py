@@ -113,12 +113,9 @@ def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool
     """A tab that stops short leaves its earlier results on screen, marked stale."""
     blocks = [block for block in outcome.blocks if isinstance(block, BodyBlock)]
     parts = [block_component(block) for block in blocks]
-    on_screen = {key.split()[0] for key in patches.shown.get("body", {})} - {"body", "tab"}
-    stopped = (outcome.pending or outcome.error) and not isinstance(outcome.error, NothingYetError)
-    stale = bool(stopped and same_tab and on_screen and on_screen >= set(map(block_id, blocks)))
-    stale = stale and any(
-        name.startswith(("plot-", "table-", "facts-")) for name in on_screen - {*map(block_id, blocks)}
-    )
+    stopped = outcome.pending or outcome.error
+    keeps = stopped and same_tab and not isinstance(outcome.error, NothingYetError)
+    stale = bool(keeps) and _screen_has_more(patches, blocks)
     notices = [notice(item.text, item.level) for item in status.all_notices(view, outcome)]
     patches.draw(
         "status",
@@ -127,14 +124,20 @@ def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool
         html.Div(notices, id="notices"),
     )
     if stale:
-        # Only what stands directly in a block is safe to patch: its outline is part of the body's.
-        patches.draw("body", html.Div(id="body", className="body stale"), *parts, keep=True)
+        patches.draw("body", *parts, keep=True)
+        patches.set("body", "body", "className", "body stale")
         return
-    if view.page.calibration and view.tab.name == "calibrate" and not stopped and not outcome.error:
+    if view.page.calibration and view.tab.name == "calibrate" and not stopped:
         save = button("Download the model", symbol="download", download="model")
         onward = button("Predict with it", "primary", set={"tab": "predict"})
         parts.append(html.Div([onward, save], className="block wide actions"))
     patches.draw("body", html.Div(parts, id="body", className="body"))
+
+
+def _screen_has_more(patches: Patches, blocks: list[BodyBlock]) -> bool:
+    """Whether these blocks are all on screen, and other results besides."""
+    names = (key.removesuffix(" className") for key in patches.shown["body"] if key.endswith(" className"))
+    return {name for name in names if name != "body"} > set(map(block_id, blocks))
 
 
 def _tabs(page: Page, current: str) -> list[Any]:

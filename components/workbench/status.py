@@ -65,12 +65,12 @@ def _about_the_inputs(view: View) -> Iterator[Notice]:
         yield Notice(
             f"The link holds {names}, which this page does not know. It may be mistyped or cut short."
         )
-    if view.page.calibration and (saved := upload_in(view, view.page.slots[MODEL])):
-        if view.tab.name in ("calibrate", "predict"):
-            yield Notice(
-                f"Predictions use the saved model {saved.names[0]}, not the Calibrate tab's.", "info"
-            )
+    bears_on_tab = view.page.calibration and view.tab.name in ("calibrate", "predict")
+    if bears_on_tab and (saved := upload_in(view, view.page.slots[MODEL])):
+        yield Notice(f"Predictions use the saved model {saved.names[0]}, not the Calibrate tab's.", "info")
     for step in view.script.steps:
+        if step.name == MODEL and view.query.get(MODEL) and view.tab.name == "predict":
+            yield from (Notice(f"Of the calibration: {text}") for text in step.value.warnings)
         reading = getattr(step.value, "reading", None)
         yield from map(Notice, getattr(reading, "warnings", ()))
 
@@ -94,7 +94,8 @@ def _progress(progress: Progress, kept: str) -> list[Any]:
     text = "These settings have not been run yet."
     if progress.state == "running":
         left = "" if progress.seconds_left is None else f", about {_duration(progress.seconds_left)} left"
-        text = f"{'Running' if progress.awaited else 'Someone else is running this'}: {percent(round(share, 2))}{left}."
+        who = "Running" if progress.awaited else "Someone else is running this"
+        text = f"{who}: {percent(round(share, 2))}{left}."
     act = (
         button("Cancel", action="cancel")
         if progress.awaited

@@ -18,7 +18,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def prediction_columns(predictions: Predictions) -> dict[str, list[Any]]:
     rows = [row._replace(flags="; ".join(row.flags)) for row in predictions.rows()]  # type: ignore[arg-type]
-    return {title: [row[position] for row in rows] for position, title in enumerate(Prediction._fields)}
+    columns = {title: [row[position] for row in rows] for position, title in enumerate(Prediction._fields)}
+    return columns | predictions.further_columns()
 
 
 def as_text(cell: str) -> str:

@@ -23,7 +23,7 @@ _MOST_WORK = 60_000_000
 
 
 def repeats_setting(default: int, most: int = 100_000) -> Any:
-    return setting(default, "Repeats", "How many times each measurement is simulated.", ge=10, le=most)
+    return setting(default, "Repeats", "How many times each measurement is simulated.", ge=2, le=most)
 
 
 def check_within(settings: Settings, name: str, low: float, high: float) -> None:

@@ -58,12 +58,16 @@ class OilRidgeStudy(OilStudy[OilRidgeSettings]):
     def _grid(self, between: bool = False) -> np.ndarray:
         return blend_grid(self.settings.greatest_share / 100, between)
 
+    @property
+    def _groups(self) -> int:
+        return min(_GROUPS, self.settings.repeats)
+
     def _group(self, group: int) -> np.ndarray:
-        return np.array_split(np.arange(self.settings.repeats), _GROUPS)[group]
+        return np.array_split(np.arange(self.settings.repeats), self._groups)[group]
 
     def count_chunks(self) -> int:
         check_design(self.components, self.settings)
-        return _GROUPS
+        return self._groups
 
     def run_chunk(self, index: int) -> Chunk:
         """One group of calibrations, against every group of validation sets."""
@@ -77,8 +81,8 @@ class OilRidgeStudy(OilStudy[OilRidgeSettings]):
         shares = np.broadcast_to(grid, (self._group(index).size, *grid.shape))
         estimators = fit_linear(synthesise(pure, shares, settings, chunk_rng(settings.seed, 0, index)), grid)
         levels = len(between)
-        worst, squares = np.zeros((2, _GROUPS, len(LINEAR_METHODS) + 2, levels))
-        for group in range(_GROUPS):
+        worst, squares = np.zeros((2, self._groups, len(LINEAR_METHODS) + 2, levels))
+        for group in range(self._groups):
             rng, size = chunk_rng(settings.seed, 1, group), self._group(group).size
             for start in range(0, size, _AT_ONCE):
                 truth = np.broadcast_to(between, (min(_AT_ONCE, size - start), *between.shape))
@@ -95,9 +99,9 @@ class OilRidgeStudy(OilStudy[OilRidgeSettings]):
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
         import pandas as pd
 
-        parts, own = list(chunks), np.arange(_GROUPS)
+        parts, own = list(chunks), np.arange(self._groups)
         worst, squares = (np.array([part[name] for part in parts]) for name in ("worst", "squares"))
-        pairs = np.array([self._group(group).size ** 2 for group in range(_GROUPS)])[:, None, None]
+        pairs = np.array([self._group(group).size ** 2 for group in range(self._groups)])[:, None, None]
         names, levels = (
             [self.components.names[place] for place in self._order],
             100 * self._grid(True)[:, 0, 0],
@@ -111,7 +115,8 @@ class OilRidgeStudy(OilStudy[OilRidgeSettings]):
                 # The scatter of a maximum hardly depends on how many values it is taken over.
                 "worst_case_se": worst[own, own].std(axis=0, ddof=1).ravel(),
                 "rmse": np.sqrt(squares.sum(axis=(0, 1))).ravel() / self.settings.repeats,
-                "rmse_se": np.sqrt(squares[own, own] / pairs).std(axis=0, ddof=1).ravel() / np.sqrt(_GROUPS),
+                "rmse_se": np.sqrt(squares[own, own] / pairs).std(axis=0, ddof=1).ravel()
+                / np.sqrt(self._groups),
             }
         )
         x = self.components.x

@@ -40,6 +40,9 @@ class UnivariatePredictions(Predictions):
     limit: float | None = None
     exceeds: Array  # the probability of lying above `limit`; NaN without one
 
+    def further_columns(self) -> dict[str, list[float]]:
+        return {} if self.limit is None else {f"probability above {self.limit:g}": self.exceeds.tolist()}
+
 
 def distribution_of(
     model: UnivariateModel, readings: Array, dilution: float, settings: UnknownSettings

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint bench browser
+
+run: .venv/run.stamp
+	$(BIN)/calibrant serve
+
+test: .venv/dev.stamp browser
+	$(BIN)/pytest -n 2 --dist loadfile -q $(ARGS)
+
+# mypy finds a package by its folder's name, so it looks at the checkout through a link.
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
+	link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && ln -s "$(CURDIR)" "$$link/calibrant" && cd "$$link" && \
+		"$(CURDIR)/$(BIN)/mypy" --config-file calibrant/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p calibrant
+
+bench: .venv/dev.stamp browser
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+# A Chromium on the PATH will do. Otherwise root gets Debian's, and anyone else Playwright's.
+browser: .venv/dev.stamp
+	@command -v chromium >/dev/null \
+		|| command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null \
+		|| { [ "$$(id -u)" = 0 ] && grep -qs '^ID=debian' /etc/os-release \
+			&& apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium; } \
+		|| $(BIN)/playwright install chromium
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Calibrant needs Python 3.11 or newer: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/run.stamp: requirements.txt pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q --no-compile --disable-pip-version-check -r requirements.txt
+	@touch $@
+
+.venv/dev.stamp: requirements-dev.txt requirements.txt pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q --no-compile --disable-pip-version-check -r requirements-dev.txt
+	@touch $@ .venv/run.stamp

@@ -1,0 +1,76 @@
+"""What holds for every method of every kind of calibration, on the first example of its kind."""
+
+import functools
+import json
+
+import numpy as np
+import pytest
+
+from calibrant.core import File, InputError
+from calibrant.core.calibration import KINDS, find_calibration
+from calibrant.core.examples.catalogue import built_in
+from calibrant.core.io import load_model, save_model
+from calibrant.core.record import json_ready
+from calibrant.core.study import STUDIES, find_study
+
+METHODS = [
+    (kind, method) for kind in KINDS for method in find_calibration(kind).settings.display("method").choices
+]
+SMALL_EXAMPLES = {"functional": "functional-simulation"}
+
+
+@functools.cache
+def fitted(kind, method):
+    """A model, and unknowns for it."""
+    calibration, examples = find_calibration(kind), built_in()
+    example = examples.get(SMALL_EXAMPLES.get(kind)) or next(e for e in examples.values() if e.shelf == kind)
+    data = calibration.standards.read(example.build())
+    unknowns = calibration.unknowns.read(examples[example.defaults["unknowns"]].build())
+    return calibration.fit(data, calibration.settings(method=method)), unknowns
+
+
+@pytest.mark.parametrize(("kind", "method"), METHODS)
+def test_each_estimate_lies_in_an_interval_that_grows_with_the_level(kind, method):
+    model, unknowns = fitted(kind, method)
+    usual = model.predict(unknowns)
+    wide = model.predict(unknowns, find_calibration(kind).predict_settings(level=0.99))
+    assert usual.level == 0.95 and usual.analytes == model.analytes
+    assert (usual.lower <= usual.estimate).all() and (usual.estimate <= usual.upper).all()
+    assert (wide.upper - wide.lower > usual.upper - usual.lower).all()
+    np.testing.assert_allclose(wide.estimate, usual.estimate)
+
+
+@pytest.mark.parametrize(("kind", "method"), METHODS)
+def test_a_saved_model_gives_the_same_numbers(kind, method):
+    model, unknowns = fitted(kind, method)
+    loaded = load_model(save_model(model))
+    before, after = model.predict(unknowns), loaded.predict(unknowns)
+    for name in ("estimate", "lower", "upper"):
+        np.testing.assert_allclose(getattr(after, name), getattr(before, name), rtol=1e-9)
+    assert after.flags == before.flags
+    assert json.dumps(json_ready(loaded.summary()), allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("damage", "reason"),
+    [
+        (lambda text: text[: len(text) // 2], "cut short"),
+        (lambda text: text.replace("0.5", "0.6", 1), "does not match its checksum"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer Calibrant"),
+        (lambda text: text.replace('"univariate"', '"os.system"'), "kind is missing or unknown"),
+        (lambda text: "[1, 2]", "not a Calibrant model"),
+    ],
+)
+def test_a_damaged_or_newer_model_is_refused_with_the_reason(damage, reason):
+    text = save_model(fitted("univariate", "ols")[0]).content.decode()
+    with pytest.raises(InputError, match=reason):
+        load_model(File("model.json", damage(text).encode()))
+
+
+@pytest.mark.parametrize("name", ["oil-bayes", "oil-ridge", "functional", "headspace", "bilinear"])
+def test_each_papers_study_takes_repeats_and_a_seed_and_refuses_absurd_sizes(name):
+    model = find_study(name).settings_model
+    assert name in STUDIES and model.parse({"repeats": "5", "seed": "7"}).seed == 7
+    for texts in ({"repeats": "1000000000"}, {"repeats": "0"}, {"seed": "-1"}):
+        with pytest.raises(InputError):
+            model.parse(texts)
