@@ -22,10 +22,11 @@ bench: .venv/dev.stamp browser
 
 # A Chromium on the PATH will do. Otherwise root gets Debian's, and anyone else Playwright's.
 browser: .venv/dev.stamp
-	@command -v chromium >/dev/null \
-		|| command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null \
+	@{ command -v chromium-headless-shell || command -v chromium || command -v chromium-browser \
+		|| command -v google-chrome; } >/dev/null \
 		|| { [ "$$(id -u)" = 0 ] && grep -qs '^ID=debian' /etc/os-release \
-			&& apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium; } \
+			&& apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+			apt-get install -y -qq --no-install-recommends chromium-headless-shell fonts-dejavu-core; } \
 		|| $(BIN)/playwright install chromium
 
 $(BIN)/python:

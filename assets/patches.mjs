@@ -23,7 +23,7 @@ export async function applyUpdates(updates, touched) {
   const focused = document.activeElement;
   // The headline and the first plot in sight are painted before the browser is set to work on the rest.
   const first = updates.find(([id, props]) => props.figure && isInSight(id));
-  const urgent = first ? updates.filter((update) => update === first || !isHeavy(update)) : updates;
+  const urgent = first ? updates.filter((update) => update === first || isHeadline(update)) : updates;
   apply(urgent, touched);
   if (urgent.length < updates.length) {
     await painted(first[0]);
@@ -33,7 +33,7 @@ export async function applyUpdates(updates, touched) {
   restoreFocus(focused);
 }
 
-const isHeavy = ([, props]) => props.figure || props.rowData || props.columnDefs;
+const isHeadline = ([id]) => /^(status|headline|notices)/.test(domId(id));
 
 function isInSight(id) {
   const box = document.getElementById(domId(id))?.getBoundingClientRect();

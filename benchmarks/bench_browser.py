@@ -1,4 +1,4 @@
-"""From a moved control to a painted plot, in Chromium, beside a Dash callback that only returns the figure."""
+"""From a moved control to a painted plot, in Chromium, beside a Dash callback that just returns it."""
 
 import statistics
 import sys
@@ -60,7 +60,8 @@ def run() -> Iterator[Row]:
                 )
                 count = len(states[name][0])
                 one, every = _baseline(trivial, name, 1)[0], _baseline(trivial, name, count)[1]
-                detail = f"{first:.0f} ms against {one:.0f} ms; all {count} plots {last:.0f} ms against {every:.0f} ms"
+                detail = f"{first:.0f} ms against {one:.0f} ms; "
+                detail += f"all {count} plots {last:.0f} ms against {every:.0f} ms"
                 yield Row(
                     f"Redraw, {name}",
                     f"{first / one:.1f}× the trivial callback",

@@ -1,4 +1,4 @@
-"""The baseline for redraws: `python trivial_app.py PORT FIGURES.json` serves a callback that computes nothing.
+"""The baseline for redraws: `trivial_app.py PORT FIGURES.json` serves a callback that computes nothing.
 
 The file maps a page to its figures in two states. The callback returns the first figure, or all of them.
 """

@@ -7,17 +7,18 @@ from urllib.parse import parse_qsl, urlsplit
 
 from playwright.sync_api import sync_playwright
 
+_BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 _DRAWN = """() => document.body.dataset.state === "ready"
     && [...document.querySelectorAll(".dash-graph")].every((plot) => plot.querySelector(".main-svg"))
-    && [...document.querySelectorAll(".block:is(.table, .sheet)")].every((card) => card.querySelector(".ag-root"))
+    && [...document.querySelectorAll(".table, .sheet")].every((card) => card.querySelector(".ag-root"))
     && !document.querySelector(".dash-graph--pending")"""
 
 
 @contextlib.contextmanager
 def chromium():
     """The one on the PATH, or else Playwright's own."""
-    installed = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    installed = next(filter(None, map(shutil.which, _BROWSERS)), None)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=installed, args=_QUIET)
         yield browser

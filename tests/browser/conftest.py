@@ -31,6 +31,19 @@ def new_user(browser, server):
     assert [fault for made in users for fault in made.faults] == []
 
 
+@pytest.fixture(scope="session")
+def regular(browser, server):
+    """One profile for most tests, since compiling the scripts afresh takes seconds."""
+    return Driver(browser, server.url)
+
+
 @pytest.fixture
-def user(new_user):
-    return new_user()
+def user(regular):
+    """A new visitor. A console error fails the test."""
+    yield regular
+    faults = list(regular.faults)
+    regular.page.goto(f"{regular.url}assets/icons/logo.svg")
+    regular.page.evaluate("localStorage.clear(), sessionStorage.clear()")
+    regular.context.clear_cookies()
+    regular.faults.clear()
+    assert faults == []

@@ -16,7 +16,8 @@ def test_a_job_from_login_to_download(new_user, tmp_path):
     )
     (tmp_path / "nginx.conf").write_text(
         "daemon off; master_process off; pid nginx.pid; events {} "
-        f"http {{ access_log off; {folders} server {{ listen 127.0.0.1:{port}; {location.replace('8050', str(inner))} }} }}"
+        f"http {{ access_log off; {folders} "
+        f"server {{ listen 127.0.0.1:{port}; {location.replace('8050', str(inner))} }} }}"
     )
     standards = tmp_path / "standards.csv"
     standards.write_text("concentration,response\n1,2.1\n2,3.9\n3,6.1\n4,8.0\n5,9.9\n6,12.1\n")

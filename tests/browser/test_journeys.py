@@ -25,8 +25,7 @@ def follow(user, link):
         user.page.get_by_role("link", name=link).first.click()
 
 
-def test_work_survives_other_pages_back_a_reload_and_a_link(new_user, files):
-    user = new_user()
+def test_work_survives_other_pages_back_a_reload_and_a_link(user, new_user, files):
     user.page.goto(user.url)
     follow(user, "One reading for each standard")
     example = user.status()
@@ -82,8 +81,7 @@ def test_a_bad_file_or_value_is_explained_and_the_page_keeps_what_it_had(user, f
     assert user.field("level").locator("input").input_value() == "0.95"
 
 
-def test_model_tables_plots_script_and_report_can_be_taken_away(new_user, files):
-    user = new_user()
+def test_model_tables_plots_script_and_report_can_be_taken_away(user, new_user, files):
     user.open("headspace")
     user.upload("data", files / "standards.csv")
     model = user.download("Download the model", files)
@@ -129,8 +127,7 @@ def test_model_tables_plots_script_and_report_can_be_taken_away(new_user, files)
     assert later.table("predictions") == on_screen and "saved model" in later.notices()
 
 
-def test_a_study_shows_progress_is_joined_cancelled_and_shared(new_user):
-    user = new_user()
+def test_a_study_shows_progress_is_joined_cancelled_and_shared(user, new_user):
     user.open("bilinear?tab=study&study.repeats=15000")
     assert "not been run" in user.status()
     user.page.get_by_role("button", name="Run", exact=True).click()

@@ -1,0 +1,63 @@
+"""What users keep from a release still works. Add files here for a new format; never change the old ones."""
+
+import csv
+import importlib
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from calibrant.components.view import View
+from calibrant.core import File
+from calibrant.core.calibration import find_calibration
+from calibrant.core.examples import example_files
+from calibrant.core.io import load_model
+from calibrant.core.settings import to_text
+from calibrant.pages import all_pages, headspace
+from calibrant.services.config import Config
+from calibrant.services.hub import Services
+
+HERE = Path(__file__).parent
+NAMES = json.loads((HERE / "names.json").read_text())
+with (HERE / "predictions.csv").open() as table:
+    PREDICTED = list(csv.DictReader(table))
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("model-*/*.json")), ids=lambda path: path.stem)
+def test_a_released_model_predicts_what_it_did(path):
+    (expected,) = (row for row in PREDICTED if row["model"] == path.relative_to(HERE).as_posix())
+    model = load_model(File.open(path))
+    unknowns = find_calibration(model.kind).unknowns.read(example_files(expected["unknowns"]))
+    first = next(model.predict(unknowns).rows())
+    assert first[2:5] == pytest.approx(
+        [float(expected[name]) for name in ("estimate", "lower", "upper")], rel=1e-6
+    )
+
+
+def test_a_released_upload_opens_by_its_link(tmp_path):
+    shutil.copytree(HERE / "upload-1", tmp_path / "uploads")
+    (path,) = (tmp_path / "uploads").iterdir()
+    view = View(headspace.PAGE, {"data": path.stem, "method": "ols"}, Services(Config(data_dir=tmp_path)))
+    assert view.services.uploads.find(path.stem).names == ("Maßreihe.csv",)
+    assert view.data().y.tolist() == [2.1, 3.9, 6.1, 8.0, 9.9]
+
+
+@pytest.mark.parametrize("path", NAMES["links"])
+def test_a_released_link_means_what_it_did(look, path):
+    """A link leaves out what is at its default, so the defaults are part of it."""
+    released = NAMES["links"][path]
+    (page,) = (page for page in all_pages() if page.path == path)
+    assert set(released["tabs"].split()) <= {tab.name for tab in page.tabs}
+    for name, examples in released["examples"].items():
+        assert set(examples.split()) <= set(look(page).offered(page.slots[name]))
+    assert {name: look(page).text(name) for name in released["defaults"]} == released["defaults"]
+    for key, choices in released["choices"].items():
+        form, name = page.fields[key]
+        assert set(choices.split()) <= set(map(to_text, form.model.display(name).choices))
+
+
+@pytest.mark.parametrize("module", NAMES["exports"])
+def test_released_names_are_still_exported(module):
+    package = importlib.import_module(module)
+    assert set(NAMES["exports"][module].split()) <= set(package.__all__) <= set(dir(package))
