@@ -1,4 +1,4 @@
-"""The dialogs: the preview of a file, pasting, deleting an upload, and the page as Python."""
+"""The dialogs: a file's preview, pasting, deleting an upload, the demonstrations, and the page as Python."""
 
 from typing import Any
 
@@ -37,6 +37,12 @@ def dialog(view: View, script: str, unfolded: list[str]) -> tuple[str, list[Any]
             code,
             _foot(button("Copy", "primary", copy="script")),
         ]
+    if kind == "demos":
+        about = (
+            "Each sets the controls to answer its question. Your browser's Back brings your own work back."
+        )
+        questions = [button(demo.question, "question", "demo", demo=demo.name) for demo in view.page.demos]
+        return "Demonstrations", [html.P(about, className="help"), *questions]
     if slot is None:
         return "", []
     if kind == "paste":

@@ -15,7 +15,7 @@ from calibrant.components.workbench.dialogs import dialog
 from calibrant.components.workbench.panel import panel
 from calibrant.components.workbench.patches import Patches
 from calibrant.components.workbench.query import DIALOG, METHOD_TAB, after, after_edit
-from calibrant.components.workbench.widgets import button, icon, notice
+from calibrant.components.workbench.widgets import button, notice
 from calibrant.core.errors import SettingsError
 from calibrant.services.hub import Services
 
@@ -38,11 +38,8 @@ def method_text(page: Page) -> str:
 
 def frame(page: Page) -> Any:
     """The same for every query; the first request fills it."""
-    questions = [dmc.MenuItem(demo.question, **{"data-demo": demo.name}) for demo in page.demos]
-    opener = dmc.UnstyledButton([icon("demo"), html.Span("Demonstrations")], className="button")
-    demos = dmc.Menu([dmc.MenuTarget(opener), dmc.MenuDropdown(questions)], position="bottom-end", width=380)
     tools = [
-        *[demos] * bool(questions),
+        *[button("Demonstrations", symbol="demo", set={DIALOG: "demos"})] * bool(page.demos),
         button("Report", symbol="report", download="report"),
         button("Copy link", symbol="link", copy="link"),
         button("Show as Python", symbol="code", set={DIALOG: "python"}),
@@ -70,7 +67,7 @@ def frame(page: Page) -> Any:
                 ],
                 className="bench",
             ),
-            dmc.Modal(id="dialog", size=980, closeButtonProps={"aria-label": "Close the dialog"}),
+            dmc.Modal(id="dialog", closeButtonProps={"aria-label": "Close the dialog"}),
         ],
         id=f"page-{page.slug}",
     )

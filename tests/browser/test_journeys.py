@@ -166,9 +166,10 @@ def test_a_page_works_by_keyboard_and_a_demonstration_sets_its_controls(user):
     assert user.page.evaluate("document.activeElement.dataset.tab") == "limits"
 
     user.page.get_by_role("button", name="Demonstrations").focus()
-    keys.press("Enter")
     with user.redrawing():
-        user.page.get_by_role("menuitem").first.press("Enter")
+        keys.press("Enter")
+    with user.redrawing():
+        user.page.get_by_role("dialog").get_by_role("button", name="slit").first.press("Enter")
     assert user.page.locator(".demo").count() and "first" not in user.query()
     user.type("noise", "0.004")
     assert not user.page.locator(".demo").count()
