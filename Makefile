@@ -13,7 +13,7 @@ test: .venv/dev.stamp browser
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 	link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && ln -s "$(CURDIR)" "$$link/calibrant" && cd "$$link" && \
 		"$(CURDIR)/$(BIN)/mypy" --config-file calibrant/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p calibrant
 

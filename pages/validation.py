@@ -2,8 +2,9 @@
 
 import functools
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
+from typing import Any
 
 from calibrant import __version__
 from calibrant.components.blocks import Block, Facts, Headline, Notice, Table
@@ -37,7 +38,7 @@ def _show(package: str, view: View) -> Iterator[Block]:
     libraries = {name: version(name.lower()) for name in ("NumPy", "SciPy")}
     yield Facts("installation", {"Calibrant": __version__, "Python": platform.python_version(), **libraries})
     notes = list(dict.fromkeys(check.note for check in checks if check.note))
-    columns = {
+    columns: dict[str, Sequence[Any]] = {
         "Quantity": [check.quantity for check in checks],
         "Source": [check.source for check in checks],
         "Published": [f"{check.published:g}" for check in checks],

@@ -21,7 +21,7 @@ from calibrant.services.hub import Services
 
 
 class Request(BaseModel):
-    """What assets/workbench.js sends."""
+    """What assets/workbench.mjs sends."""
 
     query: dict[str, str] = {}
     changes: dict[str, str] = {}

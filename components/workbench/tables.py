@@ -22,7 +22,9 @@ def cell_text(value: Any, digits: int) -> str:
         return "yes" if value else "no"
     if isinstance(value, str | numbers.Integral):
         return str(value)
-    return number(value, digits) if value is None or isinstance(value, numbers.Real) else str(value)
+    if isinstance(value, numbers.Real):
+        return number(float(value), digits)
+    return number(None) if value is None else str(value)
 
 
 def table_text(table: Table) -> dict[str, list[str]]:
