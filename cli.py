@@ -116,6 +116,11 @@ def _fit(options: argparse.Namespace) -> None:
     from calibrant.core.record import json_ready
 
     calibration = find_calibration(options.kind)
+    priors = {
+        name: reader.read(_open([options.texts.pop(name)]), reader.options())
+        for name, reader in calibration.priors.items()
+        if name in options.texts
+    }
     settings, read_options = _parse(options.texts, calibration.settings, calibration.standards.options)
     files = _open(options.paths)
     if options.output and any(options.output.resolve() == Path(path).resolve() for path in options.paths):
@@ -123,7 +128,7 @@ def _fit(options: argparse.Namespace) -> None:
     if options.kind == "bilinear" and len(files) == 1:
         files = files_beside(options.paths[0], read_options if read_options.changed() else None)
     data = calibration.standards.read(files, read_options)
-    model = calibration.fit(data, settings)
+    model = calibration.fit(data, settings, **priors)
     if options.output:
         try:
             options.output.write_bytes(save_model(model).content)

@@ -1,6 +1,6 @@
 """Blocks that every calibration page shows alike."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
 from calibrant.components.figures.predictions import predictions_figure
@@ -33,13 +33,18 @@ def prediction_headline(predictions: Predictions) -> Headline:
         for row, unit in zip(first, predictions.units, strict=False)
     ]
     results[1:] = [result.replace(f"{percent(predictions.level)} interval ", "") for result in results[1:]]
-    flags = ", ".join(dict.fromkeys(flag for row in first for flag in row.flags))
-    text = f"{first[0].sample}: {'; '.join(results)}" + (f". Flagged: {flags}" if flags else "")
+    text = with_flags(
+        f"{first[0].sample}: {'; '.join(results)}", [flag for row in first for flag in row.flags]
+    )
     if len(rows) == len(first):
         return Headline(text)
     flagged = sum(any(flags) for flags in predictions.flags)
     samples = count(len(predictions.samples), "sample")
     return Headline(text, f"The table has all results for {samples}; {flagged or 'none'} flagged.")
+
+
+def with_flags(result: str, flags: Sequence[str]) -> str:
+    return f"{result}. Flagged: {', '.join(dict.fromkeys(flags))}" if flags else result
 
 
 def prediction_plots(predictions: Predictions) -> Iterator[Plot]:

@@ -1,5 +1,6 @@
 """One look at a page: turns its query into data, settings and results for a tab to show."""
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -182,7 +183,7 @@ class View:
         return self.example_defaults.get(name, self.page.defaults.get(name, ""))
 
     def meets(self, condition: Condition) -> bool:
-        return all(self.text(name) in texts for name, texts in condition.items())
+        return all(self._saved.get(name, self.text(name)) in texts for name, texts in condition.items())
 
     def applies(self, form: Form, name: str) -> bool:
         """Whether a field has any effect. Judged on the text, since the settings may not be valid."""
@@ -235,6 +236,14 @@ class View:
     def _texts(self) -> dict[str, str]:
         slots = {name: slot.default for name, slot in self.page.slots.items()}
         return {**slots, **self.example_defaults, **self.query}
+
+    @cached_property
+    def _saved(self) -> dict[str, str]:
+        """The settings of the saved model, where that stands in for the calibration."""
+        if self.tab.name == "predict" and self.query.get(MODEL):
+            with contextlib.suppress(InputError):
+                return {name: to_text(value) for name, value in self.model().settings}
+        return {}
 
     def _example_in(self, slot: Slot, source: str) -> Example:
         if example := self.offered(slot).get(source):

@@ -2,8 +2,8 @@
 
 import importlib
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from calibrant.core.data import File
@@ -46,11 +46,12 @@ class Calibration:
     """All that the command line and the pages need to know about one kind of calibration."""
 
     model: type[Model]
-    fit: Callable[[Any, Any], Model]
+    fit: Callable[..., Model]
     settings: type[Settings]
     predict_settings: type[PredictSettings]
     standards: Reader
     unknowns: Reader
+    priors: Mapping[str, Reader] = field(default_factory=dict)  # keyword of `fit` -> reader of its file
 
 
 # Named, not imported, so that a command loads only the method that it uses.

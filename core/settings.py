@@ -3,6 +3,7 @@
 import csv
 import difflib
 import io
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple, Self
@@ -86,10 +87,16 @@ def split_list(value: Any) -> Any:
     return [item.strip() for item in row if item.strip()]
 
 
+def _split_numbers(value: Any) -> Any:
+    if isinstance(value, str) and re.search(r"\d,\d", value) and re.search(r"\d,?[\s;]+[-+.\d]", value):
+        raise ValueError("use a decimal point, and the same comma between all numbers: 0.5, 1.5")
+    return split_list(value)
+
+
 Span = Annotated[Bounds, BeforeValidator(_to_bounds)]
 Spans = Annotated[tuple[Span, ...], BeforeValidator(split_list)]
 Names = Annotated[tuple[str, ...], BeforeValidator(split_list)]
-Numbers = Annotated[tuple[float, ...], BeforeValidator(split_list)]
+Numbers = Annotated[tuple[float, ...], BeforeValidator(_split_numbers)]
 
 
 def to_text(value: Any) -> str:

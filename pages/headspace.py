@@ -4,9 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from calibrant.components.page import Demo, Form, Page, Slot, Tab
 from calibrant.components.view import View
-from calibrant.core.calibration import Reader
-from calibrant.core.io.model_file import read_model
-from calibrant.core.settings import Settings
 from calibrant.core.univariate import (
     CALIBRATION,
     ControlSettings,
@@ -52,7 +49,7 @@ _EARLIER = Slot(
     "earlier",
     "Earlier calibration",
     "Its model file. What it learnt becomes the prior.",
-    Reader(read_model, Settings),
+    CALIBRATION.priors["earlier"],
     when={"method": ("bayes",), "prior": ("earlier",)},
 )
 _UNKNOWNS = Slot(

@@ -6,7 +6,7 @@ from typing import Any
 
 from calibrant.components.blocks import Block, Headline, Plot, Table
 from calibrant.components.figures import univariate as figures
-from calibrant.components.results import notices, prediction_plots, prediction_table
+from calibrant.components.results import notices, prediction_plots, prediction_table, with_flags
 from calibrant.components.view import NothingYetError, View
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Settings, setting
@@ -80,7 +80,7 @@ def _headline(model: UnivariateModel, predictions: UnivariatePredictions, place:
         f"Standard uncertainty {uncertainty}, from {count(int(predictions.readings[place]), 'reading')}."
     )
     details.append(f"Calibration: {model.data_summary}.")
-    return Headline(text + (f" [{', '.join(row.flags)}]" if row.flags else ""), " ".join(details))
+    return Headline(with_flags(text, row.flags), " ".join(details))
 
 
 def _with_readings(table: Table, predictions: UnivariatePredictions) -> Table:

@@ -11,9 +11,7 @@ from calibrant.components.figures.forward import contrast_figure, pure_figure
 from calibrant.components.page import MODEL, Demo, Form, Page, Slot, Tab
 from calibrant.components.results import notices, prediction_blocks
 from calibrant.components.view import NothingYetError, View
-from calibrant.core.calibration import Reader
 from calibrant.core.forward.components import find_components
-from calibrant.core.io import ReadOptions, read_table
 from calibrant.core.mixtures import (
     CALIBRATION,
     MixtureModel,
@@ -40,7 +38,7 @@ _HISTORY = Slot(
     "history",
     "Batch history",
     "A row for each earlier batch, and a column for each component, titled as in the pure spectra.",
-    Reader(read_table, ReadOptions),
+    CALIBRATION.priors["history"],
     shelf="mixture-history",
     when={"method": ("bayes",), "prior": ("history",)},
 )

@@ -60,6 +60,23 @@ def test_every_kind_goes_from_files_to_a_table(run, tmp_path, kind, standards, u
     assert all(float(row["lower"]) <= float(row["estimate"]) <= float(row["upper"]) for row in rows)
 
 
+def test_a_prior_can_come_from_a_file(run, tmp_path):
+    (tmp_path / "today.csv").write_text("concentration,response\n1,1.9\n3,6.2\n4,8.1\n6,11.8\n")
+    run("fit", "univariate", "line.csv", "-o", "earlier.json")
+    alone, informed = (
+        json.loads(run("fit", "univariate", "today.csv", *more)[1])["slope"]
+        for more in ([], ["earlier=earlier.json"])
+    )
+    assert informed["upper"] - informed["lower"] < 0.5 * (alone["upper"] - alone["lower"])
+
+    (pure,), (history,) = (written(name, tmp_path / name) for name in ("oils", "oil-history"))
+    assert (
+        "40 batches"
+        in json.loads(run("fit", "mixture", pure, "method=bayes", f"history={history}")[1])["prior"]
+    )
+    assert "history is not used" in run("fit", "mixture", pure, f"history={history}")[2]
+
+
 def test_read_prints_what_it_understood(run):
     understood = json.loads(run("read", "line.csv", "--as", "table")[1])
     assert (understood["kind"], understood["x"][:2], understood["y"][:2]) == ("table", [1, 2], [2.1, 3.9])

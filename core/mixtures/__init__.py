@@ -1,7 +1,7 @@
 """The composition of a mixture from its spectrum and those of its pure components."""
 
 from calibrant.core.calibration import Calibration, Reader
-from calibrant.core.io import ReadOptions, read_spectra
+from calibrant.core.io import ReadOptions, read_spectra, read_table
 from calibrant.core.mixtures.bayes_study import OilBayesSettings, OilBayesStudy
 from calibrant.core.mixtures.estimator_study import OilEstimatorSettings, OilEstimatorStudy
 from calibrant.core.mixtures.model import MixtureModel, fit
@@ -12,7 +12,15 @@ from calibrant.core.mixtures.trial import TrialSettings, compare_estimators
 from calibrant.core.settings import PredictSettings
 
 _SPECTRA = Reader(read_spectra, ReadOptions)
-CALIBRATION = Calibration(MixtureModel, fit, MixtureSettings, PredictSettings, _SPECTRA, _SPECTRA)
+CALIBRATION = Calibration(
+    model=MixtureModel,
+    fit=fit,
+    settings=MixtureSettings,
+    predict_settings=PredictSettings,
+    standards=_SPECTRA,
+    unknowns=_SPECTRA,
+    priors={"history": Reader(read_table, ReadOptions)},
+)
 
 __all__ = [
     "MixtureModel",

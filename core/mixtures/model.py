@@ -191,6 +191,8 @@ def fit(data: Spectra, settings: MixtureSettings | None = None, history: Table |
         problem = f"There is no {listing(unknown)}. The components are {listing(components.names, 8)}."
         raise SettingsError({"analytes": problem})
     warnings, belief = list(notes), None
+    if history is not None and (settings.method != "bayes" or settings.expected):
+        warnings.append("The batch history is not used: it needs method=bayes, and no expected composition.")
     if settings.closed == "auto" and closed and not data.references:
         warnings.append(
             "The pure spectra state no concentrations, so samples are taken to be blends of them that sum to "

@@ -17,6 +17,7 @@ CONFLICT, UNSETTLED = "prior conflict", "not converged"
 _FALSE_ALARMS = 0.002  # for each flag
 _DISBELIEF = 0.01
 _EXACT = 1e-5  # a residual this far below the signal is rounding, whatever its shape
+_FINEST = 1e-9  # the least relative noise, or the solver's rounding would count as a discrepancy
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ def _judge(
         misfit |= squares > errors.noise**2 * chdtri(spare, _FALSE_ALARMS)
         covariance = np.where(misfit[:, None, None], covariance, errors.noise**2 * per_variance)
     misfit &= squares > _EXACT**2 * (readings**2).sum(axis=1)
+    covariance = covariance + _FINEST**2 * (readings**2).mean(axis=1)[:, None, None] * per_variance
     flags = {MISFIT: misfit}
     if problem.closed and spare > 1:
         rest = _unexplained(np.concatenate([slopes, envelopes[:, 1:]], axis=1), residuals)

@@ -1,6 +1,8 @@
 """Calibration of one response against concentration: Bayesian, and classical beside it."""
 
 from calibrant.core.calibration import Calibration, Reader
+from calibrant.core.io.model_file import read_model
+from calibrant.core.settings import Settings
 from calibrant.core.univariate.data import Readings, Standards, typed_readings
 from calibrant.core.univariate.model import UnivariateModel, fit
 from calibrant.core.univariate.read import read_readings, read_standards
@@ -16,6 +18,7 @@ CALIBRATION = Calibration(
     predict_settings=UnknownSettings,
     standards=Reader(read_standards, StandardsOptions),
     unknowns=Reader(read_readings, ReadingsOptions),
+    priors={"earlier": Reader(read_model, Settings)},
 )
 
 __all__ = [

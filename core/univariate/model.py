@@ -158,7 +158,7 @@ def fit(
     if earlier is not None:
         settings = settings.replace(prior="earlier")
     elif settings.method == "bayes" and settings.prior == "earlier":
-        raise SettingsError({"prior": "Give the earlier model: on the page, or as fit(..., earlier=model)."})
+        raise SettingsError({"prior": "Give the earlier calibration's model as `earlier`."})
     model = UnivariateModel(
         settings=settings,
         analytes=(data.analyte,),

@@ -15,7 +15,6 @@ def test_uploaded_spectra_are_calibrated_and_predicted(user, tmp_path):
     user.open("/functional")
     assert "11.6 % by OLS-K" in user.status()
     user.upload("data", tmp_path / "standards.csv")
-    user.press("Run")
     model = fit(data)
     assert model.parts[0].describe() in user.status()
     user.tab("predict")

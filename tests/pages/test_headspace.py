@@ -86,12 +86,12 @@ def test_a_typed_response_joins_the_batch_and_any_sample_can_be_shown(show):
         "typed response",
         "driver A",
     ]
-    assert show(tab="predict", sample="driver E").headline.text.endswith("[extrapolated]")
+    assert show(tab="predict", sample="driver E").headline.text.endswith("Flagged: extrapolated")
 
 
 def test_a_response_without_an_answer_is_explained(show):
     shown = show(tab="predict", data="bending-nitrate", response="2.5")
-    assert "no estimate [beyond the curve]" in shown.headline.text
+    assert "no estimate. Flagged: beyond the curve" in shown.headline.text
     assert "Dilute" in shown.notices
 
 
@@ -118,6 +118,22 @@ def test_a_saved_model_predicts_and_serves_as_a_prior(show, stored):
     assert again.headline == show(tab="predict", response="1.5", limit="").headline
     today = stored(File("today.csv", b"ethanol (g/l),area ratio\n2,2.02\n"))
     assert "16 standards" in show(data=today, prior="earlier", earlier=token, stepwise="true").headline.detail
+
+
+def test_a_saved_model_decides_which_controls_apply(look, stored):
+    def controls(**query):
+        return {
+            name for item in look(PAGE, query, tab="predict").inputs() for name in getattr(item, "only", ())
+        }
+
+    assert controls(model=stored(save_model(fitted("headspace-area", method="wls")))) == controls(
+        method="wls"
+    )
+    assert controls(method="wls") ^ controls() == {"weight", "population", "population_range"}
+
+
+def test_decimal_commas_in_a_list_are_not_taken_for_separators(look):
+    assert "decimal point" in str(look(PAGE, {"study.levels": "0,5, 1,5, 2,5"}, tab="study").show().error)
 
 
 def test_standards_over_decades_get_logarithmic_axes(show, stored):
