@@ -7,7 +7,7 @@ run: .venv/run.stamp
 	$(BIN)/calibrant serve
 
 test: .venv/dev.stamp browser
-	$(BIN)/pytest -n 2 --dist loadfile -q $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -q $(ARGS)
 
 # mypy finds a package by its folder's name, so it looks at the checkout through a link.
 lint: .venv/dev.stamp

@@ -12,36 +12,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-import requests
-
 ROOT = Path(__file__).resolve().parent.parent
-sys.path.insert(0, str(ROOT / "tests"))
-
-from servers import answers, environment, free_port, running, wait_until  # noqa: E402
-
-PAGES = ("forward-model", "oil-mixtures", "functional", "headspace", "bilinear")
-PASSWORD = "a password for the check"
 
 
 def instructions(name: str) -> list[str]:
     return re.findall(rf"^{name} (.*)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
 
 
-def check_pages(url: str) -> None:
-    user = requests.Session()
-    assert user.get(url).status_code == 401
-    assert "_dash-config" in user.post(f"{url}login", data={"password": PASSWORD}).text
-    for path in (ROOT / "assets").rglob("*.*"):
-        assert user.get(url + path.relative_to(ROOT).as_posix()).content == path.read_bytes(), path
-    for page in PAGES:
-        assert user.get(url + page).ok
-        assert '"headline-text"' in user.post(f"{url}{page}/redraw", json={}).text, page
-        assert '"Markdown"' in user.post(f"{url}{page}/redraw", json={"query": {"tab": "method"}}).text, page
-    assert "<math" in user.get(f"{url}headspace/download/report").text
-
-
 def main(folder: Path) -> None:
-    source, elsewhere, port = folder / "source", folder / "elsewhere", free_port()
+    source, elsewhere = folder / "source", folder / "elsewhere"
     elsewhere.mkdir()
     listed = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
     for name in subprocess.check_output(listed, cwd=ROOT, text=True).split("\0"):
@@ -49,29 +28,22 @@ def main(folder: Path) -> None:
             (source / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, source / name)
     subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    variables = environment() | dict(pair.split("=") for pair in instructions("ENV")[0].split())
+    variables = {name: text for name, text in os.environ.items() if not name.startswith("CALIBRANT_")}
+    variables |= dict(pair.split("=") for pair in instructions("ENV")[0].split())
     variables |= {
         "PATH": f"{folder / 'venv' / 'bin'}{os.pathsep}{os.environ['PATH']}",
         "PIP_QUIET": "1",
         "PIP_COMPILE": "no",
         "PIP_DISABLE_PIP_VERSION_CHECK": "1",
-        "CALIBRANT_HOST": "127.0.0.1",
-        "CALIBRANT_PORT": str(port),
-        "CALIBRANT_DATA_DIR": str(folder / "data"),
-        "CALIBRANT_PASSWORD": PASSWORD,
-        "CALIBRANT_WEB_WORKERS": "1",
     }
 
-    def shell(command: str, place: Path = source) -> None:
-        subprocess.run(command, shell=True, check=True, cwd=place, env=variables)
+    def shell(command: str) -> None:
+        subprocess.run(command, shell=True, check=True, cwd=source, env=variables)
 
     def serves(title: str, command: list[str]) -> None:
-        url, log = f"http://127.0.0.1:{port}/", folder / "server.log"
-        with running(command, log, cwd=elsewhere, env=variables) as server:
-            wait_until(lambda: server.poll() is not None or answers(f"{url}healthz"))
-            assert server.poll() is None, log.read_text()
-            shell(instructions("HEALTHCHECK")[0].split(" CMD ")[1], elsewhere)
-            check_pages(url)
+        health_check = instructions("HEALTHCHECK")[0].split(" CMD ")[1]
+        check = ["python", str(ROOT / ".ci" / "check_serves.py"), health_check, *command]
+        subprocess.run(check, check=True, cwd=elsewhere, env=variables)
         print(f"{title} serves every page", flush=True)
 
     for command in instructions("RUN"):

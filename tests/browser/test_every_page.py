@@ -10,7 +10,9 @@ _SCHEME = "document.documentElement.dataset.mantineColorScheme"
 
 
 def assert_accessible(user):
-    found = Axe().run(user.page, options={"resultTypes": ["violations"]}).response["violations"]
+    if not user.page.evaluate("'axe' in window"):  # compiling it anew costs as much as a run
+        user.page.evaluate(Axe().axe_script)
+    found = user.page.evaluate("axe.run({resultTypes: ['violations']}).then((found) => found.violations)")
     grave = [item for item in found if item["impact"] in ("serious", "critical")]
     assert [(item["id"], item["nodes"][0]["html"][:300]) for item in grave] == []
 
