@@ -67,7 +67,9 @@ window.dash_clientside.calibrant = {
   },
 };
 
+const numberIn = (cell) => parseFloat(cell.replace(/^[<>]/, "")) || 0;
+
 window.dashAgGridFunctions = {
   ...window.dashAgGridFunctions,
-  byNumber: (first, second) => (parseFloat(first) || 0) - (parseFloat(second) || 0),
+  byNumber: (first, second) => numberIn(first) - numberIn(second),
 };

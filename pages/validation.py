@@ -24,13 +24,10 @@ _TITLES = {
 def _show(package: str, view: View) -> Iterator[Block]:
     checks = view.compute("checks", run_checks, package)
     differing = [check for check in checks if not check.agrees]
-    explained = sum(bool(check.note) for check in differing)
     agreeing = len(checks) - len(differing)
     yield Headline(
         f"{agreeing} of {len(checks)} published values are reproduced within their tolerance.",
-        f"{explained} of the {len(differing)} that differ have a known cause, given in the notes."
-        if differing
-        else "",
+        "The notes explain the others." if differing and all(check.note for check in differing) else "",
     )
     for check in differing:
         if not check.note:
@@ -41,19 +38,22 @@ def _show(package: str, view: View) -> Iterator[Block]:
     columns: dict[str, Sequence[Any]] = {
         "Quantity": [check.quantity for check in checks],
         "Source": [check.source for check in checks],
-        "Published": [f"{check.published:g}" for check in checks],
-        "Computed now": [check.computed for check in checks],
+        "Published": [f"{check.published:.5g}" for check in checks],
+        "Computed now": [f"{check.computed:.5g}" for check in checks],
         "Tolerance": [number(check.tolerance, 2) for check in checks],
         "Agrees": [check.agrees for check in checks],
         "Note": [str(notes.index(check.note) + 1) if check.note else "" for check in checks],
     }
-    caption = "A tolerance follows from the source's rounding, or from the Monte Carlo error."
+    caption = (
+        "A tolerance follows from the source's rounding or the Monte Carlo error. A wider one has a note, "
+        "and shows no more than that the two are of a size."
+    )
     yield Table(
         "checks",
         "Published and computed",
         columns,
         caption,
-        export=columns | {"Note": [c.note for c in checks]},
+        export=columns | {"Computed now": [c.computed for c in checks], "Note": [c.note for c in checks]},
     )
     if notes:
         yield Table("notes", "Notes", {"Note": range(1, len(notes) + 1), "Explanation": notes})

@@ -35,12 +35,14 @@ def table_text(table: Table) -> dict[str, list[str]]:
 
 def rows_note(table: Table) -> str:
     rows = max((len(table.columns[title]) for title in table.columns), default=0)
-    return f" The first {MOST_ROWS:,} of {rows:,} rows; the downloads hold all." if rows > MOST_ROWS else ""
+    if rows > MOST_ROWS:
+        return f" The first {MOST_ROWS:,} of {rows:,} rows; the downloads hold all."
+    return f" {rows:,} rows." if rows > _ROWS_WITHOUT_SCROLLING else ""
 
 
 def is_numeric(cells: Sequence[str]) -> bool:
     try:
-        return bool([float(cell) for cell in cells[:50] if cell.strip("–-∞")])
+        return bool([float(cell.strip("<> %")) for cell in cells[:50] if cell.strip("–-∞")])
     except ValueError:
         return False
 
@@ -79,7 +81,9 @@ def _column_text(values: list[Any], digits: int) -> list[str]:
 
 def _column(place: int, title: str, cells: Sequence[str]) -> dict[str, Any]:
     longest = max(map(len, cells), default=0)
-    characters = max(min(longest, 36), *map(len, title.split() or [""]), len(title) // 2 + 1, 6)
+    title = title.replace(" %", "\N{NO-BREAK SPACE}%")
+    bold = max(*map(len, title.split(" ")), len(title) // 2) + 1
+    characters = max(min(longest, 36), bold, 6)
     width = 30 + 28 * -(-characters // 4)  # in steps, so that columns stand still as numbers change
     # Fields are numbered because AG Grid takes a dot in a name for a path.
     column = {"field": f"c{place}", "headerName": title, "minWidth": width, "flex": width}
@@ -114,5 +118,6 @@ def _grid(
             "suppressMovableColumns": True,
             **options,
         },
-        style={"height": (300 if fixed_height else 400) if scrolls else None},
+        # Half a row shows at the foot, as a sign that there are more.
+        style={"height": (296 if fixed_height else 412) if scrolls else None},
     )

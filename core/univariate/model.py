@@ -158,7 +158,7 @@ def fit(
     if earlier is not None:
         settings = settings.replace(prior="earlier")
     elif settings.method == "bayes" and settings.prior == "earlier":
-        raise SettingsError({"prior": "Give the earlier calibration's model as `earlier`."})
+        raise SettingsError({"prior": "Give the earlier model too, as earlier=."})
     model = UnivariateModel(
         settings=settings,
         analytes=(data.analyte,),
