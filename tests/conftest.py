@@ -19,6 +19,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="check the accessibility of every tab")
+
+
 @pytest.fixture(scope="session")
 def services(tmp_path_factory):
     from calibrant.services.config import Config

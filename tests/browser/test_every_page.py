@@ -24,8 +24,8 @@ def switch_scheme(user):
 
 
 @pytest.mark.parametrize("page", all_pages(), ids=lambda page: page.slug)
-def test_every_tab_shows_a_result_and_is_accessible(user, page):
-    """The tabs alternate between light and dark. Studies are cut short."""
+def test_every_tab_shows_a_result_and_is_accessible(user, page, pytestconfig):
+    """Studies are cut short. The tabs that axe sees alternate between light and dark."""
     user.open(page.slug + "?study.repeats=4" * ("study.repeats" in page.fields))
     for position, tab in enumerate(page.tabs):
         if position:
@@ -34,13 +34,15 @@ def test_every_tab_shows_a_result_and_is_accessible(user, page):
             user.press("Run")
         assert re.search(r"\w", user.page.inner_text("#headline-text")), tab.name
         assert user.page.locator(".block.card").count() and not user.page.evaluate(_OVERFLOWS)
-        assert_accessible(user)
-        switch_scheme(user)
+        if position < 2 or pytestconfig.getoption("thorough"):
+            assert_accessible(user)
+            switch_scheme(user)
     if page.demos:
         user.tab("method")
         user.page.wait_for_selector(".method mjx-container")
         assert not user.page.locator(".method [data-mjx-error], .method [fill=red]").count()
-        assert_accessible(user)
+        if page.slug == "headspace" or pytestconfig.getoption("thorough"):
+            assert_accessible(user)
 
 
 def test_home_an_unknown_route_and_the_preview_on_a_tablet(new_user):
