@@ -1,7 +1,9 @@
 """Recent readings and fits, held in this process so that a moved control redoes only what it changes."""
 
+import operator
 import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
+from types import ModuleType, NoneType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,32 +12,39 @@ from cachetools import LRUCache
 T = TypeVar("T")
 _BYTES = 300_000_000
 _LEAST_ENTRY = _BYTES // 1000  # bounds the number of small entries too
+_SLIGHT = (float, int, NoneType, type, ModuleType)
 
 
 class Memo:
     def __init__(self) -> None:
-        self._entries: LRUCache[Hashable, Any] = LRUCache(_BYTES, lambda value: _LEAST_ENTRY + _size(value))
+        self._entries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(_BYTES, operator.itemgetter(1))
         self._lock = threading.Lock()
 
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
         with self._lock:
             if key in self._entries:
-                return self._entries[key]
+                return self._entries[key][0]
         value = compute()
-        with self._lock:
-            if self._entries.getsizeof(value) <= _BYTES:
-                self._entries[key] = value
+        if (size := _LEAST_ENTRY + _size(value)) <= _BYTES:
+            with self._lock:
+                self._entries[key] = value, size
         return value
 
 
-def _size(value: Any, depth: int = 6) -> int:
-    if isinstance(value, np.ndarray):
-        return value.nbytes
-    if isinstance(value, bytes | str):
-        return len(value) + 50
-    if depth == 0:
-        return 0
-    if isinstance(value, list | tuple):
-        return sum(_size(item, depth - 1) for item in value)
-    parts = value if isinstance(value, Mapping) else getattr(value, "__dict__", {})
-    return sum(_size(item, depth - 1) for item in parts.values())
+def _size(value: Any) -> int:
+    """The bytes in its arrays and text, each counted once."""
+    total, seen, waiting = 0, set(), [value]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, _SLIGHT) or id(item) in seen:
+            continue
+        seen.add(id(item))
+        if isinstance(item, np.ndarray):
+            total += item.nbytes
+        elif isinstance(item, bytes | str):
+            total += len(item) + 50
+        elif isinstance(item, list | tuple):
+            waiting += item
+        else:
+            waiting += (item if isinstance(item, dict) else getattr(item, "__dict__", {})).values()
+    return total
