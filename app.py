@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import logging
 import os
@@ -20,7 +21,8 @@ os.environ["REACT_VERSION"] = "19.2.4"
 def create_app(config: Config | None = None) -> Dash:
     """With no `config`, it comes from the `CALIBRANT_*` variables."""
     # Imported here because each study worker imports the main module, and needs none of this.
-    import dash
+    with contextlib.redirect_stdout(None):  # Dash announces the React version, which means nothing to a user
+        import dash
 
     from calibrant.components.server import make_server
     from calibrant.components.shell import connect, shell
