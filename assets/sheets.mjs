@@ -13,11 +13,12 @@ function cellsOf(slot) {
   return rows;
 }
 
-export function sendSheet(slot, rows = cellsOf(slot), milestone = false) {
+export function sendSheet(slot, rows = cellsOf(slot), { milestone = false, replaced = false } = {}) {
   const width = Math.max(...rows.map((row) => row.findLastIndex((cell) => cell) + 1));
   const lines = rows.map((row) => Array.from({ length: width }, (_, across) => row[across] ?? "").join("\t"));
   touched(`${domId({ sheet: slot })} rowData`);
-  ask({ sheet: [slot, `${lines.join("\n").replace(/[\t\n]+$/, (end) => end.split("\n")[0])}\n`], milestone });
+  const table = `${lines.join("\n").replace(/[\t\n]+$/, (end) => end.split("\n")[0])}\n`;
+  ask({ sheet: [slot, table, replaced], milestone });
 }
 
 // Several rows pasted into the first cell replace the sheet; anywhere else they overwrite what they cover.
@@ -31,10 +32,11 @@ document.addEventListener("paste", (event) => {
   event.preventDefault();
   gridOf(slot).stopEditing(true);
   const [top, left] = [focus.rowIndex, Number(focus.column.getColId().slice(1))];
-  const rows = top === 0 && left === 0 && pasted.length > 1 ? [] : cellsOf(slot);
+  const replaced = top === 0 && left === 0 && pasted.length > 1;
+  const rows = replaced ? [] : cellsOf(slot);
   pasted.forEach((cells, down) => {
     rows[top + down] ??= [];
     cells.forEach((cell, across) => (rows[top + down][left + across] = cell));
   });
-  sendSheet(slot, rows, true);
+  sendSheet(slot, rows, { milestone: true, replaced });
 });

@@ -22,6 +22,8 @@ from calibrant.services.hub import Services
 from calibrant.services.ledger import Progress
 from calibrant.services.uploads import is_token
 
+EDITED = "edited table.tsv"  # the upload that a sheet becomes
+
 S = TypeVar("S", bound=Settings)
 T = TypeVar("T")
 
@@ -147,6 +149,14 @@ class View:
         assert self.page.calibration
         model, settings = self.model(), self.settings(self.page.calibration.predict_settings)
         return self.compute("predictions", model.predict, self.data("unknowns"), settings)
+
+    def typed(self, slot: str = "data") -> list[list[str]]:
+        """The cells of a slot's sheet as the user left them, gaps and slips included; none for other data."""
+        source = self.text(slot)
+        if not is_token(source) or self.services.uploads.find(source).names != (EDITED,):
+            return []
+        text = self.services.uploads.files(source)[0].content.decode(errors="replace")
+        return [line.split("\t") for line in text.split("\n")[:-1]]
 
     def example(self, slot: str = "data") -> Example | None:
         """The example in a slot; None for an upload."""

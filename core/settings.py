@@ -65,7 +65,7 @@ class Bounds(NamedTuple):
 
 
 def _to_bounds(value: Any) -> Bounds:
-    parts = value.split(":") if isinstance(value, str) else value
+    parts = re.split(r":|(?<=\d) *(?:[-–]|to) *(?=\d)", value) if isinstance(value, str) else value
     try:
         numbers = [float(part) for part in parts if part is not None]
     except (TypeError, ValueError):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from calibrant.components.blocks import Block, Plot
+from calibrant.components.blocks import Block, Notice, Plot
 from calibrant.components.figures import functional as figures
 from calibrant.components.figures.predictions import predictions_figure
 from calibrant.components.page import Demo, Form, Page, Tab
@@ -12,7 +12,7 @@ from calibrant.core.functional import CALIBRATION, FunctionalModel
 from calibrant.core.functional.inspection import Preview
 from calibrant.core.functional.merit import FunctionalPredictions
 from calibrant.core.settings import PredictSettings
-from calibrant.core.wording import percent
+from calibrant.core.wording import listing, percent
 from calibrant.pages.functional_calibrate import CALIBRATE, table_of_test
 from calibrant.pages.functional_inputs import UNKNOWNS, Shown, fit_on_page, shown, shown_analyte
 from calibrant.pages.functional_inspect import COMPARE, CURVES, PREPROCESS
@@ -55,6 +55,16 @@ def _predict(view: View) -> Iterator[Block]:
     assert isinstance(result, FunctionalPredictions)
     tested = [table_of_test(result)] if result.merit() else []
     yield from prediction_blocks(result, *_prediction_plots(view, model, result), *tested)
+    if tested and not view.has("model"):
+        known = {row.tobytes() for row in view.data().y}
+        samples = view.data("unknowns")
+        if repeats := [
+            name for name, row in zip(samples.names, samples.y, strict=True) if row.tobytes() in known
+        ]:
+            text = (
+                f"The calibration holds the very spectra of {listing(repeats, 4)}, which flatters the test."
+            )
+            yield Notice(text, "info")
 
 
 PAGE = Page(

@@ -10,7 +10,7 @@ from calibrant.components.results import notices
 from calibrant.components.view import View
 from calibrant.core.errors import InputError
 from calibrant.core.settings import Settings, setting
-from calibrant.core.univariate import Standards, UnivariateModel, explore
+from calibrant.core.univariate import UnivariateModel, explore
 from calibrant.core.univariate.data import MOST_STANDARDS
 from calibrant.core.univariate.model import Interval
 from calibrant.core.univariate.read import as_cells
@@ -37,7 +37,8 @@ class Learning(Settings):
 
 
 def calibrate(view: View) -> Iterator[Block]:
-    sheet = _sheet(view.data())
+    caption = "Edit any cell. A table pasted into the first cell replaces this one."
+    sheet = Sheet("standards", "Standards", "data", view.typed() or as_cells(view.data()), caption)
     try:
         model: UnivariateModel = view.fitted()
     except InputError:
@@ -71,20 +72,13 @@ def calibrate(view: View) -> Iterator[Block]:
     yield _comparison(model, view.compute("classical", explore.classical_models, model))
 
 
-def _sheet(standards: Standards) -> Sheet:
-    caption = "Edit any cell. A table pasted into the first cell replaces this one."
-    return Sheet("standards", "Standards", "data", as_cells(standards), caption)
-
-
 def _headline(model: UnivariateModel, summary: Mapping[str, Any]) -> Headline:
     slope = Interval(**summary["slope"])
     name = "Slope at zero" if "curvature" in summary else "Slope"
     text = (
         f"{name} {with_interval(slope.estimate, slope.lower, slope.upper, figures.slope_unit(model), 0.95)}"
     )
-    detail = f"{summary['model']}. From {model.used.describe()}"
-    if left_out := int((~model.included).sum()):
-        detail += f"; {left_out} left out"
+    detail = f"{summary['model']}. From {model.describe_used()}"
     if len(candidates := summary.get("candidates", ())) > 1:
         detail += f". It is the most probable of {len(candidates)} candidates; results weigh them all"
     return Headline(text, f"{detail}.")
@@ -107,7 +101,9 @@ def _facts(model: UnivariateModel, summary: Mapping[str, Any]) -> Facts:
     if "log_variance" in summary and model.settings.prior == "paper":
         values["Variance s"] = number(summary["log_variance"], 4)
     for name, limit in summary["limits"].items():
-        values[f"{name.capitalize()} limit"] = "none" if limit is None else f"{number(limit, 2)} {x_unit}"
+        values[f"{name.capitalize()} limit"] = (
+            "not established" if limit is None else f"{number(limit, 2)} {x_unit}"
+        )
     return Facts("merit", {name: text.strip() for name, text in values.items()})
 
 

@@ -47,7 +47,7 @@ def predict(view: View) -> Iterator[Block]:
         raise SettingsError({"sample": f"There is no sample {sample!r}."})
     place = predictions.samples.index(sample)
     yield _headline(model, predictions, place)
-    yield from notices((*predictions.warnings, *model.warnings))
+    yield from notices(predictions.warnings)
     classical = view.compute("classical", explore.classical_models, model)
     densities = view.compute(
         "densities", explore.unknown_densities, model, classical, readings, sample, settings
@@ -79,7 +79,7 @@ def _headline(model: UnivariateModel, predictions: UnivariatePredictions, place:
     details.append(
         f"Standard uncertainty {uncertainty}, from {count(int(predictions.readings[place]), 'reading')}."
     )
-    details.append(f"Calibration: {model.data_summary}.")
+    details.append(f"Calibration: {model.describe_used()}.")
     return Headline(with_flags(text, row.flags), " ".join(details))
 
 

@@ -167,7 +167,7 @@ def show_calibration(view: View) -> Iterator[Block]:
     sd = f"{number(1e-3 * each[hardest]['sd_per_noise'], 2)} {components.units[hardest]}".strip()
     yield Headline(
         f"{count(len(each), 'component')}, in {'a closed' if model.closed else 'an open'} mixture. "
-        f"The hardest to measure is {components.names[hardest]}",
+        f"{components.names[hardest]} has the least distinct spectrum",
         f"Noise of 0.001 in absorbance gives it a standard deviation of {sd}, before any prior.",
     )
     yield from notices(model.warnings)
@@ -216,7 +216,7 @@ def show_predictions(view: View) -> Iterator[Block]:
         estimates = {"bayes" if model.belief else "clsm": fit.estimate}
         plots += [*_composition_plots(fit, estimates, truth, predictions.level), *_spectrum_plots(fit)]
     yield from prediction_blocks(predictions, *plots)
-    yield from notices((*model.warnings, *check.warnings))
+    yield from notices(check.warnings)
     if check.references:
         columns = {
             "Component": [

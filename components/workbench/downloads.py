@@ -19,7 +19,7 @@ def download(view: View, kind: str, name: str) -> File:
         return report(view)
     if kind == "model" and view.page.calibration:
         try:
-            return save_model(view.fitted())
+            return save_model(view.model() if view.tab.name == "predict" else view.fitted())
         except StudyPendingError:
             raise InputError(_NOT_RUN) from None
     if kind == "template" and name in view.page.slots and view.offered(view.page.slots[name]):

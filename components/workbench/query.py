@@ -5,7 +5,7 @@ import io
 from collections.abc import Mapping
 
 from calibrant.components.page import MODEL, Demo, Page
-from calibrant.components.view import View
+from calibrant.components.view import EDITED, View
 from calibrant.core.errors import InputError
 from calibrant.services.uploads import is_token
 
@@ -45,12 +45,12 @@ def after(view: View, changes: Mapping[str, str], action: str) -> dict[str, str]
     return query
 
 
-def after_edit(view: View, slot: str, table: str) -> dict[str, str]:
-    """The query once a sheet holds `table`. It is the same data, edited, so its settings stay."""
+def after_edit(view: View, slot: str, table: str, replaced: bool) -> dict[str, str]:
+    """The query once a sheet holds `table`. Unless `replaced`, it is the same data, so its settings stay."""
     content = table.encode()
-    token = view.services.uploads.save(
-        [("edited table.tsv", io.BytesIO(content))], len(content), view.visitor
-    )
+    token = view.services.uploads.save([(EDITED, io.BytesIO(content))], len(content), view.visitor)
+    if replaced:
+        return _with_source(view.page, view.query, slot, token)
     query = view.example_defaults | view.query
     return {name: text for name, text in query.items() if not name.startswith(f"{slot}.")} | {slot: token}
 

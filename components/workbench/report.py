@@ -1,6 +1,7 @@
 """The report: one HTML file that needs nothing else, and prints well."""
 
 import datetime
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -87,7 +88,10 @@ def _part(block: Facts | Plot | Table | Sheet) -> dict[str, Any]:
             "rows": block.cells[1:],
             "numeric": [],
         }
-    about = {"title": block.title, "caption": block.caption}
+    about = {
+        "title": block.title,
+        "caption": re.sub(r"[;.]? ?\b[Cc]lick [^.]*", "", block.caption).lstrip(". "),
+    }
     if isinstance(block, Plot):
         height = block.figure["layout"].get("height", 280)
         return about | {"figure": to_json(block.figure).decode(), "wide": block.wide, "height": height}

@@ -26,7 +26,7 @@ class Request(BaseModel):
     query: dict[str, str] = {}
     changes: dict[str, str] = {}
     action: str = ""  # open, run, cancel, reset, use, close or delete
-    sheet: tuple[str, str] | None = None  # a slot, and the table that its sheet now holds
+    sheet: tuple[str, str, bool] | None = None  # a slot, its sheet's table, and whether that is all new
     unfolded: list[str] = []
     shown: dict[str, dict[str, str]] = {}
 
@@ -40,6 +40,8 @@ def frame(page: Page) -> Any:
     """The same for every query; the first request fills it."""
     tools = [
         *[button("Demonstrations", symbol="demo", set={DIALOG: "demos"})] * bool(page.demos),
+        *[button("Model", symbol="download", name="Download the model", download="model")]
+        * bool(page.calibration),
         button("Report", symbol="report", download="report"),
         button("Copy link", symbol="link", copy="link"),
         button("Show as Python", symbol="code", set={DIALOG: "python"}),
@@ -125,9 +127,8 @@ def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool
         patches.set("body", "body", "className", "body stale")
         return
     if view.page.calibration and view.tab.name == "calibrate" and not stopped:
-        save = button("Download the model", symbol="download", download="model")
         onward = button("Predict with it", "primary", set={"tab": "predict"})
-        parts.append(html.Div([onward, save], className="block wide actions"))
+        parts.append(html.Div([onward], className="block wide actions"))
     patches.draw("body", html.Div(parts, id="body", className="body"))
 
 

@@ -69,7 +69,7 @@ def _about_the_inputs(view: View) -> Iterator[Notice]:
     if bears_on_tab and (saved := upload_in(view, view.page.slots[MODEL])):
         yield Notice(f"Predictions use the saved model {saved.names[0]}, not the Calibrate tab's.", "info")
     for step in view.script.steps:
-        if step.name == MODEL and view.query.get(MODEL) and view.tab.name == "predict":
+        if step.name == MODEL and view.tab.name == "predict":
             yield from (Notice(f"Of the calibration: {text}") for text in step.value.warnings)
         reading = getattr(step.value, "reading", None)
         yield from map(Notice, getattr(reading, "warnings", ()))

@@ -79,6 +79,30 @@ class _Placing(NamedTuple):
     first: NDArray[np.intp]
     second: NDArray[np.intp]
     weight: Floats
+    around: NDArray[np.intp]  # (4, points): the nearest four, and their weights in a cubic
+    cubic: Floats
+
+    def apply(self, values: Floats) -> Floats:
+        """Down the rows. A straight line's error would pass for an interferent, so it is the last resort."""
+        near = values[self.first]
+        if not self.weight.any():
+            return near
+        straight = near + self.weight[:, None] * (values[self.second] - near)
+        curved = np.einsum("kp,kpc->pc", self.cubic, values[self.around])
+        return np.where((self.weight > 0)[:, None] & np.isfinite(curved), curved, straight)
+
+
+def _cubic(points: Floats, left: NDArray[np.intp], wanted: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """Lagrange's weights; NaN where there are no four points without a gap."""
+    if points.size < 4:
+        return np.tile(left, (4, 1)), np.full((4, left.size), np.nan)
+    around = np.clip(left - 1, 0, points.size - 4) + np.arange(4)[:, None]
+    nodes, steps = points[around], np.diff(points[around], axis=0)
+    weights = [
+        np.prod([(wanted - nodes[j]) / (nodes[k] - nodes[j]) for j in range(4) if j != k], axis=0)
+        for k in range(4)
+    ]
+    return around, np.where(steps.max(axis=0) > _WIDEST_GAP * steps.min(axis=0), np.nan, weights)
 
 
 def _placing(have: Axis, stored: Floats, want: Axis) -> _Placing | None:
@@ -92,7 +116,8 @@ def _placing(have: Axis, stored: Floats, want: Axis) -> _Placing | None:
     uncovered = (share < 0) | (share > 1) | (steps[left] > _WIDEST_GAP * np.median(steps))
     first = left + (on_point & (share > 0.5))
     weight = np.where(on_point, 0.0, np.where(uncovered, np.nan, share))
-    return _Placing(order[first], order[np.where(on_point, first, left + 1)], weight)
+    around, cubic = _cubic(points, left, want.points)
+    return _Placing(order[first], order[np.where(on_point, first, left + 1)], weight, order[around], cubic)
 
 
 class _Route(NamedTuple):
@@ -208,10 +233,7 @@ def onto_grid(matrices: Sequence[Matrix], grid: Grid, saturation: float | None) 
         values = matrix.values.T if route.turned else matrix.values
         saturated = _saturated(values, saturation)
         values = np.where(np.isfinite(values) & ~saturated, values, np.nan)
-        for first, second, weight in (route.rows, route.columns):
-            near = values[first]
-            values = (near + weight[:, None] * (values[second] - near) if weight.any() else near).T
-        stack[index] = values
+        stack[index] = route.columns.apply(route.rows.apply(values).T).T
         weights = np.concatenate([route.rows.weight, route.columns.weight])
         for note, made in {
             "Rows and columns were swapped to match the calibration in": route.turned,

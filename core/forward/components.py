@@ -1,5 +1,6 @@
 """The pure spectra that a mixture is made of, worked out from what the user measured."""
 
+import re
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,7 @@ class Components(Record):
 
 def find_components(pure: Spectra, span: Bounds | None = None) -> tuple[Components, tuple[str, ...]]:
     """The components, and notes on what was assumed. Replicates and known blends are pooled."""
+    pure = _a_column_each(pure)
     names, known = _known_concentrations(pure)
     pure, notes = _as_absorbance(_on_one_grid(pure)), []
     keep = np.ones(pure.x.size, dtype=bool) if span is None else span.contains(pure.x)
@@ -70,6 +72,17 @@ def find_components(pure: Spectra, span: Bounds | None = None) -> tuple[Componen
         undiluted=bool(blendable and whole and fractional),
     )
     return components, tuple(notes)
+
+
+def _a_column_each(pure: Spectra) -> Spectra:
+    """A lone column titled as a concentration gives that of whichever component the row names."""
+    if len(pure.references) != 1:
+        return pure
+    ((title, values),) = pure.references.items()
+    if not re.match(r"conc|konz|amount|content|c$", title, re.IGNORECASE):
+        return pure
+    references = {name: np.where(np.equal(pure.names, name), values, 0.0) for name in pure.names}
+    return pure.replace(references=references, units=dict.fromkeys(references, pure.units.get(title, "")))
 
 
 def _known_concentrations(pure: Spectra) -> tuple[tuple[str, ...], np.ndarray]:

@@ -11,14 +11,15 @@ from calibrant.core.functional.auto import AutoStudy, chosen_pipelines
 from calibrant.core.functional.merit import FunctionalPredictions
 from calibrant.core.functional.model import FunctionalModel, by_analyte
 from calibrant.core.functional.pipeline import Trained, Validated, spread_out, train_all, validate_all
-from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.settings import PAPER_METHODS, FunctionalSettings
 from calibrant.core.functional.standards import FEW_SAMPLES, Standards, select_standards
 from calibrant.core.record import checksum
 from calibrant.core.study import StudyResult, run_study
-from calibrant.core.wording import count, listing
+from calibrant.core.wording import count, listing, number
 
 _LEVEL = 0.95
 _LEAST_RPD = 1.5
+_GROSS = 8  # robust standard deviations
 
 
 def fit(data: Spectra, settings: FunctionalSettings | None = None) -> FunctionalModel:
@@ -98,6 +99,18 @@ def _validation(
     )
 
 
+def _gross_errors(validation: FunctionalPredictions) -> list[str]:
+    """The worst first."""
+    errors = np.abs(validation.estimate - validation.reference)
+    large = np.array([[flags.LARGE_ERROR in cell for cell in row] for row in validation.flags])
+    sizes = np.where(large, errors / np.maximum(np.nanmedian(errors, axis=0) / ndtri(0.75), 1e-300), 0)
+    return [
+        f"{validation.samples[row]} ({validation.analytes[column]} "
+        f"{number(validation.estimate[row, column])}, reference {number(validation.reference[row, column])})"
+        for row, column in sorted(np.argwhere(sizes > _GROSS).tolist(), key=lambda cell: -sizes[*cell])
+    ]
+
+
 def _doubts(model: FunctionalModel, standards: Standards, results: Sequence[Validated]) -> list[str]:
     doubts = []
     for result in results:
@@ -107,9 +120,20 @@ def _doubts(model: FunctionalModel, standards: Standards, results: Sequence[Vali
                 f"Left out, since curves need a reference value of every analyte: {listing(names)}. "
                 "PLS uses each analyte's samples apart."
             )
+    others = [name for name in standards.spectra.references if name not in model.analytes]
+    if model.settings.analytes and others and model.settings.method in PAPER_METHODS:
+        doubts.append(
+            f"The curves leave out {listing(others)}. Whatever absorbs and has no curve counts as noise, and "
+            "widens the intervals: choose it among the analytes too."
+        )
     if (fewest := min(part.samples for part in model.parts)) < FEW_SAMPLES:
         doubts.append(
             f"With {count(fewest, 'different sample')}, the errors and intervals are rough. Add more."
+        )
+    if gross := _gross_errors(model.validation):
+        doubts.append(
+            f"Far off in validation: {listing(gross, 4)}. Check the reference value and the spectrum: one "
+            "such sample spoils the model and widens every interval."
         )
     ratios = {
         name: merit.rpd / model.part_of(name).allowance

@@ -16,7 +16,7 @@ from calibrant.core.functional.scatter import principal_axes
 from calibrant.core.functional.task import Task, Trials
 from calibrant.core.record import Record
 
-MOST_SAMPLES = 3000
+LEAST_SAMPLES, MOST_SAMPLES = 12, 3000  # with eight samples, intervals held under 80 %
 _USUAL_COMPONENTS = 12
 _TREND_COMPONENTS = 30
 _MOST_TO_TUNE = 250
@@ -166,6 +166,8 @@ def _fit(task: Task, y: Floats, rows: Mask) -> GaussianProcess:
 
 def trials(task: Task) -> Trials:
     """The scores and all parameters are fitted afresh in each fold."""
+    if np.unique(task.replicate).size < LEAST_SAMPLES:
+        raise InputError(f"A Gaussian process needs at least {LEAST_SAMPLES} different samples. Use PLS.")
     estimate, variance = np.empty((2, *task.references.shape))
     for y, masks in task.splits():
         for held in masks:

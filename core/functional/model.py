@@ -14,6 +14,7 @@ from calibrant.core.functional.gp import GaussianProcess
 from calibrant.core.functional.merit import FunctionalPredictions, detection
 from calibrant.core.functional.part import Part
 from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.io.resample import FULL_SCALE
 from calibrant.core.settings import PredictSettings, to_text
 
 _CHOSEN = ("method", "preprocess", "window", "basis", "smoothing", "shrinkage", "components")
@@ -58,6 +59,11 @@ class FunctionalModel(Model):
             flags.GAPS: ~failed & by_analyte(self.parts, [answer.incomplete for answer in answers]),
         }
         warnings = [*dict.fromkeys(note for answer in answers for note in answer.notes)]
+        if data.y_unit in FULL_SCALE and not self.y_unit:
+            warnings.append(
+                f"These spectra are in {data.y_unit}, and the calibration's stated no unit, so nothing was "
+                "converted. If it was absorbance, calibrate again with y_unit=absorbance."
+            )
         warnings += flags.explain(raised, data.names)
         reference = self._references(data, warnings)
         return FunctionalPredictions(

@@ -99,7 +99,7 @@ class Part(Record):
             needed = f"{axis[0]:g}–{axis[-1]:g} {x_unit}".strip()
             raise InputError(
                 f"The spectra cover {data.x[0]:g}–{data.x[-1]:g}, but the calibration is for {needed}. "
-                "Measure that range, or set x_unit if their axis is in another unit."
+                "Measure that range, or state x_unit for both if their axes are in different units."
             )
         # Without its record of the grids, `onto_axis` converts the signal and leaves the points alone.
         data = data.replace(x=data.x[inside], y=data.y[:, inside], reading=Reading())

@@ -105,7 +105,7 @@ class FunctionalSettings(Settings):
         "Steps, in order",
         "Applied in the order picked. The ranges are cut first, unless you place that step.",
         choices=STEP_NAMES,
-        placeholder="none",
+        placeholder="none; Automatic picks its own",
         group=_PREPROCESSING,
     )
     window: int = setting(

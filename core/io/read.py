@@ -18,7 +18,7 @@ from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.options import ReadOptions
 from calibrant.core.io.sources import Source, one_sheet_each, open_sources
 from calibrant.core.io.spectra import gather_scans
-from calibrant.core.wording import count
+from calibrant.core.wording import count, listing
 
 
 @np.errstate(all="ignore")
@@ -72,8 +72,11 @@ def read_specimens(files: Sequence[File], options: ReadOptions | None = None) ->
 
 
 def table_from(sources: Sequence[Source], notes: Notes) -> Table:
+    spare = [source.sheet for source in sources if source.spare]
     sources = [source for source in sources if not source.spare]
     one_sheet_each(sources)
+    if spare and not notes.options.sheet:
+        notes.warn(f"Sheet {sources[0].sheet} is read, not {listing(spare)}. Set the sheet to read another.")
     tables = [_table(source, notes) for source in sources]
     first = tables[0]
     for source, table in zip(sources, tables, strict=True):

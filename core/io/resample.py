@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 
 _NANOMETRES = {"nm": 1.0, "um": 1e3}
 # The value of each ratio unit when all the light arrives.
-_FULL_SCALE = {"transmittance": 1.0, "%T": 100.0, "reflectance": 1.0, "%R": 100.0}
+FULL_SCALE = {"transmittance": 1.0, "%T": 100.0, "reflectance": 1.0, "%R": 100.0}
 _ABSORBANCE = {"absorbance": 1.0, "mAU": 1e3, "log(1/R)": 1.0}
 _SAME_POINT = 0.01  # of a step: what writing an axis with fewer digits moves it by
 _END_SLACK = 0.26  # of a step
@@ -39,7 +39,7 @@ def onto_axis(
     if _differ(spectra.x_unit, x_unit):
         notes.append(f"The axis was converted from {spectra.x_unit} to {x_unit}.")
         spectra = spectra.replace(x=convert_axis(spectra.x, spectra.x_unit, x_unit), x_unit=x_unit)
-    _check_cover(spectra.x, x, x_unit or spectra.x_unit)
+    _check_cover(spectra.x, x, x_unit)
     _check_scale(spectra, y_unit)
     y = spectra.y
     if _differ(spectra.y_unit, y_unit):
@@ -58,7 +58,7 @@ def onto_axis(
 
 def convert_signal(y: Floats, have: str, want: str) -> Floats:
     """Between absorbance and transmittance or reflectance. A ratio that is not positive gives NaN."""
-    known = _FULL_SCALE | _ABSORBANCE
+    known = FULL_SCALE | _ABSORBANCE
     kinds = {have, want}
     reflected, transmitted = kinds & {"reflectance", "%R", "log(1/R)"}, kinds & {"transmittance", "%T"}
     if kinds - set(known) or (reflected and transmitted):
@@ -67,9 +67,9 @@ def convert_signal(y: Floats, have: str, want: str) -> Floats:
             "Export them again, or set y_unit if the file's label is wrong."
         )
     y = y / known[have]
-    if have in _FULL_SCALE and want in _ABSORBANCE:
+    if have in FULL_SCALE and want in _ABSORBANCE:
         y = -np.log10(np.where(y > 0, y, np.nan))
-    elif have in _ABSORBANCE and want in _FULL_SCALE:
+    elif have in _ABSORBANCE and want in FULL_SCALE:
         y = 10.0 ** -np.maximum(y, -300)
     return y * known[want]
 
@@ -109,7 +109,7 @@ def _check_cover(have: Floats, want: Floats, unit: str) -> None:
         needed = f"{want[0]:g}–{want[-1]:g} {unit}".strip()
         raise InputError(
             f"The spectra cover {have[0]:g}–{have[-1]:g}, but {needed} is needed. Measure the whole range, "
-            "calibrate on a narrower one, or set x_unit if their axis is in another unit."
+            "calibrate on a narrower one, or state x_unit for both if their axes are in different units."
         )
 
 

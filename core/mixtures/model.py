@@ -16,7 +16,15 @@ from calibrant.core.forward.response import all_shares, at_pixels, build_respons
 from calibrant.core.mixtures.belief import Belief, learnt_belief, stated_belief
 from calibrant.core.mixtures.noise import local_variance
 from calibrant.core.mixtures.regions import panels
-from calibrant.core.mixtures.results import EXTRAPOLATED, GAPS, NO_DATA, SampleFit, noisy_ends, to_predictions
+from calibrant.core.mixtures.results import (
+    EXTRAPOLATED,
+    GAPS,
+    NO_DATA,
+    SampleFit,
+    noisy_ends,
+    to_predictions,
+    worst_fits,
+)
 from calibrant.core.mixtures.samples import align
 from calibrant.core.mixtures.settings import BASELINE_TERMS, MixtureSettings
 from calibrant.core.mixtures.solver import Problem, first_guess
@@ -62,6 +70,7 @@ class MixtureModel(Model):
         flags: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(shape[0], dtype=bool))
         present = np.isfinite(samples.y)
         advice: tuple[str, ...] = ()
+        sizes = np.full(shape[0], np.nan)  # of the residuals
         flags[NO_DATA] = np.array([not self._enough(points) for points in present])
         flags[GAPS], flags[UNSETTLED] = ~flags[NO_DATA] & ~present.all(axis=1), ~flags[NO_DATA]
         for rows in _batches(present, ~flags[NO_DATA]):
@@ -70,8 +79,11 @@ class MixtureModel(Model):
                 shares[part], limits[:, part] = found.shares, found.limits
                 for flag, raised in found.flags.items():
                     flags[flag][part] = raised
+                residuals = samples.y[np.ix_(part, points)] - found.fitted
+                sizes[part] = np.sqrt((residuals**2).mean(axis=1))
                 if found.flags[MISFIT].any() and not advice:
-                    advice = noisy_ends(samples.x[points], samples.y[np.ix_(part, points)] - found.fitted)
+                    advice = noisy_ends(samples.x[points], residuals)
+        advice += worst_fits(samples.names, sizes, flags[MISFIT])
         flags[EXTRAPOLATED] = limits[0] > 1 + 1e-6
         return to_predictions(
             samples.names, self.components, shares, limits, level, flags, (*advice, *notes), self.analytes

@@ -23,13 +23,16 @@ _MEANINGS = {
     "or the path length differs, treat the mixture as open (closed=false).",
     MISFIT: "the pure spectra leave more than plain noise unexplained. The intervals are widened for that, "
     "but cannot allow for an error that looks just like a pure spectrum. Try a baseline or a narrower range, "
-    "look for a missing component, and check against a known mixture.",
+    "state the slit if the samples were read at a coarser resolution, look for a missing component, and "
+    "check against a known mixture.",
     OUTSIDE: "the spectrum points to a negative amount, so the pure spectra do not describe it.",
     CONFLICT: "the spectrum and the prior disagree. The estimate is pulled towards the prior, and the "
     "interval is widened to hold that of CLSM too. Trust CLSM, or widen the prior.",
     EXTRAPOLATED: "the concentration is above that of the standard, where Beer's law is untested.",
     GAPS: "points with no value were left out of the fit.",
 }
+_FEWEST_TO_COMPARE = 8
+_FAR_OFF = 12  # median deviations, or eight standard deviations
 _NOISY = 900  # times the typical variance
 
 
@@ -71,14 +74,31 @@ def check_references(predictions: Predictions, samples: Spectra) -> ReferenceChe
         rmse, mean = np.sqrt((errors[rows] ** 2).mean()), known[rows].mean()
         references[name] = known
         figures.append((rmse, errors[rows].mean(), rmse / mean if mean else np.nan, held.mean()))
+        if far := _standing_out(predictions.samples, np.abs(errors - np.nanmedian(errors)), _FAR_OFF):
+            warnings.append(f"{name} is far further from its reference in {listing(far)} than in the rest.")
         if bdtr(held.sum(), held.size, predictions.level) < 0.002:
             warnings.append(
-                f"Only {held.sum()} of {held.size} {percent(predictions.level)} intervals for {name} hold "
-                "the reference. Its standard or the references may be off: add known mixtures to the "
-                "standards, or raise “Uncertainty of the standards” (standard_error)."
+                f"The {percent(predictions.level)} interval for {name} holds the reference in only "
+                f"{held.sum()} of {held.size} samples. Its standard or the references may be off: add known "
+                "mixtures to the standards, or raise “Uncertainty of the standards”."
             )
     rmse, bias, relative, coverage = np.reshape(figures, (-1, 4)).T
     return ReferenceCheck(references, rmse, bias, relative, coverage, tuple(warnings))
+
+
+def _standing_out(samples: Sequence[str], sizes: np.ndarray, times: float) -> list[str]:
+    if np.isfinite(sizes).sum() < _FEWEST_TO_COMPARE:
+        return []
+    return list(compress(samples, sizes > times * np.nanmedian(sizes)))
+
+
+def worst_fits(samples: Sequence[str], residuals: np.ndarray, misfit: np.ndarray) -> tuple[str, ...]:
+    """Where a whole batch is flagged, the flag no longer singles out a bad sample."""
+    poor = set(compress(samples, misfit))
+    worst = [name for name in _standing_out(samples, residuals, 5) if name in poor]
+    if not worst or len(worst) == len(poor):
+        return ()
+    return (f"The residual of {listing(worst)} is over five times the usual one. Look at the spectrum.",)
 
 
 def noisy_ends(x: np.ndarray, residuals: np.ndarray) -> tuple[str, ...]:
@@ -94,7 +114,7 @@ def noisy_ends(x: np.ndarray, residuals: np.ndarray) -> tuple[str, ...]:
         return ()
     return (
         "At an end of the axis the noise is over thirty times its usual size, and that end weighs as much "
-        f"in the fit as the rest. Try range={x[first]:g}:{x[-1 - last]:g}.",
+        f"in the fit as the rest. Try the range {x[first]:g}:{x[-1 - last]:g}.",
     )
 
 

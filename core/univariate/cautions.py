@@ -130,8 +130,10 @@ def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
     fit, estimator = model.weighted_fit, model.estimator
     if model.doubtful:
         treatment = "count for less" if estimator.robust else "count in full"
+        readings = dict(zip(model.used.names, model.used.y, strict=True))
+        named = [f"{'no. ' * name.isdigit()}{name} (reading {readings[name]:g})" for name in model.doubtful]
         yield (
-            f"Doubtful standards, far from the curve that the others give: {listing(model.doubtful)}. "
+            f"Doubtful standards, far from the curve that the others give: {listing(named)}. "
             f"They stay in the fit and {treatment}; check them, and leave them out only for a reason."
         )
     lack = fit.lack_of_fit()

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,9 @@ _LEVEL = re.compile(rf"(?:(?i:c|conc\.?|std\.?)\s*=\s*)?(-?\d*[.,]?\d+(?:[eE][-+
 
 
 def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode()
+    return frozenset(re.findall(r"[a-z]+", plain.lower()))
 
 
 _CONCENTRATION = ("conc", "konz", "amount", "amt", "content", "gehalt", "nominal", "quantity", "teneur")
@@ -42,7 +45,7 @@ _RESPONSE_WORDS = _words(
     "mv conductivity hohe aire messwert"
 )
 _INTERNAL = _words("is istd internal intstd")
-_DERIVED = _words("calc calculated found measured back predicted fitted estimated final recalculated")
+_DERIVED = _words("stock calc calculated found measured back predicted fitted estimated final recalculated")
 _OTHER = _words(
     "sd stdev stddev dev deviation rsd cv sem error err uncertainty variance rt retention accuracy recovery "
     "residual residuals bias weight weights temp temperature volume vol wavelength width factor rf noise diff"
@@ -53,6 +56,19 @@ _NAME = _words(
 _ANALYTE = _words("analyte compound component element substance")
 _RUN = _words("run batch day date series sequence seq session plate time lauf")
 _REPLICATE = _words("rep replicate replicates repeat trial injection inj measurement")
+_DILUTION = ({"df"}, {"d", "f"}, {"dil"}, {"dil", "factor"}, {"multiplier"})
+_MAY_SCALE = _words("factor weight volume vol")
+_UNSPECIFIC = _REPLICATE | _words(
+    "concentration response resp signal reading readings y value peak ratio mean average avg raw net "
+    "corrected sample unknown standard std at nm of is istd messwert"
+)
+_SIGNALS = {
+    "absorbance": r"abs\w*|a|au|mau|od|extin\w*",
+    "transmittance": r"t|trans\w*",
+    "area": r"area|flache|aire",
+    "height": r"height|hohe",
+    "intensity": r"intens\w*|counts?|cps|fluor\w*|rfu|emiss\w*|lumin\w*|rlu",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +102,7 @@ class Labelled:
 
     @cached_property
     def words(self) -> frozenset[str]:
-        name = self.title if self.unit.lower() in _INTERNAL else self.name.replace("I.S.", "IS")
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-        plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode()
-        return frozenset(re.findall(r"[a-z]+", plain.lower()))
+        return _words(self.title if self.unit.lower() in _INTERNAL else self.name.replace("I.S.", "IS"))
 
     @property
     def untitled(self) -> bool:
@@ -126,7 +139,7 @@ class Labelled:
     def role(self) -> str:
         """Such as "concentration" or "run"; "level" may be a concentration or its number; "" if unclear."""
         words, concentration = self.words, self._starts(_CONCENTRATION)
-        if self._starts(("dilut", "verdunn")) or words in ({"df"}, {"dil"}, {"dil", "factor"}):
+        if self._starts(("dilu", "verdunn")) or words in _DILUTION:
             return "dilution"
         if words & _OTHER or (concentration and words & _DERIVED) or words in ({"s"}, {"n"}, {"s", "n"}):
             return "other"
@@ -157,6 +170,12 @@ class Labelled:
         return "response" if self.unit.lower() in _RESPONSE_WORDS else ""
 
     @property
+    def may_matter(self) -> bool:
+        """Whether someone could expect it to go into the result: a second peak, a factor, a weight."""
+        unclear = self.role in ("", "response") or self.words & _MAY_SCALE
+        return bool(self.numeric and unclear and not self.is_mean and not self.counts_up)
+
+    @property
     def counts_up(self) -> bool:
         """Whether it holds just the numbers 1, 2, 3, ..., as labels do."""
         values = np.unique(self.column.values[np.isfinite(self.column.values)])
@@ -172,6 +191,19 @@ class Labelled:
             if not (word.lower().strip(".") in generic or word.lower().startswith(_CONCENTRATION))
         ]
         return "" if self.untitled else " ".join(kept)
+
+
+def signals_differ(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether two sets of titles name different analytes, or different kinds of signal."""
+
+    def named(titles: Sequence[str]) -> tuple[set[str], set[str]]:
+        words = _words(" ".join(titles)) - _UNSPECIFIC
+        kinds = {word: kind for word in words for kind, form in _SIGNALS.items() if re.fullmatch(form, word)}
+        return set(kinds.values()), set(words - kinds.keys())
+
+    return any(
+        one and other and not one & other for one, other in zip(named(first), named(second), strict=True)
+    )
 
 
 def level_of(title: str) -> tuple[float, str] | None:

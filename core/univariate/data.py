@@ -80,22 +80,24 @@ class Standards(Data):
 class Readings(Data):
     """Responses of unknowns. Equal names are replicate readings of one sample."""
 
-    y: Array
+    y: Array  # NaN where a sample has no reading
     names: tuple[str, ...]  # numbered from 1 unless given
     dilution: Array  # each reading's dilution factor; 1 unless given
+    analyte: str = ""  # this and `response` as the table titles them, to compare with the standards'
+    response: str = ""
     y_unit: str = ""
     is_ratio: bool | None = None  # None where nothing says
 
     def __init__(self, **values: Any) -> None:
         size = np.size(values.get("y", ()))
         super().__init__(**{"names": _numbered(size), "dilution": np.ones(size), **values})
-        if not size:
+        if np.isnan(self.y).all():
             raise InputError("There are no readings.")
         if size > MOST_READINGS or len(set(self.names)) > MOST_UNKNOWNS:
             raise InputError(
                 f"One batch takes at most {MOST_UNKNOWNS:,} samples and {MOST_READINGS:,} readings. Split it."
             )
-        _check_numbers(self.y, self.names, "response")
+        _check_numbers(np.where(np.isnan(self.y), 0, self.y), self.names, "response")
         _check_numbers(self.dilution, self.names, "dilution factor")
         for name, rows in self.samples().items():
             if self.dilution[rows[0]] <= 0:
@@ -110,8 +112,13 @@ class Readings(Data):
             rows.setdefault(name, []).append(position)
         return rows
 
+    def present(self, rows: list[int]) -> Array:
+        return self.y[rows][~np.isnan(self.y[rows])]
+
     def describe(self) -> str:
-        return f"{count(self.y.size, 'reading')} of {count(len(set(self.names)), 'sample')}"
+        return (
+            f"{count(int(np.isfinite(self.y).sum()), 'reading')} of {count(len(set(self.names)), 'sample')}"
+        )
 
 
 def typed_readings(text: str, batch: Readings | None = None) -> Readings:
@@ -125,6 +132,8 @@ def typed_readings(text: str, batch: Readings | None = None) -> Readings:
         except ValueError:
             raise SettingsError({"response": f"{word[:40]!r} is not a number."}) from None
     names = (TYPED,) * len(values)
+    if np.isnan(values).any():
+        raise SettingsError({"response": "Type a number."})
     if batch is None:
         return Readings(y=values, names=names)
     dilution = np.append(np.ones(len(values)), batch.dilution)

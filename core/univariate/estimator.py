@@ -100,7 +100,7 @@ def find_limits(
     detection = _first_crossing(x, decision + one_sided * np.sqrt(reading + of_curve[0]))
     half_width = quantile(1 - alpha / 2) * np.sqrt(reading + of_curve) / slopes
     quantification = _first_crossing(x, QUANTIFICATION_FACTOR * half_width)
-    return Limits(float(decision), detection, quantification)
+    return Limits(float(decision), detection, quantification and max(quantification, detection or 0))
 
 
 def _first_crossing(x: Array, needed: Array) -> float | None:

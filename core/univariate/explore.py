@@ -154,7 +154,7 @@ def unknown_densities(
     rows, densities = data.samples()[sample], {}
     dilution = settings.dilution * float(data.dilution[rows[0]])
     for method, other in {model.settings.method: model, **others}.items():
-        if found := distribution_of(other, data.y[rows], dilution, settings):
+        if found := distribution_of(other, data.present(rows), dilution, settings):
             lower, _, upper = found.quantile(central(max(settings.level, 0.95)))
             x = np.linspace(lower - (upper - lower) / 2, upper + (upper - lower) / 2, 161)
             densities[method] = (x * dilution, found.at(x) / dilution)

@@ -104,9 +104,16 @@ class UnivariateModel(Model):
 
     @cached_property
     def limits(self) -> Limits:
-        """Concentrations below zero are on another scale, such as a logarithmic one, where there are none."""
         x = self.used.x
-        return self.estimator.limits(self.settings.alpha, float(x.max())) if x.min() >= 0 else Limits()
+        other_scale = x.min() < 0  # such as a logarithmic one
+        far_from_blank = x.min() > np.ptp(x) and not self.settings.origin
+        if other_scale or far_from_blank:
+            return Limits()
+        return self.estimator.limits(self.settings.alpha, float(x.max()))
+
+    def describe_used(self) -> str:
+        left_out = int((~self.included).sum())
+        return self.used.describe() + f"; {left_out} left out" * bool(left_out)
 
     def deviations(self, standards: Standards) -> Array:
         """Residuals, in standard deviations of a reading."""

@@ -19,6 +19,10 @@ class Population:
     low: float
     high: float
 
+    @property
+    def is_weak(self) -> bool:
+        return self.shape in ("weak", "positive")
+
     def support(self, low: float, high: float) -> tuple[float, float]:
         """The stretch to tabulate, given the one that the readings alone would need."""
         if self.shape == "uniform":
@@ -42,7 +46,7 @@ class Population:
             mean, spread = normal_over(math.log(self.low), math.log(self.high))
             log_x = np.log(np.maximum(x, 1e-9 * self.low))
             return -(((log_x - mean) / spread) ** 2) / 2 - log_x
-        if self.shape in ("weak", "positive"):
+        if self.is_weak:
             low, high = min(self.low, 0.0), max(self.high, 0.0)
             outside = np.maximum(np.maximum(low - x, x - high), 0)
             return -np.log1p((outside / (_FADE * (high - low))) ** 2)

@@ -98,6 +98,15 @@ class Posterior:
         gradient = self.curve.response_gradient(self.theta, x)
         return np.maximum(((self._usual_covariance @ gradient) * gradient).sum(axis=0), 0)
 
+    def log_scatter(self, x: Array, lowest: float) -> Array:
+        """Of a response. The weak population prior is divided by it, to be even where errors add.
+
+        A prior even in x gives the top of several decades so much weight that heavy-tailed proportional
+        errors take every low reading for an outlier of a high sample.
+        """
+        variance = self.reading_variance(x) * (self.response(x) ** 2 if self.curve.logarithmic else 1)
+        return np.log(variance + self.curve_variance(np.array([lowest]))) / 2
+
     def rough_spread(self, x: float, y: float, readings: int = 1) -> float:
         """About the standard deviation of the mean of new readings near (x, y); it only places grids."""
         at = np.array([x])
@@ -206,13 +215,6 @@ class Average:
     def _weigh(self, log_densities: list[Array]) -> Array:
         return log_sum(np.array(log_densities) + self.log_weights[:, None], axis=0)
 
-    def log_likelihood(self, x: Array, readings: Array) -> Array:
-        def on_branch(member: Posterior) -> Array:
-            inside = (x >= member.branch[0]) & (x <= member.branch[1])
-            return np.where(inside, member.log_likelihood(x, readings), _IMPOSSIBLE)
-
-        return self._weigh([on_branch(member) for member in self.members])
-
     def unknown(self, readings: Array, population: Population, start: float, end: float) -> Density | None:
         """Eq. 11, for standards from `start` to `end`. None if the most probable curve never gets there."""
         peaks: list[tuple[float, float]] = []
@@ -239,8 +241,17 @@ class Average:
         high = min(high, max(member.branch[1] for member in self.members))
         if low >= high:
             return None
+
+        def of_member(member: Posterior, x: Array) -> Array:
+            density = member.log_likelihood(x, readings)
+            if population.is_weak:
+                density -= member.log_scatter(x, start) - member.log_scatter(np.array([centre]), start)
+            return np.where((x >= member.branch[0]) & (x <= member.branch[1]), density, _IMPOSSIBLE)
+
         return Density.tabulate(
-            lambda x: self.log_likelihood(x, readings) + population.log_density(x),
+            lambda x: (
+                self._weigh([of_member(member, x) for member in self.members]) + population.log_density(x)
+            ),
             peaks + population.peaks(),
             low,
             high,

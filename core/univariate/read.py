@@ -42,18 +42,27 @@ def read_readings(files: Sequence[File], options: ReadingsOptions | None = None)
     responses = responses or roles.responses()
     internal = internal or roles.internal_standard(responses)
     name = name or _names(roles, "sample", ("name", "level", ""))
-    y = roles.signals(responses, internal, own)
-    roles.skip(own & ~np.isfinite(y).any(axis=1), "for want of a response")
+    y = roles.signals(responses, internal, own, lenient=True)
     factors = np.ones(len(y))
     if found := roles.having("dilution"):
         factors = np.nan_to_num(roles.numbers(roles.take(found[0], "dilution factor")), nan=1.0)
     labels = name.column.text if name else [str(row + 1) for row in range(len(y))]
-    rows, places = np.nonzero(np.isfinite(y) & own[:, None])
+    written = np.array([list(map(bool, item.column.text)) for item in responses]).T
+    roles.skip(own & (written & np.isnan(y)).any(axis=1), "where a reading is no number")
+    if name and not name.role and len(set(labels)) < len(labels):
+        roles.warnings.append(f"Rows with the same {name.title!r} are taken for replicates of one sample.")
+    kept = np.isfinite(y)
+    kept[:, 0] |= ~kept.any(axis=1) & (
+        written.any(axis=1) | np.array([bool(name and text) for text in labels])
+    )
+    rows, places = np.nonzero(kept & own[:, None])
     generic = responses[0].untitled or responses[0].words <= {"response", "y", "signal", "reading", "rep"}
     return Readings(
         y=y[rows, places],
         names=tuple(labels[row] or f"row {roles.table.lines[row]}" for row in rows),
         dilution=factors[rows],
+        analyte=roles.analyte,
+        response="" if responses[0].untitled else responses[0].name,
         y_unit=options.y_unit or ("" if internal else responses[0].unit),
         is_ratio=True if internal or responses[0].is_ratio else None if generic else False,
         reading=roles.reading("a row a reading", "response_columns", "internal_standard", "name_column"),
@@ -68,9 +77,8 @@ def as_cells(standards: Standards) -> list[list[str]]:
         _title(f"{analyte} concentration".strip(), standards.x_unit, "concentration"): standards.x.tolist(),
         _title(standards.response, standards.y_unit, "response", plain): standards.y.tolist(),
         "run": standards.runs or [""] * standards.x.size,
+        "name": standards.names,  # so that an edit cannot move an exclusion to another standard
     }
-    if standards.names != _unique(_default_names(standards.x, standards.runs)):
-        columns["name"] = standards.names
     return [list(columns), *([to_text(cell) for cell in row] for row in zip(*columns.values(), strict=True))]
 
 
@@ -90,15 +98,17 @@ def _names(roles: Roles, role: str, kinds: tuple[str, ...]) -> Labelled | None:
     """Of the columns that could name the rows, the one whose title says so most plainly."""
     found = [item for item in roles.having(*kinds) if item.role or not item.numeric or item.counts_up]
     ranked = sorted(
-        found, key=lambda item: ("sample" not in item.words, "name" not in item.words, item.numeric)
+        found,
+        key=lambda item: ("sample" not in item.words, "name" not in item.words, not item.role, item.numeric),
     )
     return roles.take(ranked[0], role) if ranked else None
 
 
-def _default_names(x: Array, runs: Sequence[str]) -> list[str]:
+def _default_names(x: Array, runs: Sequence[str], places: np.ndarray) -> list[str]:
+    """`places` count the table's cells, the empty ones too, so that clearing one renames no other."""
     if runs:
         return [f"{run} at {level:g}" for run, level in zip(runs, x, strict=True)]
-    return [str(place + 1) for place in range(x.size)]
+    return [str(place + 1) for place in places]
 
 
 def _unique(names: Sequence[str]) -> tuple[str, ...]:
@@ -140,7 +150,8 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     runs = [responses[place].title for place in places] if by_column else []
     if run:
         runs = np.array(filled_down(run.column.text))[rows].tolist()
-    names = _default_names(x[rows], runs)
+    lines = np.subtract(roles.table.lines, roles.table.lines[0])
+    names = _default_names(x[rows], runs, lines[rows] * len(responses) + places)
     if name:
         names = [name.column.text[row] or fallback for row, fallback in zip(rows, names, strict=True)]
     first = responses[0]
@@ -285,7 +296,7 @@ def _read_wide(roles: Roles) -> dict[str, Any]:
     return {
         "x": x,
         "y": y[rows, places],
-        "names": _unique(_default_names(x, runs)),
+        "names": _unique(_default_names(x, runs, rows * len(levels) + places)),
         "runs": tuple(runs),
         "analyte": roles.analyte or (described and described.analyte) or "concentration",
         "x_unit": units.pop() if units else described.unit if described else "",

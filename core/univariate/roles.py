@@ -9,6 +9,7 @@ import numpy as np
 from calibrant.core.data import Reading, Table
 from calibrant.core.errors import AmbiguousInputError, InputError, SettingsError
 from calibrant.core.io import ReadOptions
+from calibrant.core.io.cells.numerals import is_missing
 from calibrant.core.record import Array
 from calibrant.core.settings import Names, setting, to_text
 from calibrant.core.univariate.columns import Labelled
@@ -128,6 +129,8 @@ class Roles:
         """One column, or several of replicates."""
         found = self.having("response", numeric=True) or self.having("", numeric=True)
         found = found or self.having("response")
+        if {"A", "B"} <= {item.title for item in self.free}:  # then A is no absorbance
+            found = self.having("response", "", numeric=True) or found
         if all(item.is_mean for item in found):
             found = [item for item in self.having("", numeric=True) if item.numbering] or found
         found = [item for item in found if not item.is_mean] or found
@@ -143,11 +146,11 @@ class Roles:
             )
         return [self.take(item, "response") for item in found]
 
-    def numbers(self, item: Labelled, rows: np.ndarray | None = None) -> Array:
-        """NaN where a cell is empty. Any other cell among `rows` that is no number is an error."""
+    def numbers(self, item: Labelled, rows: np.ndarray | None = None, lenient: bool = False) -> Array:
+        """NaN for an empty cell, and if `lenient` for n.d. and the like. Other text in `rows` is an error."""
         column = item.column
         for row in np.flatnonzero(~np.isfinite(column.values) & (True if rows is None else rows)):
-            if column.text[row].lower() not in _EMPTY:
+            if column.text[row].lower() not in _EMPTY and not (lenient and is_missing(column.text[row])):
                 raise self.fault(
                     row, item, f"{column.text[row][:40]!r} is not a number. Correct it or clear it."
                 )
@@ -156,21 +159,27 @@ class Roles:
     def fault(self, row: SupportsIndex, item: Labelled, problem: str) -> InputError:
         return InputError(f"Row {self.table.lines[row]}, column {item.title!r}: {problem}")
 
-    def signals(self, responses: Sequence[Labelled], internal: Labelled | None, rows: np.ndarray) -> Array:
+    def signals(
+        self,
+        responses: Sequence[Labelled],
+        internal: Labelled | None,
+        rows: np.ndarray,
+        lenient: bool = False,
+    ) -> Array:
         """(rows, replicates), divided by any internal standard."""
-        values = np.column_stack([self.numbers(item, rows) for item in responses])
+        values = np.column_stack([self.numbers(item, rows, lenient) for item in responses])
+        others = [item for item in self.columns if item.may_matter]
+        others = [item for item in others if item.title not in (*self.taken, *self.options.ignore_columns)]
+        if internal or responses[0].is_ratio:
+            others = [item for item in others if item.role != "response"]
+        if others:
+            self.warnings.append(
+                f"Not used: {listing([item.title for item in others])}. Name an internal standard in the "
+                "reading options, and title a dilution factor 'dilution'."
+            )
         if internal is None:
-            others = [item for item in self.columns if item.role == "response" and item.numeric]
-            others = [
-                item for item in others if item.title not in (*self.taken, *self.options.ignore_columns)
-            ]
-            if others and not (responses[0].is_ratio or all(item.is_mean for item in others)):
-                self.warnings.append(
-                    f"Not used: {listing([item.title for item in others])}. If one is an internal standard, "
-                    "say so in the reading options."
-                )
             return values
-        divisor = self.numbers(internal, rows)
+        divisor = self.numbers(internal, rows, lenient)
         for row in np.flatnonzero(rows & np.isfinite(values).any(axis=1) & ~(divisor > 0))[:1]:
             raise self.fault(row, internal, "the internal standard must be above zero to divide by.")
         return values / np.where(divisor > 0, divisor, np.nan)[:, None]

@@ -98,7 +98,7 @@ class UnivariateSettings(Settings):
     )
     exclude: Names = setting(
         (),
-        "Standards",
+        "Standards left out",
         "They stay in the plots and the report.",
         group=_LEFT_OUT,
         per_data=True,
@@ -106,7 +106,7 @@ class UnivariateSettings(Settings):
     )
     exclude_runs: Names = setting(
         (),
-        "Whole runs",
+        "Runs left out",
         "Such as one that failed control.",
         group=_LEFT_OUT,
         per_data=True,

@@ -87,7 +87,7 @@ class HeadspaceStudySettings(Settings):
 
 class HeadspaceStudy(Study[HeadspaceStudySettings]):
     name: ClassVar[str] = "headspace"
-    version: ClassVar[int] = 1
+    version: ClassVar[int] = 2
     settings_model = HeadspaceStudySettings
 
     def count_chunks(self) -> int:

@@ -14,7 +14,8 @@ from calibrant.core.predictions import Predictions
 from calibrant.core.record import Array
 from calibrant.core.univariate.cautions import is_weak, turning_point
 from calibrant.core.univariate.classical import ClassicalFit, StudentT
-from calibrant.core.univariate.data import Readings
+from calibrant.core.univariate.columns import signals_differ
+from calibrant.core.univariate.data import Readings, Standards
 from calibrant.core.univariate.density import central
 from calibrant.core.univariate.estimator import Distribution
 from calibrant.core.univariate.population import Population
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 EXTRAPOLATED, UNREACHED, TWO_SOLUTIONS = "extrapolated", "beyond the curve", "two solutions"
 UNDETECTED, UNQUANTIFIED = "below detection limit", "below quantification limit"
 DISAGREEING, WEAK, UNEXPECTED = "replicates disagree", "weak calibration", "outside the population"
+UNREAD = "no reading"
 _ONE_SIGMA = ndtr(np.array([-1.0, 1.0]))
 
 
@@ -48,6 +50,8 @@ def distribution_of(
     model: UnivariateModel, readings: Array, dilution: float, settings: UnknownSettings
 ) -> Distribution | None:
     """Of the concentration as measured, after dilution."""
+    if not readings.size:
+        return None
     return model.estimator.unknown(readings, _population(model, dilution, settings), settings.weight)
 
 
@@ -72,11 +76,12 @@ def predict_unknowns(
     dilution = settings.dilution * np.array([data.dilution[rows[0]] for rows in samples.values()])
     ends, more = np.full((len(samples), 3), np.nan), np.full((len(samples), 2), np.nan)
     flags: list[tuple[str, ...]] = []
-    for place, rows in enumerate(samples.values()):
-        readings, factor = data.y[rows], float(dilution[place])
+    each = [data.present(rows) for rows in samples.values()]
+    for place, readings in enumerate(each):
+        factor = float(dilution[place])
         found = distribution_of(model, readings, factor, settings)
         if found is None:
-            flags.append((UNREACHED,))
+            flags.append((UNREACHED if readings.size else UNREAD,))
             continue
         ends[place] = found.quantile(shares)
         spread = found.scale if isinstance(found, StudentT) else float(np.ptp(found.quantile(_ONE_SIGMA))) / 2
@@ -101,8 +106,8 @@ def predict_unknowns(
             *_mismatches(model, data, settings),
             *_explained(model, dict(zip(samples, flags, strict=True))),
         ),
-        response=np.array([data.y[rows].mean() for rows in samples.values()]),
-        readings=np.array([len(rows) for rows in samples.values()]),
+        response=np.array([readings.mean() if readings.size else np.nan for readings in each]),
+        readings=np.array([readings.size for readings in each]),
         dilution=dilution,
         uncertainty=more[:, 0],
         limit=settings.limit,
@@ -130,7 +135,7 @@ def _flags(model: UnivariateModel, readings: Array, estimate: float, spread: flo
 
 def _surprises(model: UnivariateModel, readings: Array, population: Population, ends: Array) -> bool:
     """Whether the population prior has moved the result out of reach of the readings."""
-    if population.shape in ("weak", "flat") or model.settings.method != "bayes":
+    if population.shape == "weak" or model.settings.method != "bayes":
         return False
     alone = model.estimator.unknown(readings, _population(model, 1.0, UnknownSettings()), None)
     return alone is not None and not 0.005 < alone.above(float(ends[1])) < 0.995
@@ -153,6 +158,7 @@ def _meanings(model: UnivariateModel) -> dict[str, str]:
         "untested. Dilute a high sample, or add standards.",
         UNREACHED: "no concentration gives this response. Dilute the sample if it is beyond a quadratic's "
         "top; use normal errors for readings near or below zero.",
+        UNREAD: "the table has no number for it.",
         UNDETECTED: f"the limit is {amount(limits.detection)} as measured. A result under the decision "
         f"limit, {amount(limits.decision)}, cannot be told from a blank.",
         UNQUANTIFIED: f"the limit is {amount(limits.quantification)} as measured. Below it, a single "
@@ -164,8 +170,19 @@ def _meanings(model: UnivariateModel) -> dict[str, str]:
     }
 
 
+def _measurand(data: Readings | Standards) -> str:
+    implied = data.analyte == "concentration" or data.analyte in data.response
+    return data.response if implied else f"{data.analyte} {data.response}".strip()
+
+
 def _mismatches(model: UnivariateModel, data: Readings, settings: UnknownSettings) -> Iterator[str]:
-    estimator = model.estimator
+    estimator, standards = model.estimator, model.standards
+    if signals_differ((standards.analyte, standards.response), (data.analyte, data.response)):
+        theirs, ours = _measurand(data), _measurand(standards)
+        yield (
+            f"The readings are titled {theirs!r} and the standards {ours!r}. "
+            "The results hold only if both are the same measurement."
+        )
     if data.is_ratio is not None and data.is_ratio != model.standards.is_ratio:
         ratios, plain = ("readings", "standards") if data.is_ratio else ("standards", "readings")
         yield f"The {ratios} are ratios to an internal standard, and the {plain} do not seem to be."

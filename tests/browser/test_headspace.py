@@ -29,3 +29,26 @@ def test_a_table_pasted_as_the_paper_prints_it_calibrates_and_is_charted(user):
     assert "Slope 2.269" in user.status()
     user.tab("control")
     assert [row[0] for row in user.table("runs")] == ["Mon (reference)", "Tue"]
+
+
+def test_editing_the_sheet_moves_no_row_and_no_exclusion(user, tmp_path):
+    path = tmp_path / "iron.csv"
+    path.write_text(STANDARDS.replace("0,597", "0,9"))
+    user.open("/headspace?method=ols")
+    user.upload("data", path)
+    user.choose("exclude", "4")
+    clean, keys = user.status(), user.page.keyboard
+    assert "Slope 0.199" in clean
+
+    user.page.locator(".sheet .ag-row[row-index='2'] .ag-cell").nth(1).click()
+    with user.redrawing():
+        keys.press("Delete")
+    assert "Slope 0.199" in user.status() and "4 standards" in user.status()
+    with user.redrawing():
+        keys.type("0.198\n", delay=100)
+    assert user.status() == clean
+
+    user.page.locator(".sheet .ag-row[row-index='0'] .ag-cell").first.click()
+    with user.redrawing():
+        user.page.evaluate(PASTE, STANDARDS.replace(";", "\t"))
+    assert "6 standards" in user.status() and "exclude" not in user.query()

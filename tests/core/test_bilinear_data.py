@@ -117,6 +117,15 @@ def test_a_sample_on_another_grid_and_in_seconds_is_interpolated():
     assert "interpolated" in found.warnings[0]
 
 
+def test_time_stamps_half_a_step_off_make_no_interferent():
+    rng, time = np.random.default_rng(0), TIME + 0.05
+    model = fit(specimens(noisy(signal(DESIGN), rng, 0.01)))
+    values = (np.array([peak(time, 2.2, 0.3), peak(time, 2.6, 0.35)]).T * SAMPLE) @ SPECTRA
+    found = model.predict(matrices(noisy([values] * 4, rng, 0.01), time))
+    assert not any("interferent" in flag for row in found.rows() for flag in row.flags)
+    np.testing.assert_allclose(found.estimate, [SAMPLE] * 4, atol=0.01)
+
+
 def test_standards_on_different_grids_share_what_they_all_cover():
     data = specimens(STANDARDS)
     short = data.matrices[0].replace(rows=WAVELENGTH, columns=TIME[3:], values=STANDARDS[0, 3:].T)

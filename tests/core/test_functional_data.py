@@ -264,3 +264,23 @@ def test_oversized_work_is_refused_at_once():
     many = open_samples(600)
     with pytest.raises(InputError, match="600 refits"):
         fitted(many, method="pls", validation="loo")
+
+
+def test_what_would_mislead_is_named():
+    assert any("leave out a, c" in text for text in fitted(DATA, method="ols-k", analytes="b").warnings)
+    unlabelled = fitted(DATA.replace(y_unit=""), method="pls")
+    assert (
+        "nothing was converted"
+        in unlabelled.predict(NEW.replace(y=100 * 10**-NEW.y, y_unit="%T")).warnings[0]
+    )
+    with pytest.raises(InputError, match="at least 12"):
+        fitted(open_samples(8), method="gp")
+
+
+def test_a_slip_in_a_reference_value_is_named():
+    data = open_samples(40)
+    slipped = data.replace(
+        references=data.references | {"b": data.references["b"] + 0.5 * (np.arange(40) == 7)}
+    )
+    assert not any("Far off" in text for text in fitted(data, method="pls").warnings)
+    assert any("Far off in validation: s7 (b " in text for text in fitted(slipped, method="pls").warnings)

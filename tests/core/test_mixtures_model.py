@@ -46,7 +46,7 @@ def test_metal_ions_with_their_noisy_ends_get_honest_intervals_and_advice(ions):
     found = model.predict(samples)
     assert not model.closed
     assert coverage(found, references(samples, found)).min() > 0.93
-    assert any("Try range=3" in warning for warning in found.warnings)
+    assert any("Try the range 3" in warning for warning in found.warnings)
 
 
 @pytest.mark.parametrize("size", range(2, 9))
@@ -247,3 +247,24 @@ def test_unusable_standards_are_refused(pure, settings, message):
 def test_an_impossible_expected_composition_is_refused(expected):
     with pytest.raises(SettingsError, match="expected"):
         fit(PURE, BAYES.replace(expected=expected))
+
+
+def test_one_column_may_give_the_concentration_of_each_pure_standard():
+    model = fit(PURE.replace(references={"conc": np.array([10.0, 20.0, 5.0])}, units={"conc": "mg/l"}))
+    assert (model.analytes, model.units) == (PURE.names, ("mg/l",) * 3)
+    np.testing.assert_allclose(model.predict(measured(PURE, [TRUTH @ PURE.y])).estimate[0], [2, 6, 2.5])
+
+
+def test_one_bad_sample_stands_out_in_a_batch_that_is_all_flagged(ions):
+    pure, samples = ions
+    model, y = fit(pure, MixtureSettings.parse({"closed": "false", "range": "360-590"})), samples.y.copy()
+    y[7] += 0.3 * np.exp(-(((samples.x - 470) / 10) ** 2))
+    slipped = samples.replace(
+        y=y, references=samples.references | {"Ni": samples.references["Ni"] + 0.06 * (np.arange(130) == 9)}
+    )
+    found = model.predict(slipped)
+    assert any(f"residual of {samples.names[7]} " in text for text in found.warnings)
+    assert any(
+        f"reference in {samples.names[9]} " in text for text in check_references(found, slipped).warnings
+    )
+    assert not any("residual of" in text for text in model.predict(samples).warnings)

@@ -278,3 +278,26 @@ def test_learning_narrows_the_slope_and_ends_at_the_whole_fit():
     assert [step.standards for step in steps] == list(range(3, 16))
     assert steps[-1].slope == pytest.approx(model.coefficients()["slope"])
     assert np.ptp(steps[0].slope) > 5 * np.ptp(steps[-1].slope)
+
+
+@pytest.mark.parametrize("levels", [[0.1, 1, 10, 100, 1e3, 1e4], [1, 2, 10, 50, 200, 1000, 2000, 5000]])
+@pytest.mark.parametrize("errors", ["auto", "log-student", "lognormal"])
+def test_a_low_sample_is_right_among_standards_over_decades(levels, errors):
+    rng, x = np.random.default_rng(0), np.array(levels, dtype=float)
+    for _ in range(3):
+        model = fitted((x, 50 * x * np.exp(0.03 * rng.normal(size=x.size))), errors=errors)
+        found, truth = answer(model, 100 * x[0]), 2 * x[0]
+        assert found.estimate == pytest.approx(truth, rel=0.1)
+        assert truth / 2 < found.lower < found.upper < 2 * truth
+
+
+def test_a_flat_population_that_drags_a_result_away_is_flagged():
+    x = np.geomspace(0.1, 1e4, 6)
+    model = fitted((x, 50 * x * [1.03, 0.99, 0.99, 0.98, 1.01, 1.0]), errors="log-student")
+    assert "outside the population" in answer(model, 10.0, population="flat").flags
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_standards_far_from_a_blank_give_no_detection_limit(method):
+    model = fitted((np.linspace(99, 101, 6), [297.03, 298.15, 299.44, 300.58, 301.85, 302.97]), method=method)
+    assert model.limits.detection is None and answer(model, 300.0).flags == ()

@@ -1,11 +1,19 @@
 """Standards and unknowns, laid out and titled as labs have them."""
 
 import pytest
+from io_support import workbook
 from univariate_support import example
 
 from calibrant.core import File, InputError
 from calibrant.core.errors import AmbiguousInputError
-from calibrant.core.univariate import ReadingsOptions, StandardsOptions, read_readings, read_standards
+from calibrant.core.univariate import (
+    ReadingsOptions,
+    StandardsOptions,
+    UnivariateSettings,
+    fit,
+    read_readings,
+    read_standards,
+)
 from calibrant.core.univariate.read import as_cells
 from support import shared
 
@@ -218,3 +226,59 @@ def test_dilution_factors():
     assert readings("sample,response,Dilution factor\na,1.5,10\nb,2.5,").dilution.tolist() == [10, 1]
     with pytest.raises(InputError, match="several dilution factors"):
         readings("sample,response,dilution\na,1.5,10\na,2.5,5")
+
+
+def predictions(standards_text, readings_text):
+    return fit(standards(standards_text), UnivariateSettings(method="ols")).predict(readings(readings_text))
+
+
+def test_a_sample_without_a_reading_keeps_its_row():
+    found = predictions(table("conc,abs", "{x},{y}"), "sample,abs\na,NA\nb,0.421\nb,n.d.\nc,<LOD\nd,0.5")
+    assert found.samples == ("a", "b", "c", "d") and found.readings.tolist() == [0, 1, 0, 1]
+    assert [row.flags == ("no reading",) for row in found.rows()] == [True, False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("titles", "unknowns", "differ"),
+    [
+        ("Cu (mg/l),area", "sample,analyte,area\na,Zn,0.4", True),
+        ("conc,Cu area", "sample,Zn area\na,0.4", True),
+        ("conc,area", "sample,height\na,0.4", True),
+        ("conc,Absorbance", "sample,Transmittance\na,0.4", True),
+        ("conc,Absorbance", "sample,A595\na,0.4", False),
+        ("Cu (mg/l),response", "sample,Cu peak area\na,0.4", False),
+        ("conc,area", "sample,response\na,0.4", False),
+    ],
+)
+def test_readings_of_another_analyte_or_signal_are_pointed_out(titles, unknowns, differ):
+    warnings = predictions(table(titles, "{x},{y}"), unknowns).warnings
+    assert any("same measurement" in text for text in warnings) == differ
+
+
+@pytest.mark.parametrize("title", ["n-propanol", "Factor", "Weight (g)"])
+def test_numbers_that_might_have_counted_are_named(title):
+    assert f"Not used: {title}" in readings(f"sample,area,{title}\na,416,800\nb,300,790").reading.warnings[0]
+
+
+def test_samples_are_not_pooled_by_a_column_that_names_something_else():
+    assert readings("Operator,Lab no,area\nJS,1001,500\nJS,1002,510").names == ("1001", "1002")
+    assert "replicates" in readings("Operator,area\nJS,500\nJS,510").reading.warnings[0]
+    with pytest.raises(AmbiguousInputError):
+        readings("sample,A,B,C\nabs,0.52,0.32,0.22")
+
+
+def test_a_stock_solution_is_not_taken_for_the_standard():
+    with pytest.raises(AmbiguousInputError, match="Final conc"):
+        standards(table("Stock conc (mg/L),Final conc (mg/L),Abs", "100,{x},{y}"))
+
+
+def test_a_sheet_with_a_single_sample_is_not_passed_over_in_silence():
+    sheets = {
+        "Standards": [["conc", "area"], *zip(X, Y, strict=True)],
+        "Samples": [["sample", "area"], ["a", 3]],
+    }
+    assert "not Samples" in read_readings([workbook(sheets)]).reading.warnings[0]
+
+
+def test_clearing_a_reading_renames_no_other():
+    assert standards("conc,area\n1,10\n2,\n3,30\n4,41").names == ("1", "3", "4")

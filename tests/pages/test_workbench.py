@@ -67,3 +67,15 @@ def test_exported_cells_never_become_formulas():
     first = [row.split(",")[0] for row in text.splitlines()]
     assert first == ["'=title", "'=1+1", "'+A1", "'-2+3", "'@SUM(A1)", "' =1", "-1.5", "plain"]
     assert text.endswith(",-1.5\n")
+
+
+def test_the_calibrations_warnings_go_with_its_predictions_once(services):
+    reply = to_json(
+        answer(
+            headspace.PAGE,
+            services,
+            "tester",
+            Request(query={"tab": "predict", "data": "headspace-slip", "response": "1"}),
+        )
+    )
+    assert reply.count(b"Doubtful standards") == 1

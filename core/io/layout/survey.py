@@ -82,7 +82,7 @@ class Survey:
             return False
         words = self.grid.words(row)
         same = len(words) > 3 and len(set(words[1:])) == 1 and not is_missing(words[1])
-        return same or all(map(unit_alone, words))
+        return same or (all(map(unit_alone, words)) and not self.lacks_values(row))
 
     def is_like_seed(self, run: Indices) -> bool:
         numbers = self.numeric[run[0] : run[-1] + 1].sum(axis=0) >= len(run) / 2
