@@ -79,8 +79,7 @@ class _Placing(NamedTuple):
     first: NDArray[np.intp]
     second: NDArray[np.intp]
     weight: Floats
-    around: NDArray[np.intp]  # (4, points): the nearest four, and their weights in a cubic
-    cubic: Floats
+    cubic: tuple[NDArray[np.intp], Floats] | None = None  # (4, points): the nearest four, and their weights
 
     def apply(self, values: Floats) -> Floats:
         """Down the rows. A straight line's error would pass for an interferent, so it is the last resort."""
@@ -88,14 +87,14 @@ class _Placing(NamedTuple):
         if not self.weight.any():
             return near
         straight = near + self.weight[:, None] * (values[self.second] - near)
-        curved = np.einsum("kp,kpc->pc", self.cubic, values[self.around])
+        if self.cubic is None:
+            return straight
+        curved = np.einsum("kpc,kp->pc", values[self.cubic[0]], self.cubic[1])
         return np.where((self.weight > 0)[:, None] & np.isfinite(curved), curved, straight)
 
 
 def _cubic(points: Floats, left: NDArray[np.intp], wanted: Floats) -> tuple[NDArray[np.intp], Floats]:
-    """Lagrange's weights; NaN where there are no four points without a gap."""
-    if points.size < 4:
-        return np.tile(left, (4, 1)), np.full((4, left.size), np.nan)
+    """Lagrange's weights; NaN where the four points span a gap."""
     around = np.clip(left - 1, 0, points.size - 4) + np.arange(4)[:, None]
     nodes, steps = points[around], np.diff(points[around], axis=0)
     weights = [
@@ -110,14 +109,19 @@ def _placing(have: Axis, stored: Floats, want: Axis) -> _Placing | None:
     if (points := _in_unit(have.points, have.unit, want.unit)) is None:
         return None
     order, steps = np.argsort(stored), np.diff(points)
+    if np.array_equal(points, want.points):
+        return _Placing(order, order, np.zeros(order.size))
     left = np.clip(np.searchsorted(points, want.points) - 1, 0, steps.size - 1)
     share = (want.points - points[left]) / steps[left]
     on_point = np.minimum(np.abs(share), np.abs(share - 1)) < _SAME_POINT
     uncovered = (share < 0) | (share > 1) | (steps[left] > _WIDEST_GAP * np.median(steps))
     first = left + (on_point & (share > 0.5))
     weight = np.where(on_point, 0.0, np.where(uncovered, np.nan, share))
-    around, cubic = _cubic(points, left, want.points)
-    return _Placing(order[first], order[np.where(on_point, first, left + 1)], weight, order[around], cubic)
+    cubic = None
+    if points.size > 3 and (weight > 0).any():
+        around, weights = _cubic(points, left, want.points)
+        cubic = order[around], weights
+    return _Placing(order[first], order[np.where(on_point, first, left + 1)], weight, cubic)
 
 
 class _Route(NamedTuple):
