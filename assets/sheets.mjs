@@ -13,12 +13,12 @@ function cellsOf(slot) {
   return rows;
 }
 
-export function sendSheet(slot, rows = cellsOf(slot), { milestone = false, replaced = false } = {}) {
+export function sendSheet(slot, rows = cellsOf(slot), replaced = false) {
   const width = Math.max(...rows.map((row) => row.findLastIndex((cell) => cell) + 1));
   const lines = rows.map((row) => Array.from({ length: width }, (_, across) => row[across] ?? "").join("\t"));
   touched(`${domId({ sheet: slot })} rowData`);
   const table = `${lines.join("\n").replace(/[\t\n]+$/, (end) => end.split("\n")[0])}\n`;
-  ask({ sheet: [slot, table, replaced], milestone });
+  ask({ sheet: [slot, table, replaced], milestone: true });
 }
 
 // Several rows pasted into the first cell replace the sheet; anywhere else they overwrite what they cover.
@@ -38,5 +38,5 @@ document.addEventListener("paste", (event) => {
     rows[top + down] ??= [];
     cells.forEach((cell, across) => (rows[top + down][left + across] = cell));
   });
-  sendSheet(slot, rows, { milestone: true, replaced });
+  sendSheet(slot, rows, replaced);
 });

@@ -76,8 +76,11 @@ def _headline(model: FunctionalModel, rival: FunctionalModel | None, analyte: st
     detail += f", times {part.allowance:.2f} to allow for the selection." if part.allowance > 1.005 else "."
     if isinstance(part.estimator, Curves) and part.estimator.total:
         detail += f" The samples are closed: the estimates add up to {number(part.estimator.total)}."
-    if rival:
-        detail += f" Beside it: {_error(rival, analyte)} by {rival.part_of(analyte).describe()}."
+    if rival and (other := rival.part_of(analyte)).describe() != part.describe():
+        detail += f" Beside it: {_error(rival, analyte)} by {other.describe()}."
+        if part.allowance > 1.1 * other.allowance:
+            ours, theirs = (number(item.validation.merit()[analyte].rmse) for item in (model, rival))
+            detail += f" Before any allowance, the two are {ours} and {theirs}."
     return Headline(f"Prediction error in {analyte}: {_error(model, analyte)} by {part.describe()}", detail)
 
 
@@ -212,6 +215,7 @@ def _calibrate(view: View) -> Iterator[Block]:
     analyte, found = shown_analyte(view, model.analytes), _rival(view, model)
     rival = found if isinstance(found, FunctionalModel) else None
     models = [model, rival] if rival else [model]
+    methods = {item.part_of(analyte).settings.method: item for item in reversed(models)}
     yield _headline(model, rival, analyte)
     yield from notices(model.warnings)
     if isinstance(found, str):
@@ -219,7 +223,7 @@ def _calibrate(view: View) -> Iterator[Block]:
     yield _facts(model, analyte)
     if model.settings.method != "auto":
         yield Actions("auto", [Button("Find the best pipeline", {"method": "auto"})])
-    results = [(item.part_of(analyte).settings.method, item.validation) for item in models]
+    results = [(method, item.validation) for method, item in reversed(methods.items())]
     yield Plot(
         "agreement",
         "Predicted against reference",
@@ -237,7 +241,7 @@ def _calibrate(view: View) -> Iterator[Block]:
     )
     yield from _chosen_sample(view, model, analyte)
     if model.test and analyte in model.test.merit():
-        tested = [(method, item.test) for (method, _), item in zip(results, models, strict=True) if item.test]
+        tested = [(method, item.test) for method, item in reversed(methods.items()) if item.test]
         figure = figures.agreement_figure(tested, analyte, bars=True)
         yield Plot(
             "test", "Test samples", figure, "These took no part in the calibration. Bars are 95 % intervals."

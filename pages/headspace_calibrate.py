@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from calibrant.components.blocks import Block, Facts, Headline, Plot, Sheet, Table
@@ -41,8 +42,8 @@ def calibrate(view: View) -> Iterator[Block]:
     sheet = Sheet("standards", "Standards", "data", view.typed() or as_cells(view.data()), caption)
     try:
         model: UnivariateModel = view.fitted()
-    except InputError:
-        yield sheet  # it is where the standards are mended
+    except InputError as error:
+        yield replace(sheet, caption=str(error))  # it is where the standards are mended
         raise
     summary = view.compute("summary", model.summary)
     bayesian = model.settings.method == "bayes"

@@ -39,7 +39,7 @@ def control(view: View) -> Iterator[Block]:
         {
             "Acceptable slope": "{} to {}".format(*map(number, region.slope)),
             "Acceptable offset": "{} to {}".format(*map(number, region.offset)),
-            "Whole calibration acceptable": probability(result.acceptable),
+            "All runs pooled: acceptable" if result.runs else "Acceptable": probability(result.acceptable),
             "Durbin–Watson d": f"{test.statistic:.2f} (p = {number(test.p_value, 2)})" if test else "too few",
         },
     )

@@ -143,6 +143,7 @@ def axis(title: str, log: bool = False, **more: Any) -> dict[str, Any]:
         "zeroline": False,
         "automargin": True,
         "exponentformat": "power",
+        "minexponent": 5,
         "hoverformat": ".5~g",
         **({"type": "log"} if log else {}),
         **more,

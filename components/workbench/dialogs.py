@@ -13,6 +13,7 @@ from calibrant.components.workbench.controls import control
 from calibrant.components.workbench.panel import fold
 from calibrant.components.workbench.picker import summary_of, upload_in
 from calibrant.components.workbench.query import DIALOG, OPTION, SLOT, SOURCE
+from calibrant.components.workbench.status import with_labels
 from calibrant.components.workbench.widgets import button, facts, file_chooser, notice
 from calibrant.core.data import Reading, Table
 from calibrant.core.errors import AmbiguousInputError, InputError, SettingsError
@@ -28,14 +29,17 @@ def dialog(view: View, script: str, unfolded: list[str]) -> tuple[str, list[Any]
     """The open dialog's title and content; no title when none is open."""
     kind, slot = view.query.get(DIALOG), view.page.slots.get(view.query.get(SLOT, ""))
     if kind == "python":
-        about = (
-            "It gives the numbers on this tab. Run it in the folder that holds any files that you uploaded."
-        )
+        about = "It gives the numbers on this tab. Run it in a folder with the files that it names."
+        files = [
+            button(listing(upload.names, 1), symbol="download", download=f"upload/{name}")
+            for name, used in view.page.slots.items()
+            if (upload := upload_in(view, used)) and repr(upload.names[0]) in script
+        ]
         code = html.Pre(script, id="script", tabIndex=0)
         return "Show as Python", [
             html.P(about, className="help"),
             code,
-            _foot(button("Copy", "primary", copy="script")),
+            _foot(*files, button("Copy", "primary", copy="script")),
         ]
     if kind == "demos":
         about = (
@@ -80,12 +84,12 @@ def _preview(view: View, slot: Slot, unfolded: bool) -> list[Any]:
     except InputError as error:
         problems = error.problems if isinstance(error, SettingsError) else {}
         found = [
-            notice(str(error), "error"),
+            notice(with_labels(view, str(error)), "error"),
             html.P(f"The page keeps what it had. {slot.help}", className="help"),
         ]
     else:
         reading = getattr(data, "reading", reading)
-        found = _understood(data, reading)
+        found = _understood(view, data, reading)
         if example := view.offered(slot).get(source):
             found.append(html.P(example.source, className="help"))
         buttons.append(button("Use this data", "primary", action="use"))
@@ -104,8 +108,9 @@ def _preview(view: View, slot: Slot, unfolded: bool) -> list[Any]:
     return [html.Div(sides, className="preview"), _foot(*buttons)]
 
 
-def _understood(data: Any, reading: Reading) -> list[Any]:
-    parts = [html.P(f"{summary_of(data)}.", className="headline"), *map(notice, reading.warnings)]
+def _understood(view: View, data: Any, reading: Reading) -> list[Any]:
+    parts = [html.P(f"{summary_of(data)}.", className="headline")]
+    parts += [notice(with_labels(view, text)) for text in reading.warnings]
     if figure := preview_figure(data):
         parts.append(graph(Plot("~preview", "Preview", figure)))
     parts.append(facts(reading.facts, "pairs"))

@@ -1,7 +1,8 @@
-"""The files that a page gives: its tables, its model, its templates and its own downloads."""
+"""The files that a page gives: its tables, its model, its templates, its uploads and its own downloads."""
 
 import io
 import zipfile
+from pathlib import PureWindowsPath
 
 from calibrant.components.blocks import Actions, Download, Table
 from calibrant.components.view import StudyPendingError, View
@@ -23,7 +24,9 @@ def download(view: View, kind: str, name: str) -> File:
         except StudyPendingError:
             raise InputError(_NOT_RUN) from None
     if kind == "template" and name in view.page.slots and view.offered(view.page.slots[name]):
-        return _bundle(next(iter(view.offered(view.page.slots[name]).values())).build())
+        return _bundle(next(iter(view.offered(view.page.slots[name]).values())).build(), "template.zip")
+    if kind == "upload" and name in view.page.slots:
+        return _bundle(view.files(view.page.slots[name], view.text(name)), f"{name}.zip")
     outcome = view.show()
     for block in outcome.blocks:
         if isinstance(block, Table) and block.id == name and kind in ("csv", "xlsx"):
@@ -38,11 +41,11 @@ def download(view: View, kind: str, name: str) -> File:
     raise outcome.error or InputError(_NOT_RUN if outcome.pending else "This view has no such download.")
 
 
-def _bundle(files: list[File]) -> File:
+def _bundle(files: list[File], zip_name: str) -> File:
     if len(files) == 1:
         return files[0]
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for file in files:
-            archive.writestr(file.name, file.content)
-    return File("template.zip", content.getvalue())
+            archive.writestr(PureWindowsPath(file.name).name or "file", file.content)
+    return File(zip_name, content.getvalue())

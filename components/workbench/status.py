@@ -1,5 +1,6 @@
 """What stands above the plots: the result in a sentence, or why there is none, and the notices."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,7 +30,7 @@ def demonstration(view: View) -> list[Any]:
 
 def headline(view: View, outcome: Outcome, stale: bool) -> list[Any]:
     """`stale` says that earlier results are still on screen below it."""
-    kept = "The results below are from earlier settings." if stale else ""
+    kept = "The results below are from earlier settings or data." if stale else ""
     if outcome.pending:
         return _progress(outcome.pending, kept)
     if isinstance(outcome.error, NothingYetError):
@@ -48,10 +49,21 @@ def headline(view: View, outcome: Outcome, stale: bool) -> list[Any]:
 def explain(view: View, error: InputError) -> str:
     """With the labels on screen in place of the settings' names."""
     if not isinstance(error, SettingsError):
-        return str(error)
+        return with_labels(view, str(error))
     fields = view.page.fields
     labels = {key: form.model.display(name).label for key, (form, name) in fields.items()}
     return " ".join(f"{labels.get(key, key)}: {text}" for key, text in error.problems.items())
+
+
+def with_labels(view: View, text: str) -> str:
+    """The readers name their options as the command line does; the preview has labels for them."""
+    models = {slot.reader.options for slot in view.page.slots.values()}
+    labels = {name: model.display(name).label for model in models for name in model.model_fields}
+    return re.sub(
+        r"\b[a-z]+_[a-z]+\b(?!=)",
+        lambda word: f"“{labels[word[0]]}”" if word[0] in labels else word[0],
+        text,
+    )
 
 
 def all_notices(view: View, outcome: Outcome) -> list[Notice]:
@@ -72,7 +84,7 @@ def _about_the_inputs(view: View) -> Iterator[Notice]:
         if step.name == MODEL and view.tab.name == "predict":
             yield from (Notice(f"Of the calibration: {text}") for text in step.value.warnings)
         reading = getattr(step.value, "reading", None)
-        yield from map(Notice, getattr(reading, "warnings", ()))
+        yield from (Notice(with_labels(view, text)) for text in getattr(reading, "warnings", ()))
 
 
 def _remedy(view: View, error: InputError) -> list[Any]:

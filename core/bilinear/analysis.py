@@ -15,6 +15,7 @@ from calibrant.core.bilinear.predictors import combine, ls_weights, predictor_we
 from calibrant.core.bilinear.profiles import Floats, Mask, lengths
 from calibrant.core.bilinear.scatter import Ridges
 from calibrant.core.bilinear.settings import BilinearPredictSettings
+from calibrant.core.bilinear.shifts import fit_shifted
 from calibrant.core.errors import SettingsError
 
 _MOST_AUTOMATIC = 5
@@ -52,6 +53,7 @@ class Analysis(NamedTuple):
     symptoms: tuple[str, ...]
     unexplained: bool  # the residual still holds a pattern that the standards do not
     scatter: bool  # more was masked than in the standards
+    shifted: bool  # shifted peaks can stand in for an interferent
 
 
 class Analyser:
@@ -246,6 +248,24 @@ class Analyser:
                 alternative[free] = other.amounts
                 yield alternative
 
+    def _by_shift(self, values: Floats, present: Mask, fit: Resolved) -> Floats | None:
+        """The amounts, if a shift along either axis fits as well with fewer interferents."""
+        rows, columns = self._profiles
+        if self._room < len(rows) + fit.components:
+            return None
+        variance, known = self._variance(fit, present), self._known_pattern(values)
+        misfit = variance * self.precision.misfit(fit.amounts) * sum(present.shape) * len(rows)
+        for count in sorted({0, fit.components - 1}):
+            # Each interferent takes up this much of plain noise, with room to spare.
+            spent = 1.5 * variance * (fit.components - count) * np.sqrt(present.shape).sum() ** 2
+            allowed = np.sum(fit.residual**2) + spent + 2 * misfit + known**2
+            down = fit_shifted(values, present, rows, columns, count, self._deviation)
+            across = fit_shifted(values.T, present.T, columns, rows, count, self._deviation)
+            for rival in (down, across):
+                if np.sum(rival.residual**2) < allowed:
+                    return rival.amounts @ self._unmixing
+        return None
+
     def _bias(self, weights: Floats, amounts: Floats) -> Floats | float:
         if self.model.settings.method == "parafac" or self.settings.noise == "white":
             return 0.0
@@ -274,6 +294,11 @@ class Analyser:
         reach = stdtrit(dof, (1 + self.settings.level) / 2) * error
         centres = [amounts - self._bias(weights, amounts)]
         centres += self._alternatives(values, present, fit, amounts, unresolved, noise)
+        by_shift = self._by_shift(values, present, fit) if fit.interferents and not unresolved.all() else None
+        if by_shift is not None:
+            centres.append(by_shift)
+            if self.settings.interferents is None:
+                amounts = by_shift
         rough = np.mean(fit.residual[present] ** 2) > _FAR_ROUGHER * self.errors.variance
         unexplained = self._holds_pattern(fit, values, present) or bool(symptoms and rough)
         if fit.interferents and self.settings.correction == "positive":
@@ -299,4 +324,5 @@ class Analyser:
             symptoms=symptoms,
             unexplained=unexplained,
             scatter=bool((given != present).any()),
+            shifted=by_shift is not None,
         )

@@ -23,6 +23,8 @@ _MEANINGS = {
     "interferents, or look for scatter, a background or shifted peaks",
     "unresolved": "An interferent shares a profile with an analyte, or a peak has shifted, so the signal "
     "cannot be shared out and the interval is wide",
+    "peak shift": "Shifted peaks explain the sample as well as an interferent does. The interval holds both "
+    "answers; check the retention times",
     "not converged": "The fit did not converge; try another number of interferents or another method",
     "extrapolated": "A result lies above the highest standard; dilute, or extend the calibration",
     "negative": "A result is clearly below zero, which points to a wrong blank or an interferent",
@@ -77,6 +79,7 @@ def _flags(model: BilinearModel, found: Analysis | None, index: int) -> tuple[st
         count(_interferents(found), "interferent"): _interferents(found) > 0,
         "poor fit": found.unexplained,
         "unresolved": found.unresolved[index],
+        "peak shift": found.shifted,
         "not converged": not (model.converged and (found.fit.converged or found.unresolved.any())),
         "extrapolated": amount > _BEYOND_RANGE * model.amounts()[:, index].max(),
         "negative": amount < -found.detection_limit[index] - 2 * found.error[index],

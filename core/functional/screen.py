@@ -13,6 +13,7 @@ from calibrant.core.record import Record
 
 _MOST_AXES = 20
 _FOLDS = 5
+_STRETCHES = 32
 
 
 class Screen(Record):
@@ -49,8 +50,13 @@ class Screen(Record):
 
 def _distances(scatter: Scatter, y: Floats) -> Floats:
     scores, residual = scatter.project(y)
-    freedom = np.maximum(np.isfinite(y).sum(axis=1) - scatter.variances.size, 1)
-    return np.array([(scores**2 / scatter.variances).sum(axis=1), np.nansum(residual**2, axis=1) / freedom])
+    present, residual = np.isfinite(y), np.nan_to_num(residual)
+    pointwise = (residual**2).sum(axis=1) / np.maximum(present.sum(axis=1) - scatter.variances.size, 1)
+    # A faint band is lost among many points, but not among a few stretches. White noise is alike in both.
+    starts = np.unique(np.arange(_STRETCHES) * y.shape[1] // _STRETCHES)
+    sums, sizes = np.add.reduceat(residual, starts, axis=1), np.add.reduceat(present, starts, 1, dtype=int)
+    broad = (sums**2 / np.maximum(sizes, 1)).sum(axis=1) / np.maximum((sizes > 0).sum(axis=1), 1)
+    return np.array([(scores**2 / scatter.variances).sum(axis=1), (pointwise + broad) / 2])
 
 
 def _directions_above_noise(scatter: Scatter, samples: int) -> int:

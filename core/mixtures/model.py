@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -232,13 +233,24 @@ def fit(data: Spectra, settings: MixtureSettings | None = None, history: Table |
     return model.replace(warnings=(*warnings, *_likeness(model)))
 
 
+def _mere_noise(model: MixtureModel) -> np.ndarray:
+    """(components,). Noise is unlike any other spectrum, and so would pass for a very selective one."""
+    pure = at_pixels(model.components.absorbance, model.components.x, model.x)
+    noise = np.median(np.abs(np.diff(pure)), axis=1) / 0.954  # the median step of unit white noise
+    faint = (np.sqrt((pure**2).mean(axis=1)) < 1.5 * noise) & (np.abs(pure).max(axis=1) < 5 * noise)
+    return faint & (model.x.size >= 20)
+
+
 def _likeness(model: MixtureModel) -> list[str]:
     selectivity = {name: each["selectivity"] for name, each in model.summary()["components"].items()}
     blank = np.abs(model.components.absorbance).max(axis=1)
     if not model.closed and (
-        empty := [model.components.names[row] for row in np.flatnonzero(blank <= 1e-12 * blank.max())]
+        empty := list(compress(model.components.names, (blank <= 1e-12 * blank.max()) | _mere_noise(model)))
     ):
-        raise InputError(f"The spectrum of {listing(empty)} is zero throughout the range. Remove it.")
+        raise InputError(
+            f"The spectrum of {listing(empty)} is zero throughout the range, noise aside. Remove it, or "
+            "take in one of its bands."
+        )
     if same := [name for name, value in selectivity.items() if value < _LEAST_SELECTIVITY or not blank.any()]:
         raise InputError(
             f"The spectra of {listing(same)} cannot be told from blends of the others or from the baseline. "

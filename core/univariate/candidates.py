@@ -73,13 +73,26 @@ class Candidate:
         if settings.prior == "ranges":
             stated = (settings.prior_offset, settings.prior_slope, settings.prior_scatter)
             prior = with_ranges(prior, curve, noise, *stated)
-        posterior = Posterior(Scheme(curve, noise, prior, settings.standard_uncertainty / 100), x, y)
+        size = np.exp(np.log(y).mean()) if self.logarithmic else unit
+        least = max(_last_digit(x, y) / math.sqrt(12) / size, LEAST_SCATTER)
+        scheme = Scheme(curve, noise, prior, settings.standard_uncertainty / 100, math.log(min(least, 1)))
+        posterior = Posterior(scheme, x, y)
         if posterior.log_sigma > math.log(10 * LEAST_SCATTER):
             return posterior
         # Rounding can put the readings exactly on a curve, or under Student-t most of them.
-        size = np.exp(np.log(y).mean()) if self.logarithmic else unit
         least = float(np.clip(ROUNDING * (np.ptp(y) or abs(y[0])) / size, LEAST_SCATTER, 1))
         return Posterior(replace(posterior.scheme, least_log_sigma=math.log(least)), x, y)
+
+
+def _last_digit(x: Array, y: Array) -> float:
+    """The step that the readings are rounded to, where it is so coarse that replicates tie; or else zero."""
+    order = np.lexsort((y, x))
+    gaps = np.diff(y[order])[np.diff(x[order]) == 0]
+    if np.count_nonzero(gaps == 0) < 2 or not gaps.any():
+        return 0.0
+    step = float(gaps[gaps > 0].min())
+    steps = (y - y.min()) / step
+    return step if np.abs(steps - steps.round()).max() < 0.01 else 0.0
 
 
 def choose_candidates(x: Array, y: Array, settings: UnivariateSettings) -> list[Candidate]:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from calibrant.core.univariate.model import UnivariateModel
 
 _FLAT, _WEAK = 0.05, 0.005  # probabilities that the curve runs the other way
+_WIDE_RANGE = 20  # the highest standard over the lowest
 _SIGNIFICANT = 0.01
 
 
@@ -130,8 +131,7 @@ def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
     fit, estimator = model.weighted_fit, model.estimator
     if model.doubtful:
         treatment = "count for less" if estimator.robust else "count in full"
-        readings = dict(zip(model.used.names, model.used.y, strict=True))
-        named = [f"{'no. ' * name.isdigit()}{name} (reading {readings[name]:g})" for name in model.doubtful]
+        named = [model.used.describe_one(name) for name in model.doubtful]
         yield (
             f"Doubtful standards, far from the curve that the others give: {listing(named)}. "
             f"They stay in the fit and {treatment}; check them, and leave them out only for a reason."
@@ -151,11 +151,14 @@ def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
             "The runs differ by more than their scatter, and the calibration pools them all. Leave out those "
             "that no longer describe the instrument; the Control tab shows which."
         )
-    if model.settings.method == "ols" and _spread_grows(fit):
-        yield (
-            "The scatter grows with concentration, so these intervals are too wide at the low end and too "
-            "narrow at the top. Use the weighted or the Bayesian method."
-        )
+    if model.settings.method == "ols":
+        grows, levels = _spread_grows(fit), fit.x[fit.x > 0]
+        if grows or (grows is None and levels.size and levels.max() >= _WIDE_RANGE * levels.min()):
+            yield (
+                f"The scatter {'grows' if grows else 'usually grows'} with concentration"
+                f"{'' if grows else ' over so wide a range'}, so these intervals are too wide at the low end "
+                "and too narrow at the top. Use the weighted or the Bayesian method."
+            )
 
 
 def _improves(simple: LeastSquares, fuller: LeastSquares) -> bool:
@@ -177,12 +180,14 @@ def _runs_differ(fit: LeastSquares, runs: tuple[str, ...]) -> bool:
     return bool(fdtrc(pooled.freedom - freedom, freedom, gained * freedom / squares) < _SIGNIFICANT)
 
 
-def _spread_grows(fit: LeastSquares) -> bool:
-    """Goldfeld and Quandt's F test of the upper half of the standards against the lower."""
+def _spread_grows(fit: LeastSquares) -> bool | None:
+    """Goldfeld and Quandt's F test of the standards' upper half against the lower; None if unsure."""
     halves = [fit.x < np.median(fit.x), fit.x > np.median(fit.x)]
     if any(np.unique(fit.x[half]).size < fit.theta.size + (not fit.curve.intercept) for half in halves):
-        return False
+        return None
     low, high = (fit.take(half) for half in halves)
     if min(low.freedom, high.freedom) < 2 or low.exact:
-        return False
-    return bool(fdtrc(high.freedom, low.freedom, high.variance / low.variance) < _SIGNIFICANT)
+        return None
+    if fdtrc(high.freedom, low.freedom, high.variance / low.variance) < _SIGNIFICANT:
+        return True
+    return None if min(low.freedom, high.freedom) < 5 else False

@@ -69,6 +69,12 @@ class Standards(Data):
             runs=tuple(self.runs[i] for i in index) if self.runs else (),
         )
 
+    def describe_one(self, name: str) -> str:
+        """Such as 'no. 15 (2.46 at 3 g/l, Monday)'."""
+        place = self.names.index(name)
+        level = f"{self.y[place]:g} at {self.x[place]:g} {self.x_unit}".strip()
+        return f"{'no. ' * name.isdigit()}{name} ({', '.join([level, *self.runs[place : place + 1]])})"
+
     def describe(self) -> str:
         if not self.x.size:
             return "no standards"

@@ -10,7 +10,6 @@ import numpy as np
 from calibrant.core.data import Column, File, Table
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io import read_table
-from calibrant.core.record import Array
 from calibrant.core.settings import to_text
 from calibrant.core.univariate.columns import Labelled, level_of
 from calibrant.core.univariate.data import Readings, Standards
@@ -104,10 +103,8 @@ def _names(roles: Roles, role: str, kinds: tuple[str, ...]) -> Labelled | None:
     return roles.take(ranked[0], role) if ranked else None
 
 
-def _default_names(x: Array, runs: Sequence[str], places: np.ndarray) -> list[str]:
+def _default_names(places: np.ndarray) -> list[str]:
     """`places` count the table's cells, the empty ones too, so that clearing one renames no other."""
-    if runs:
-        return [f"{run} at {level:g}" for run, level in zip(runs, x, strict=True)]
     return [str(place + 1) for place in places]
 
 
@@ -151,7 +148,7 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     if run:
         runs = np.array(filled_down(run.column.text))[rows].tolist()
     lines = np.subtract(roles.table.lines, roles.table.lines[0])
-    names = _default_names(x[rows], runs, lines[rows] * len(responses) + places)
+    names = _default_names(lines[rows] * len(responses) + places)
     if name:
         names = [name.column.text[row] or fallback for row, fallback in zip(rows, names, strict=True)]
     first = responses[0]
@@ -296,7 +293,7 @@ def _read_wide(roles: Roles) -> dict[str, Any]:
     return {
         "x": x,
         "y": y[rows, places],
-        "names": _unique(_default_names(x, runs, rows * len(levels) + places)),
+        "names": tuple(_default_names(rows * len(levels) + places)),
         "runs": tuple(runs),
         "analyte": roles.analyte or (described and described.analyte) or "concentration",
         "x_unit": units.pop() if units else described.unit if described else "",

@@ -138,7 +138,11 @@ def _surprises(model: UnivariateModel, readings: Array, population: Population, 
     if population.shape == "weak" or model.settings.method != "bayes":
         return False
     alone = model.estimator.unknown(readings, _population(model, 1.0, UnknownSettings()), None)
-    return alone is not None and not 0.005 < alone.above(float(ends[1])) < 0.995
+    if alone is None:
+        return False
+    if population.shape == "uniform" and alone.above(population.low) - alone.above(population.high) < 0.5:
+        return True
+    return not 0.005 < alone.above(float(ends[1])) < 0.995
 
 
 def _explained(model: UnivariateModel, flags: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
@@ -188,5 +192,8 @@ def _mismatches(model: UnivariateModel, data: Readings, settings: UnknownSetting
         yield f"The {ratios} are ratios to an internal standard, and the {plain} do not seem to be."
     if settings.population not in ("weak", "flat") and isinstance(estimator, ClassicalFit):
         yield "The population prior is not used: only the Bayesian method takes one."
+    span, limit = settings.population_range, settings.limit
+    if settings.population == "uniform" and span and limit is not None and not span.low < limit < span.high:
+        yield "The population's range alone settles whether the limit is exceeded. Widen it."
     if settings.weight and not (isinstance(estimator, ClassicalFit) and estimator.weights == "replicates"):
         yield "The weight of a reading is not used: only a fit weighted by replicates takes one."

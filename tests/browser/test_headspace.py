@@ -47,6 +47,12 @@ def test_editing_the_sheet_moves_no_row_and_no_exclusion(user, tmp_path):
     with user.redrawing():
         keys.type("0.198\n", delay=100)
     assert user.status() == clean
+    with user.redrawing():
+        user.page.go_back()
+    assert "4 standards" in user.status()
+    user.press("Show as Python")
+    assert "\n1\t\t" in user.download("edited table.tsv", tmp_path).read_text()
+    user.press("Close")
 
     user.page.locator(".sheet .ag-row[row-index='0'] .ag-cell").first.click()
     with user.redrawing():

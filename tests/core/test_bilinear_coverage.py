@@ -89,6 +89,15 @@ def test_intervals_beside_an_unknown_interferent():
     assert np.mean([np.equal(found.interferents, 1) for found in results]) > 0.97
 
 
+@pytest.mark.parametrize("by", [-0.1, 0.02])
+@pytest.mark.parametrize("foreign", [0, 2])
+def test_a_sample_whose_peaks_alone_have_shifted(by, foreign):
+    moved = (np.array([peak(TIME, 2.2 + by, 0.3), peak(TIME, 2.6 + by, 0.35)]).T * SAMPLE) @ SPECTRA
+    results = list(trials(white, 4, 3, lambda rng: moved - signal(SAMPLE) + interferent(foreign, 3.1, 310)))
+    assert coverage(results) >= 0.9
+    assert all({"peak shift", "unresolved"} & set(flags[0]) for found in results for flags in found.flags)
+
+
 def test_two_interferents_are_counted():
     results = list(trials(white, 20, foreign=lambda rng: interferent() + interferent(3, 1.8, 230)))
     assert coverage(results) >= 0.9

@@ -284,3 +284,11 @@ def test_a_slip_in_a_reference_value_is_named():
     )
     assert not any("Far off" in text for text in fitted(data, method="pls").warnings)
     assert any("Far off in validation: s7 (b " in text for text in fitted(slipped, method="pls").warnings)
+
+
+def test_a_faint_band_among_many_points_is_flagged():
+    x = np.linspace(1100, 2500, 601)
+    model, new = fitted(open_samples(40, x=x), method="pls"), open_samples(20, seed=1, x=x)
+    banded = new.replace(y=new.y + 0.05 * np.exp(-(((x - 1250) / 40) ** 2) / 2))
+    plain, odd = (np.mean(model.predict(data).residual > 1) for data in (new, banded))
+    assert plain <= 0.05 and odd >= 0.95

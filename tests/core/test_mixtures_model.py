@@ -268,3 +268,9 @@ def test_one_bad_sample_stands_out_in_a_batch_that_is_all_flagged(ions):
         f"reference in {samples.names[9]} " in text for text in check_references(found, slipped).warnings
     )
     assert not any("residual of" in text for text in model.predict(samples).warnings)
+
+
+def test_a_pure_spectrum_of_mere_noise_is_refused():
+    y = PURE.y * [[0], [1], [1]] + np.random.default_rng(0).normal(0, 1e-3, PURE.y.shape)
+    with pytest.raises(InputError, match="noise aside"):
+        fit(PURE.replace(y=y), OPEN)

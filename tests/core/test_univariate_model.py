@@ -128,7 +128,7 @@ def test_log_normal_errors_stay_smooth_far_below_the_standards():
         ("trace-lead", {"method": "ols"}, "scatter grows"),
         ("headspace-daily", {"method": "wls"}, "runs differ"),
         ("headspace-area", {"origin": True}, "show an offset"),
-        ("headspace-area-outliers", {}, "1 p.m. at 0.8"),
+        ("headspace-area-outliers", {}, "at 0.8 g/l, 1 p.m."),
         ("headspace-height", {"prior": "paper"}, "conflicts with the standards on the slope"),
         ("headspace-area", {"prior": "ranges", "prior_offset": "0.1:0.12"}, "on the offset"),
         ("headspace-area", {"prior": "ranges", "prior_scatter": "10:20"}, "on the scatter"),
@@ -188,7 +188,7 @@ def test_an_earlier_calibration_that_does_not_suit_is_caught():
 
 def test_standards_left_out_do_not_count():
     data = example("headspace-area")
-    model = fitted(data, exclude=["1 p.m. at 3"], exclude_runs=["9 a.m."])
+    model = fitted(data, exclude=["15"], exclude_runs=["9 a.m."])
     assert answer(model, 1.5) == answer(fitted(data.take(np.arange(5, 14))), 1.5)
 
 
@@ -254,7 +254,7 @@ def test_typed_readings():
         {},
         {"method": "wls"},
         {"prior": "paper"},
-        {"prior": "ranges", "prior_slope": "1:1.1", "exclude": "9 a.m. at 2"},
+        {"prior": "ranges", "prior_slope": "1:1.1", "exclude": "4"},
     ],
 )
 def test_a_saved_model_gives_the_same_numbers(settings):
@@ -301,3 +301,23 @@ def test_a_flat_population_that_drags_a_result_away_is_flagged():
 def test_standards_far_from_a_blank_give_no_detection_limit(method):
     model = fitted((np.linspace(99, 101, 6), [297.03, 298.15, 299.44, 300.58, 301.85, 302.97]), method=method)
     assert model.limits.detection is None and answer(model, 300.0).flags == ()
+
+
+def test_ols_over_decades_is_warned_of_even_with_too_few_standards_for_a_test():
+    x = np.array([1, 2, 5, 10, 20, 50.0])
+    y = x * [1.02, 0.97, 1.01, 0.99, 1.03, 0.98]
+    assert warned(fitted((x, y), method="ols"), "usually grows")
+    assert not warned(fitted((x + 10, y + 10), method="ols"), "grows")
+
+
+def test_a_uniform_population_does_not_make_a_high_sample_compliant_in_silence():
+    x = np.array([1.0, 2, 4, 6, 8, 10])
+    model = fitted((x, x + 0.1 * np.random.default_rng(1).normal(size=6)))
+    found = predicted(model, 6.2, population="uniform", population_range="2:6", limit=6)
+    assert "outside the population" in found.flags[0][0] and "Widen it" in found.warnings[0]
+
+
+def test_replicates_that_tie_by_rounding_leave_the_rounding_in_the_interval():
+    x = np.repeat([1.0, 2, 3, 4, 5], 5)
+    found = answer(fitted((x, x / 10 + 0.01 * np.isin(np.arange(25), [7, 21]))), 0.3)
+    assert found.lower < 2.95 and found.upper > 3.05

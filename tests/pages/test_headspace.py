@@ -169,7 +169,7 @@ def test_demo_outlier(show):
     assert abs(bayes - 1) < 0.01
     assert abs(ols - 1) > 0.05
     assert "Student-t" in shown.headline.detail
-    assert "1 p.m. at 3 (reading 2.4601)." in shown.notices
+    assert "no. 15 (2.4601 at 3 g/l, 1 p.m.)." in shown.notices
     assert example("headspace-slip").y[-1] == pytest.approx(0.8 * example("headspace-area").y[-1], abs=1e-4)
 
 

@@ -11,8 +11,10 @@ from calibrant.core.io.instruments.mat_file import variables
 from calibrant.core.io.notes import NoDataError, Notes
 from calibrant.core.io.scans import Floats, Scans, counted, is_monotonic, is_spectral
 from calibrant.core.io.titles import axis_name_in, means_axis, means_bookkeeping, x_unit_in
+from calibrant.core.wording import listing
 
 _MOST_ANALYTES = 12
+_REFERENCE_NAME = r"(.*\.)?([yc]$|[yc]_|conc|ref|prop)"
 
 
 def read(content: bytes, notes: Notes) -> list[Scans]:
@@ -103,6 +105,7 @@ def _texts(value: Any) -> list[str]:
 
 def _references(others: dict[str, Any], samples: int, notes: Notes) -> dict[str, Floats]:
     references: dict[str, Floats] = {}
+    guessed: list[str] = []
     for name, value in others.items():
         if not isinstance(value, dict | np.ndarray) or _is_axis_name(name) or means_bookkeeping(name):
             continue
@@ -111,10 +114,17 @@ def _references(others: dict[str, Any], samples: int, notes: Notes) -> dict[str,
             titles = _texts(_mode(value, "label", 1)) if isinstance(value, dict) else []
             if len(titles) != table.shape[1]:
                 titles = [f"{name} {n + 1}" for n in range(table.shape[1])] if table.shape[1] > 1 else [name]
-            references |= dict(zip(titles, table.T, strict=True))
+            if name not in notes.options.ignore_columns:
+                references |= dict(zip(titles, table.T, strict=True))
+                guessed += [] if re.match(_REFERENCE_NAME, name, re.IGNORECASE) else [name]
     notes.offer("reference_columns", references)
     if wanted := notes.options.reference_columns:
         references = {name: values for name, values in references.items() if name in wanted}
+    elif guessed:
+        notes.offer("ignore_columns", guessed)
+        notes.warn(
+            f"Taken for reference values, by size alone: {listing(guessed)}. If not, set ignore_columns."
+        )
     notes.roles |= dict.fromkeys(references, "reference value")
     return references
 
