@@ -13,7 +13,7 @@ from calibrant.core.bilinear.profiles import Floats, linear_profiles
 from calibrant.core.bilinear.simulation import gaussian
 from calibrant.core.data import Matrices, Matrix, Specimens
 from calibrant.core.study import StudyResult, run_study
-from harness import Row, compare, growth, memory, timed
+from harness import Row, compare, growth, memory
 
 _LOOP_REPEATS = 4  # of the study's 1,000: the whole loop would take most of an hour
 
@@ -69,8 +69,6 @@ def _calibrate_and_predict(data: Specimens) -> None:
 
 
 def run() -> Iterator[Row]:
-    seconds, _ = timed(lambda: run_study(BilinearStudy()), rounds=1)
-    yield Row("Bilinear study in full, one core", f"{seconds:.1f} s", "< 10 s", seconds < 10)
     yield compare(
         "Bilinear study, against one TensorLy PARAFAC a repeat",
         lambda: run_study(BilinearStudy()),

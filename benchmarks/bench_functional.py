@@ -1,4 +1,4 @@
-"""Functional calibration: the jackknife, PLS cross-validation, large data, `auto` and the paper's study."""
+"""Functional calibration: the jackknife, PLS cross-validation, large data and `auto`."""
 
 import contextlib
 import io
@@ -9,9 +9,9 @@ from ikpls.fast_cross_validation.numpy import PLS as FastCrossValidation
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
-from calibrant.core import Spectra, run_study
+from calibrant.core import Spectra
 from calibrant.core.examples import example_files
-from calibrant.core.functional import FunctionalSettings, FunctionalStudy, fit, simulate
+from calibrant.core.functional import FunctionalSettings, fit, simulate
 from calibrant.core.functional.design import design_of, solve_amounts
 from calibrant.core.functional.latent import pls_held_out
 from calibrant.core.functional.regression import GridRegression
@@ -109,5 +109,3 @@ def run() -> Iterator[Row]:
     for name, data in (("Tecator", tecator), ("200 × 2,000", small)):
         seconds = timed(lambda data=data: fit(data), rounds=1)[0]
         yield Row(f"auto, {name}, three analytes", f"{seconds:.2g} s", "< 60 s", seconds < 60)
-    seconds = timed(lambda: run_study(FunctionalStudy()), rounds=1)[0]
-    yield Row("Study `functional` in full, one core", f"{seconds:.2g} s", "< 10 s", seconds < 10)

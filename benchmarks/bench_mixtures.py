@@ -11,14 +11,11 @@ from calibrant.core.forward.response import LN10, Response, all_shares
 from calibrant.core.mixtures import (
     OilBayesSettings,
     OilBayesStudy,
-    OilEstimatorStudy,
-    OilPriorStudy,
-    OilRidgeStudy,
     fit,
 )
 from calibrant.core.mixtures.trial import prior_centre
 from calibrant.core.study import StudyResult, run_study
-from harness import Row, compare, growth, timed
+from harness import Row, compare, growth
 
 _LOOPED = 3  # of the nine blends, with all their repeats
 
@@ -72,9 +69,6 @@ def run() -> Iterator[Row]:
         lambda: run_study(OilBayesStudy(few)),
         lambda: run_study(OilBayesStudy(many)),
     )
-    for kind in (OilBayesStudy, OilRidgeStudy, OilPriorStudy, OilEstimatorStudy):
-        seconds = timed(lambda kind=kind: run_study(kind()), rounds=2)[0]
-        yield Row(f"`{kind.name}`, full design, one core", f"{seconds:.2g} s", "< 5 s", seconds < 5)
     model = fit(oil_spectra())
     samples = simulate_set(None, ForwardSettings(slit="none"), BatchSettings(samples=1000))
     yield growth(

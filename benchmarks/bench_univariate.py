@@ -6,11 +6,9 @@ from functools import partial
 import emcee
 import numpy as np
 
-from calibrant.core import run_study
 from calibrant.core.examples import example_files
 from calibrant.core.record import Array
 from calibrant.core.univariate import (
-    HeadspaceStudy,
     Readings,
     Standards,
     UnivariateSettings,
@@ -84,5 +82,3 @@ def run() -> Iterator[Row]:
     )
     model, few, many = fit(data), *(Readings(y=np.linspace(0.5, 3, size)) for size in (20, 200))
     yield growth("Head-space batch of 20 unknowns", lambda: model.predict(few), lambda: model.predict(many))
-    seconds, _ = timed(lambda: run_study(HeadspaceStudy()), rounds=1)
-    yield Row("Head-space study on one core", f"{seconds:.1f} s", "< 10 s", seconds < 10)

@@ -1,11 +1,16 @@
 """Measures two ways of doing one job side by side. Each `bench_*.py` has a `run()` that yields rows."""
 
 import gc
+import math
 import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+from calibrant.core.wording import number
+
+_SECONDS = 8  # for a comparison, unless one turn takes longer
 
 
 @dataclass(frozen=True)
@@ -45,25 +50,28 @@ def compare(
     ours: Callable[[], Any],
     baseline: Callable[[], Any],
     agree: Callable[[Any, Any], bool],
-    target: float | None = None,
+    target: float,
     scale: float = 1.0,
 ) -> Row:
     """How many times faster `ours` is. `scale` is how many times the baseline's work `ours` does."""
-    (our_time, our_answer), (their_time, their_answer) = timed(ours), timed(baseline)
+    our_time, their_time, start = math.inf, math.inf, time.perf_counter()
+    while time.perf_counter() - start < _SECONDS:  # in turns, so that both meet the machine's moods
+        (mine, our_answer), (theirs, their_answer) = timed(ours), timed(baseline)
+        our_time, their_time = min(our_time, mine), min(their_time, theirs)
     if not agree(our_answer, their_answer):
         raise AssertionError(f"{name}: the answers differ")
     ratio = scale * their_time / our_time
-    detail = f"{our_time:.3g} s against {scale * their_time:.3g} s" + (" (scaled)" if scale != 1 else "")
-    if target is None:
-        return Row(name, f"{ratio:.3g}× as fast", detail=detail)
-    return Row(name, f"{ratio:.3g}× as fast", f"≥ {target:.3g}×", ratio >= target, detail)
+    detail = f"{number(our_time, 2)} s against {number(scale * their_time, 2)} s" + " (scaled)" * (scale != 1)
+    if target < 1:
+        return Row(name, f"{1 / ratio:.1f}× as long", f"≤ {1 / target:g}×", ratio >= target, detail)
+    return Row(name, f"{number(ratio, 2)}× as fast", f"≥ {target:g}×", ratio >= target, detail)
 
 
 def growth(name: str, small: Callable[[], Any], tenfold: Callable[[], Any]) -> Row:
     """Time and peak memory at ten times the size."""
     slower = timed(tenfold)[0] / timed(small)[0]
     before, after = peak_megabytes(small), peak_megabytes(tenfold)
-    figure = f"{slower:.2g}× time, {after / before:.2g}× memory"
+    figure = f"{number(slower, 2)}× time, {number(after / before, 2)}× memory"
     return Row(f"{name}, ten times the size", figure, detail=f"peak {before:.3g} MB, then {after:.3g} MB")
 
 
