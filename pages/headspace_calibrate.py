@@ -39,7 +39,7 @@ class Learning(Settings):
 
 def calibrate(view: View) -> Iterator[Block]:
     caption = "Edit any cell. A table pasted into the first cell replaces this one."
-    sheet = Sheet("standards", "Standards", "data", view.typed() or as_cells(view.data()), caption)
+    sheet = Sheet("standards", "Standards", "data", view.typed() or as_cells(view.data()), caption, wide=True)
     try:
         model: UnivariateModel = view.fitted()
     except InputError as error:
@@ -138,7 +138,6 @@ def _posterior(view: View, model: UnivariateModel) -> Iterator[Block]:
         "What a new reading may be",
         figures.response_density_figure(model, view.compute("densities", explore.response_densities, model)),
         "The paper's Figure 1: the density of the response at each concentration.",
-        wide=len(ranking) == 1,
     )
     if len(ranking) > 1:
         yield _candidates(ranking)
