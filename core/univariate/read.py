@@ -10,6 +10,7 @@ import numpy as np
 from calibrant.core.data import Column, File, Table
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io import read_table
+from calibrant.core.io.scans import is_smooth
 from calibrant.core.settings import to_text
 from calibrant.core.univariate.columns import Labelled, level_of
 from calibrant.core.univariate.data import Readings, Standards
@@ -17,6 +18,7 @@ from calibrant.core.univariate.roles import ReadingsOptions, Roles, StandardsOpt
 from calibrant.core.wording import listing, with_unit
 
 _LAYOUTS = dict(list(StandardsOptions.display("layout").choices.items())[1:])
+_AXIS_POINTS = 30
 
 
 def read_standards(files: Sequence[File], options: StandardsOptions | None = None) -> Standards:
@@ -24,7 +26,11 @@ def read_standards(files: Sequence[File], options: StandardsOptions | None = Non
     options = options or StandardsOptions()
     table = read_table(files, options)
     wide = None if options.layout == "long" or options.concentration_column else _as_wide(table, options)
-    values = _read_long(Roles(table, options), options) if wide is None else _read_wide(Roles(wide, options))
+    values = (
+        _read_long(Roles(table, options), options)
+        if wide is None
+        else _read_wide(Roles(wide, options), options)
+    )
     stated = {"x_unit": options.x_unit, "y_unit": options.y_unit}
     return Standards(**values | {name: text for name, text in stated.items() if text})
 
@@ -86,6 +92,18 @@ def _title(name: str, unit: str, role: str, plain: str = "") -> str:
     return with_unit(name if Labelled(column).role == role else plain or role, unit)
 
 
+def _ask_if_spectrum(x: np.ndarray, layout: str, options: StandardsOptions) -> None:
+    """A spectrum's axis would pass for concentrations that no title names."""
+    levels = np.unique(x[np.isfinite(x)])
+    if options.layout == "auto" and levels.size >= _AXIS_POINTS and is_smooth(levels):
+        raise AmbiguousInputError(
+            f"The {levels.size:,} steps from {levels[0]:g} to {levels[-1]:g} look like the axis of a "
+            "spectrum, and this calibration takes one response for each standard. Are they concentrations?",
+            "layout",
+            {layout: "Yes, they are concentrations"},
+        )
+
+
 def _stated_responses(roles: Roles) -> list[Labelled]:
     return [
         roles.take(roles.named(title, "response_columns"), "response")
@@ -123,6 +141,8 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     run, name = roles.stated("run_column", "run"), roles.stated("name_column", "name")
     own = roles.choose_analyte()
     concentration = concentration or _find_concentration(roles, bool(responses))
+    if concentration.role != "concentration" and not options.concentration_column:
+        _ask_if_spectrum(concentration.column.values, "long", options)
     responses = responses or roles.responses()
     internal = internal or roles.internal_standard(responses)
     if not options.run_column:
@@ -266,7 +286,7 @@ def _as_wide(table: Table, options: StandardsOptions) -> Table | None:
     return Table(columns=tuple(lifted), lines=table.lines[1:], reading=table.reading)
 
 
-def _read_wide(roles: Roles) -> dict[str, Any]:
+def _read_wide(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     levels = {item: level for item in roles.free if (level := level_of(item.title))}
     units = {unit for _, unit in levels.values() if unit}
     if len(levels) < 2:
@@ -275,6 +295,8 @@ def _read_wide(roles: Roles) -> dict[str, Any]:
         )
     if len(units) > 1:
         raise InputError(f"The concentrations are in several units: {', '.join(sorted(units))}. Use one.")
+    if not units:
+        _ask_if_spectrum(np.array([level for level, _ in levels.values()]), "wide", options)
     y = np.column_stack([roles.numbers(roles.take(item, "responses at this level")) for item in levels])
     corner = roles.take(roles.free[0], "run") if roles.free else None
     labels = filled_down(corner.column.text) if corner else [f"run {row + 1}" for row in range(len(y))]

@@ -282,3 +282,17 @@ def test_a_sheet_with_a_single_sample_is_not_passed_over_in_silence():
 
 def test_clearing_a_reading_renames_no_other():
     assert standards("conc,area\n1,10\n2,\n3,30\n4,41").names == ("1", "3", "4")
+
+
+@pytest.mark.parametrize("layout", ["long", "wide"])
+def test_a_spectrum_is_not_taken_for_standards_unasked(layout):
+    axis, signal = [str(400 + 2 * i) for i in range(40)], [f"{0.1 + i / 97:.6f}" for i in range(40)]
+    rows = zip(axis, signal, strict=True) if layout == "long" else [["sample", *axis], ["a", *signal]]
+    text = "\n".join(map(",".join, rows))
+    with pytest.raises(AmbiguousInputError, match=f"axis of a spectrum.*layout={layout}"):
+        standards(text)
+    assert standards(text, layout=layout).x.tolist() == list(range(400, 480, 2))
+
+
+def test_many_even_levels_need_no_question_under_a_title():
+    assert standards("conc,area\n" + "".join(f"{i},{3 * i + 0.1}\n" for i in range(40))).x.size == 40
