@@ -31,13 +31,13 @@ def create_app(config: Config | None = None) -> Dash:
     from calibrant.pages import all_pages, home
     from calibrant.services.config import Config
     from calibrant.services.hub import Services
-    from calibrant.services.pool import one_blas_thread
+    from calibrant.services.pool import prepare_to_compute
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("calibrant").setLevel(logging.INFO)
     config = config or Config.from_environment()
     services, pages, prefix = Services(config), all_pages(), config.url_prefix
-    one_blas_thread()
+    prepare_to_compute()
     server = make_server(services, {page.slug for page in pages}, lambda: app.csp_hashes())
     server.register_blueprint(workbench_routes(pages, services), url_prefix=prefix.rstrip("/"))
     app = dash.Dash(

@@ -20,7 +20,7 @@ from redis import Redis, RedisError
 from calibrant.services.cache import REDIS_DOWN, REDIS_TIMEOUTS
 from calibrant.services.faults import ServiceError
 from calibrant.services.messages import run_chunk
-from calibrant.services.pool import CHUNK_DEADLINE_SECONDS, Reply, one_blas_thread
+from calibrant.services.pool import CHUNK_DEADLINE_SECONDS, Reply, prepare_to_compute
 
 _TASK = "calibrant.run_chunk"
 _WORKERS = "calibrant:workers"  # a set; each member is also a key that expires unless its worker renews it
@@ -98,7 +98,7 @@ class CeleryPool:
 
 def run_worker(url: str, processes: int) -> None:
     """Serve chunks until stopped."""
-    one_blas_thread()
+    prepare_to_compute()
     celery, redis = _connect(url)
     name = f"calibrant:worker:{uuid.uuid4().hex}"
 

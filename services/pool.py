@@ -16,6 +16,7 @@ Reply = Future[dict[str, str]]
 """Gives what `run_chunk` answered, or raises if the worker was lost."""
 
 CHUNK_DEADLINE_SECONDS = 120
+_REUSED_BYTES = 8_000_000
 
 
 class Pool(Protocol):
@@ -31,10 +32,13 @@ class Pool(Protocol):
         """Give up on all running chunks and free what they hold."""
 
 
-def one_blas_thread() -> None:
-    """Workers already fill the cores, and the order of a sum must not depend on their number."""
+def prepare_to_compute() -> None:
+    """Once in each process that fits or simulates."""
+    # Workers already fill the cores, and the order of a sum must not depend on their number.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
     threadpool_limits(1)
+    # Once glibc has freed a block this large, it reuses smaller ones instead of mapping each array anew.
+    bytes(_REUSED_BYTES)
 
 
 class LocalPool:
@@ -69,7 +73,7 @@ class LocalPool:
 
 
 def _start_worker() -> None:
-    one_blas_thread()
+    prepare_to_compute()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     if hasattr(os, "nice"):
         os.nice(5)  # pages stay quick while a study runs

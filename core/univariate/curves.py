@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import lambertw
@@ -94,7 +95,7 @@ class Polynomial(Curve):
         start, width = (x.min(), np.ptp(x)) if intercept else (0.0, x[np.abs(x).argmax()])
         return cls(degree, intercept, float(start), float(width), float(np.abs(y).max()), logarithmic)
 
-    @property
+    @cached_property
     def powers(self) -> np.ndarray:
         return np.arange(0 if self.intercept else 1, self.degree + 1)
 
@@ -116,7 +117,9 @@ class Polynomial(Curve):
         return self.design(x)
 
     def possible(self, theta: Array, x: Array) -> np.ndarray:
-        return (self.response(theta, x).min(axis=1) > 0) | self.linear
+        if self.linear:
+            return np.ones(len(theta), dtype=bool)
+        return (self.design(x).T @ theta.T).min(axis=0) > 0
 
     def gradient(self, theta: Array, x: Array) -> Array:
         design = self.design(x)

@@ -88,8 +88,10 @@ def parameter_posterior(model: UnivariateModel) -> Surface:
     steps = np.linspace(0, 1, 31)
     grid = (np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) - centre) @ whiten
     grid, points = grid.astype(np.float32), points.astype(np.float32)  # three times as fast, and only drawn
-    squared = (grid**2).sum(axis=1)[:, None] + (points**2).sum(axis=1) - 2 * grid @ points.T
-    density = np.exp(-np.minimum(squared, 60) / 2).sum(axis=1, dtype=float)
+    exponent = grid @ points.T
+    exponent -= (grid**2).sum(axis=1)[:, None] / 2
+    exponent -= (points**2).sum(axis=1) / 2
+    density = np.exp(exponent.clip(-30, 0, out=exponent), out=exponent).sum(axis=1).astype(float)
     ordered = np.sort(density)
     outside = np.interp(density, ordered, np.cumsum(ordered) / ordered.sum())
     x, y = ends[:, :1] + np.diff(ends) * steps

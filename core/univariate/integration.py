@@ -91,13 +91,13 @@ def _least_squares(columns: Array) -> tuple[Array, Array]:
     triangular roots of their covariances.
     """
     size, problems, rows = columns.shape[0] - 1, *columns.shape[1:]
-    record = np.broadcast_to(np.eye(size + 1, size)[:, None], (size + 1, problems, size))
-    work = np.concatenate([columns, record], axis=2)
+    work = np.empty((size + 1, rows + size, problems))  # the long axis last, where numpy is quickest
+    work[:, :rows], work[:, rows:] = columns.mT, np.eye(size + 1, size)[:, :, None]
     for j in range(size):
-        products = np.einsum("kn,jkn->jk", work[j, :, :rows], work[j:, :, :rows])
-        work[j + 1 :] -= (products[1:] / products[0])[:, :, None] * work[j]
-        work[j] /= np.sqrt(products[0])[:, None]
-    return -work[size, :, rows:], work[:size, :, rows:].transpose(1, 2, 0)
+        products = np.einsum("nk,jnk->jk", work[j, :rows], work[j:, :rows])
+        work[j + 1 :] -= (products[1:] / products[0])[:, None] * work[j]
+        work[j] /= np.sqrt(products[0])
+    return -work[size, rows:].T, work[:size, rows:].T
 
 
 def _log_determinant(root: Array) -> Array:

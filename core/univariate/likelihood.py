@@ -19,7 +19,8 @@ def log_sum(values: Array, axis: int | None = None) -> Array:
     """ln Σ exp. Several times quicker than scipy's `logsumexp` on arrays this small."""
     peak = values.max(axis=axis, keepdims=True)
     # The floor keeps `exp` out of its slow underflow path.
-    total = np.exp(np.maximum(values - peak, -60.0)).sum(axis=axis)
+    below = values - peak
+    total = np.exp(below.clip(-60.0, 0.0, out=below), out=below).sum(axis=axis)
     return np.log(total) + peak.squeeze(axis)
 
 

@@ -91,7 +91,7 @@ class Posterior:
     def reading_variance(self, x: Array) -> Array:
         """Of one reading, on the error scale."""
         variance = self.noise.variance(np.array([self.log_sigma]), np.array([self.log_knee]), x)[0]
-        return np.broadcast_to(variance, x.shape)
+        return np.full(x.shape, variance)
 
     def curve_variance(self, x: Array) -> Array:
         """Of the curve's response."""

@@ -28,8 +28,8 @@ class Prior:
     noise: tuple[float, float] | None = None  # the mean and standard deviation of ln(sigma)
 
     def spreads(self, log_sigma: Array) -> Array:
-        """(nodes, parameters)."""
-        return np.broadcast_to(self.spread, (log_sigma.size, self.spread.size))
+        """(nodes or 1, parameters)."""
+        return self.spread[None]
 
     def log_noise_density(self, log_sigma: Array) -> Array:
         if self.noise is None:
@@ -39,8 +39,9 @@ class Prior:
 
     def log_density(self, theta: Array, log_sigma: Array) -> Array:
         spreads = self.spreads(log_sigma)
-        terms = ((theta @ self.rows.T - self.centre) / spreads) ** 2 / 2 + np.log(spreads) + LOG_2PI / 2
-        return np.linalg.slogdet(self.rows)[1] - terms.sum(axis=1) + self.log_noise_density(log_sigma)
+        deviations = (theta @ self.rows.T - self.centre) / spreads
+        scale = np.linalg.slogdet(self.rows)[1] - (np.log(spreads) + LOG_2PI / 2).sum(axis=1)
+        return scale - np.einsum("ki,ki->k", deviations, deviations) / 2 + self.log_noise_density(log_sigma)
 
 
 class PaperPrior(Prior):
