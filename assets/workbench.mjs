@@ -38,11 +38,12 @@ function load(text) {
   ask({ query: Object.fromEntries(new URLSearchParams(text)), action: "open" });
 }
 
+const onlyChanges = (step) => Boolean(step) && Object.keys(step).join() === "changes";
+
 // A step has any of: changes, action, sheet, query (replaces all), milestone.
 export function ask(step) {
   if (!page) return;
   const last = page.queue.at(-1);
-  const onlyChanges = (item) => item && Object.keys(item).join() === "changes";
   if (onlyChanges(last) && onlyChanges(step)) Object.assign(last.changes, step.changes);
   else page.queue.push(step);
   work(page);
@@ -70,6 +71,7 @@ async function work(mine) {
       Object.assign(mine, { query: reply.query, shown: reply.shown, failed: false });
       remember(step.milestone || MILESTONES.has(step.action));
       await applyUpdates(reply.updates, mine.touched);
+      if (reply.paused && mine === page) ask({ changes: {} }); // merges with a move that is waiting
       state = reply.running ? "running" : "ready";
     } catch (error) {
       if (mine !== page) return;
@@ -96,7 +98,8 @@ async function exchange(mine, step) {
   }
   mine.touched = new Set();
   const unfolded = [...document.querySelectorAll("details[open][data-fold]")].map((fold) => fold.dataset.fold);
-  const body = JSON.stringify({ query: mine.query, shown: mine.shown, unfolded, ...step });
+  const moved = onlyChanges(step) && Object.keys(step.changes).length > 0;
+  const body = JSON.stringify({ query: mine.query, shown: mine.shown, unfolded, may_pause: moved, ...step });
   return (await post(pageUrl("redraw"), body)).json();
 }
 

@@ -94,4 +94,9 @@ class Actions:
     text: str = ""
 
 
-Block = Headline | Notice | Facts | Plot | Table | Sheet | Actions
+@dataclass(frozen=True)
+class Pause:
+    """While a control moves, what precedes it is drawn before the rest is computed. No notice may follow."""
+
+
+Block = Headline | Notice | Facts | Plot | Table | Sheet | Actions | Pause

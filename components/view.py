@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from calibrant.components.blocks import Block
+from calibrant.components.blocks import Block, Pause
 from calibrant.components.page import MODEL, Condition, Form, Page, Slot, Tab
 from calibrant.components.script import Script
 from calibrant.core.calibration import Model
@@ -56,6 +56,7 @@ class Outcome:
     blocks: list[Block] = field(default_factory=list)
     error: InputError | None = None
     pending: Progress | None = None
+    paused: bool = False
 
 
 class View:
@@ -168,11 +169,16 @@ class View:
     def tab(self) -> Tab:
         return next((tab for tab in self.page.tabs if tab.name == self.query.get("tab")), self.page.tabs[0])
 
-    def show(self, tab: Tab | None = None) -> Outcome:
+    def show(self, tab: Tab | None = None, enough: Callable[[list[Block]], bool] | None = None) -> Outcome:
+        """It ends at a `Pause` if the blocks so far are `enough`."""
         outcome = Outcome()
         try:
             for block in (tab or self.tab).show(self):
-                outcome.blocks.append(block)
+                if not isinstance(block, Pause):
+                    outcome.blocks.append(block)
+                elif enough and enough(outcome.blocks):
+                    outcome.paused = True
+                    break
         except StudyPendingError as pending:
             outcome.pending = pending.progress
         except InputError as error:

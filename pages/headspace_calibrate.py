@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from calibrant.components.blocks import Block, Facts, Headline, Plot, Sheet, Table
+from calibrant.components.blocks import Block, Facts, Headline, Pause, Plot, Sheet, Table
 from calibrant.components.figures import univariate as figures
 from calibrant.components.results import notices
 from calibrant.components.view import View
@@ -68,6 +68,7 @@ def calibrate(view: View) -> Iterator[Block]:
         on_click="exclude",
     )
     yield sheet
+    yield Pause()
     if bayesian:
         yield from _posterior(view, model)
     yield _comparison(model, view.compute("classical", explore.classical_models, model))

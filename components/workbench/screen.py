@@ -1,5 +1,7 @@
 """A page's frame, and the answer to each request from it: a query in, patches out."""
 
+from collections.abc import Sequence
+from functools import partial
 from importlib import resources
 from typing import Any
 
@@ -7,6 +9,7 @@ import dash_mantine_components as dmc
 from dash import dcc, html
 from pydantic import BaseModel
 
+from calibrant.components.blocks import Block
 from calibrant.components.page import Page
 from calibrant.components.view import NothingYetError, Outcome, View
 from calibrant.components.workbench import status
@@ -27,6 +30,7 @@ class Request(BaseModel):
     changes: dict[str, str] = {}
     action: str = ""  # open, run, cancel, reset, use, close or delete
     sheet: tuple[str, str, bool] | None = None  # a slot, its sheet's table, and whether that is all new
+    may_pause: bool = False  # it will ask again for what is left out
     unfolded: list[str] = []
     shown: dict[str, dict[str, str]] = {}
 
@@ -82,17 +86,19 @@ def answer(page: Page, services: Services, visitor: str, request: Request) -> di
     query = after(View(page, query, services, visitor), request.changes, request.action)
     view = View(page, query, services, visitor, request.action)
     method = method_text(page) if query.get("tab") == METHOD_TAB else ""
-    outcome = Outcome() if method else view.show()
+    patches, tab = Patches(request.shown), METHOD_TAB if method else view.tab.name
+    same_tab = request.shown.get("body", {}).get("tab") == tab
+    may_pause = request.may_pause and same_tab and not query.get(DIALOG)
+    enough = partial(_screen_has_more, patches) if may_pause else None
+    outcome = Outcome() if method else view.show(enough=enough)
     script = view.script.text() if query.get(DIALOG) == "python" else ""
 
-    patches = Patches(request.shown)
-    tab = METHOD_TAB if method else view.tab.name
     if method:
         article = dcc.Markdown(method, mathjax=True, link_target="_blank", className="method")
         patches.draw("body", html.Div([article], id="body", className="body"))
         patches.draw("status", *(html.Div([], id=name) for name in ("demo", "status", "notices")))
     else:
-        _draw_results(patches, view, outcome, same_tab=request.shown.get("body", {}).get("tab") == tab)
+        _draw_results(patches, view, outcome, same_tab)
     patches.shown["body"]["tab"] = tab
 
     problems = outcome.error.problems if isinstance(outcome.error, SettingsError) else {}
@@ -104,8 +110,13 @@ def answer(page: Page, services: Services, visitor: str, request: Request) -> di
         html.Div(controls, id="panel", hidden=not controls),
         dmc.Modal(content, id="dialog", title=title, opened=bool(title)),
     )
-    running = outcome.pending is not None and outcome.pending.state == "running"
-    return {"query": query, "updates": patches.updates, "shown": patches.shown, "running": running}
+    return {
+        "query": query,
+        "updates": patches.updates,
+        "shown": patches.shown,
+        "running": outcome.pending is not None and outcome.pending.state == "running",
+        "paused": outcome.paused,
+    }
 
 
 def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool) -> None:
@@ -122,9 +133,10 @@ def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool
         html.Div(status.headline(view, outcome, stale), id="status"),
         html.Div(notices, id="notices"),
     )
-    if stale:
+    if stale or outcome.paused:
         patches.draw("body", *parts, keep=True)
-        patches.set("body", "body", "className", "body stale")
+        if stale:
+            patches.set("body", "body", "className", "body stale")
         return
     if view.page.calibration and view.tab.name == "calibrate" and not stopped:
         onward = button("Predict with it", "primary", set={"tab": "predict"})
@@ -132,10 +144,11 @@ def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool
     patches.draw("body", html.Div(parts, id="body", className="body"))
 
 
-def _screen_has_more(patches: Patches, blocks: list[BodyBlock]) -> bool:
+def _screen_has_more(patches: Patches, blocks: Sequence[Block]) -> bool:
     """Whether these blocks are all on screen, and other results besides."""
     names = (key.removesuffix(" className") for key in patches.shown["body"] if key.endswith(" className"))
-    return {name for name in names if name != "body"} > set(map(block_id, blocks))
+    wanted = {block_id(block) for block in blocks if isinstance(block, BodyBlock)}
+    return {name for name in names if name != "body"} > wanted
 
 
 def _tabs(page: Page, current: str) -> list[Any]:

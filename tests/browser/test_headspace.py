@@ -58,3 +58,12 @@ def test_editing_the_sheet_moves_no_row_and_no_exclusion(user, tmp_path):
     with user.redrawing():
         user.page.evaluate(PASTE, STANDARDS.replace(";", "\t"))
     assert "6 standards" in user.status() and "exclude" not in user.query()
+
+
+def test_the_results_below_the_sheet_follow_a_control_too(user):
+    user.open("/headspace")
+    before = user.table("classical")
+    user.choose("exclude", "4")
+    moved = user.table("classical")
+    user.open("/headspace?exclude=4")
+    assert before != moved == user.table("classical")

@@ -79,3 +79,18 @@ def test_the_calibrations_warnings_go_with_its_predictions_once(services):
         )
     )
     assert reply.count(b"Doubtful standards") == 1
+
+
+def test_a_paused_redraw_and_the_next_leave_what_a_whole_one_would(services):
+    def ask(earlier, **step):
+        request = Request(query=earlier["query"], shown=earlier["shown"], **step)
+        return answer(headspace.PAGE, services, "tester", request)
+
+    opened = ask({"query": {}, "shown": {}}, may_pause=True)
+    assert not opened["paused"]
+    first = ask(opened, changes={"exclude": "3"}, may_pause=True)
+    sent = to_json(first["updates"])
+    assert first["paused"] and b'"curve"' in sent and b'"posterior"' not in sent
+    assert ask(first)["shown"] == ask(opened, changes={"exclude": "3"})["shown"]
+    # A new plot has no place on screen yet, so the whole tab is drawn.
+    assert not ask(opened, changes={"stepwise": "true"}, may_pause=True)["paused"]
