@@ -10,6 +10,7 @@ import numpy as np
 from calibrant.core.data import Column, File, Table
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io import read_table
+from calibrant.core.io.cells.text import fold
 from calibrant.core.io.scans import is_smooth
 from calibrant.core.settings import to_text
 from calibrant.core.univariate.columns import Labelled, level_of
@@ -56,6 +57,10 @@ def read_readings(files: Sequence[File], options: ReadingsOptions | None = None)
     roles.skip(own & (written & np.isnan(y)).any(axis=1), "where a reading is no number")
     if name and not name.role and len(set(labels)) < len(labels):
         roles.warnings.append(f"Rows with the same {name.title!r} are taken for replicates of one sample.")
+    if alike := _nearly_equal([label for label, wanted in zip(labels, own, strict=True) if wanted]):
+        roles.warnings.append(
+            f"{listing(alike)} are taken for different samples. Spell the names of replicates alike."
+        )
     kept = np.isfinite(y)
     kept[:, 0] |= ~kept.any(axis=1) & (
         written.any(axis=1) | np.array([bool(name and text) for text in labels])
@@ -119,6 +124,13 @@ def _names(roles: Roles, role: str, kinds: tuple[str, ...]) -> Labelled | None:
         key=lambda item: ("sample" not in item.words, "name" not in item.words, not item.role, item.numeric),
     )
     return roles.take(ranked[0], role) if ranked else None
+
+
+def _nearly_equal(names: Sequence[str]) -> list[str]:
+    """Those that differ from another only in case, accents, spaces or a full stop at the end."""
+    plain = {name: fold(name).replace(" ", "").rstrip(".") for name in names if name}
+    spellings = Counter(plain.values())
+    return [repr(name) for name, key in plain.items() if spellings[key] > 1]
 
 
 def _default_names(places: np.ndarray) -> list[str]:

@@ -296,3 +296,11 @@ def test_a_spectrum_is_not_taken_for_standards_unasked(layout):
 
 def test_many_even_levels_need_no_question_under_a_title():
     assert standards("conc,area\n" + "".join(f"{i},{3 * i + 0.1}\n" for i in range(40))).x.size == 40
+
+
+@pytest.mark.parametrize("other", ["WELL A", "Well A.", "WellA", "Wéll A"])
+def test_names_that_nearly_agree_stay_apart_with_a_warning(other):
+    found = readings(f"sample,response\nWell A,0.5\n{other},0.51\n1.1,0.3\n11,0.4\n")
+    assert len(found.samples()) == 4
+    (warning,) = found.reading.warnings
+    assert repr(other) in warning and "'11'" not in warning
