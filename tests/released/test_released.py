@@ -61,3 +61,10 @@ def test_a_released_link_means_what_it_did(look, path):
 def test_released_names_are_still_exported(module):
     package = importlib.import_module(module)
     assert set(NAMES["exports"][module].split()) <= set(package.__all__) <= set(dir(package))
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("scripts-*/*.txt")), ids=lambda path: path.stem)
+def test_a_released_script_still_runs(path, capsys):
+    """Each is what "Show as Python" wrote on a tab or a demonstration."""
+    exec(compile(path.read_text(), path.name, "exec"), {})
+    assert capsys.readouterr().out.strip()
