@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench browser
+.PHONY: run test lint bench accuracy browser
 
 run: .venv/run.stamp
 	$(BIN)/calibrant serve
@@ -19,6 +19,9 @@ lint: .venv/dev.stamp
 
 bench: .venv/dev.stamp browser
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+accuracy: .venv/dev.stamp
+	$(BIN)/python benchmarks/accuracy.py $(ARGS)
 
 # A Chromium on the PATH will do. Otherwise root gets Debian's, and anyone else Playwright's.
 browser: .venv/dev.stamp

@@ -85,7 +85,7 @@ class Demo:
 
 @dataclass(frozen=True, eq=False)
 class Page:
-    """The Method tab is added from `pages/methods/<path>.md`.
+    """The Method tab is added from `method.md` in the page's package.
 
     A page with a `calibration` has the slots "data" and "unknowns" and the tabs "calibrate" and "predict".
     The workbench adds the model's download, and a picker on the Predict tab for a saved model.

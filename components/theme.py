@@ -1,5 +1,9 @@
 """Colours. Each is colour-blind safe (after Okabe and Ito, and Tol) and legible on light and dark."""
 
+from typing import Any
+
+from calibrant.core.methods import Method
+
 BLUE, ORANGE, GREEN, PINK, SKY = "#2a7fc1", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"
 RED, OLIVE, PURPLE, TEAL, BROWN = "#d55e00", "#999933", "#8f6fd6", "#44aa99", "#a9744f"
 GREY = "#868e96"
@@ -20,6 +24,10 @@ _METHODS = {
     BROWN: ("pcr",),
 }
 METHOD_COLOURS = {method: colour for colour, methods in _METHODS.items() for method in methods}
+
+
+def method_colour(method: Method[Any]) -> str:
+    return PALETTE[method.colour]
 
 
 def analyte_colour(position: int) -> str:

@@ -25,6 +25,11 @@ class Model(Record):
     data_summary: str
     warnings: tuple[str, ...] = ()
 
+    @classmethod
+    def from_format_1(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """The fields of a model file of format 1 as today's, such that it predicts what it did."""
+        return fields
+
     @abstractmethod
     def predict(self, data: Any, settings: Any = None) -> Predictions: ...
 

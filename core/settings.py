@@ -4,13 +4,13 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationError
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.record import Record
@@ -50,6 +50,17 @@ def setting(default: Any, label: str, help: str, **details: Any) -> Any:
     info = Field(default, title=label, description=help, **limits)
     info.metadata.append(Display(label, help, **details))
     return info
+
+
+def one_of(choices: Iterable[str]) -> AfterValidator:
+    """Holds a setting to the names in a table: ``Annotated[str, one_of(METHODS)]``."""
+
+    def check(name: str) -> str:
+        if name not in choices:
+            raise ValueError(f"must be one of {', '.join(choices)}")
+        return name
+
+    return AfterValidator(check)
 
 
 class Bounds(NamedTuple):

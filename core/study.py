@@ -66,14 +66,14 @@ def chunk_rng(seed: int, *place: int) -> np.random.Generator:
 
 
 STUDIES = {
-    "oil-bayes": "calibrant.core.mixtures.bayes_study:OilBayesStudy",
-    "oil-prior": "calibrant.core.mixtures.prior_study:OilPriorStudy",
-    "oil-ridge": "calibrant.core.mixtures.ridge_study:OilRidgeStudy",
-    "oil-estimators": "calibrant.core.mixtures.estimator_study:OilEstimatorStudy",
-    "functional": "calibrant.core.functional.study:FunctionalStudy",
-    "functional-auto": "calibrant.core.functional.auto:AutoStudy",
-    "headspace": "calibrant.core.univariate.study:HeadspaceStudy",
-    "bilinear": "calibrant.core.bilinear.study:BilinearStudy",
+    "oil-bayes": "calibrant.core.mixtures:OilBayesStudy",
+    "oil-prior": "calibrant.core.mixtures:OilPriorStudy",
+    "oil-ridge": "calibrant.core.mixtures:OilRidgeStudy",
+    "oil-estimators": "calibrant.core.mixtures:OilEstimatorStudy",
+    "functional": "calibrant.core.functional:FunctionalStudy",
+    "functional-auto": "calibrant.core.functional:AutoStudy",
+    "headspace": "calibrant.core.univariate:HeadspaceStudy",
+    "bilinear": "calibrant.core.bilinear:BilinearStudy",
 }
 
 

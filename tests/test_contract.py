@@ -56,7 +56,7 @@ def test_a_saved_model_gives_the_same_numbers(kind, method):
     [
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: text.replace("0.5", "0.6", 1), "does not match its checksum"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer Calibrant"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "newer Calibrant"),
         (lambda text: text.replace('"univariate"', '"os.system"'), "kind is missing or unknown"),
         (lambda text: "[1, 2]", "not a Calibrant model"),
     ],

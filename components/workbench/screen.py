@@ -36,7 +36,7 @@ class Request(BaseModel):
 
 
 def method_text(page: Page) -> str:
-    path = resources.files("calibrant.pages") / "methods" / f"{page.slug}.md"
+    path = resources.files("calibrant.pages") / page.slug.replace("-", "_") / "method.md"
     return path.read_text(encoding="utf-8") if path.is_file() else ""
 
 

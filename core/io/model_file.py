@@ -13,7 +13,7 @@ from calibrant.core.data import File
 from calibrant.core.errors import InputError, SettingsError
 
 FORMAT = "calibrant-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save_model(model: Model) -> File:
@@ -39,15 +39,16 @@ def load_model(file: File) -> Model:
             f"{file.name} has format version {version}, from a newer Calibrant; this one reads up to "
             f"version {FORMAT_VERSION}. Upgrade Calibrant to open it."
         )
-    if version != FORMAT_VERSION or not isinstance(kind, str) or kind not in KINDS:
+    if version not in range(1, FORMAT_VERSION + 1) or not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"{file.name} is damaged: its format version or kind is missing or unknown.")
     if document.get("checksum") != _checksum(kind, fields):
         raise InputError(
             f"{file.name} is damaged or was edited: it does not match its checksum. Use a fresh copy."
         )
+    model = find_calibration(kind).model
     try:
-        return find_calibration(kind).model.model_validate(fields)
-    except (ValidationError, SettingsError):
+        return model.model_validate(model.from_format_1(fields) if version == 1 else fields)
+    except (ValidationError, SettingsError, KeyError, TypeError):
         raise InputError(f"{file.name} does not hold a {kind} model that this Calibrant can use.") from None
 
 

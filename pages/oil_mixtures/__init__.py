@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 
 from calibrant.components.blocks import Block, Facts, Headline, Plot, Table
-from calibrant.components.figures import mixtures as figures
 from calibrant.components.figures.forward import contrast_figure, pure_figure
 from calibrant.components.page import MODEL, Demo, Form, Page, Slot, Tab
 from calibrant.components.results import notices, prediction_blocks
@@ -25,7 +24,8 @@ from calibrant.core.mixtures.settings import METHODS
 from calibrant.core.settings import PredictSettings, Settings, setting
 from calibrant.core.wording import count, number, percent, to_interval, with_interval, with_unit
 from calibrant.pages.forward_model import PURE
-from calibrant.pages.oil_mixtures_study import STUDY_INPUTS, show_study
+from calibrant.pages.oil_mixtures import figures
+from calibrant.pages.oil_mixtures.study import STUDY_INPUTS, show_study
 
 _UNKNOWNS = Slot(
     "unknowns",

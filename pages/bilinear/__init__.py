@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from calibrant.components.blocks import Block, Facts, Headline, Plot, Table
-from calibrant.components.figures import bilinear as figures
 from calibrant.components.page import Demo, Form, Page, Slot, Tab
 from calibrant.components.results import notices, prediction_blocks
 from calibrant.components.view import View
@@ -15,7 +14,8 @@ from calibrant.core.bilinear.model import BilinearPredictions
 from calibrant.core.bilinear.settings import METHODS
 from calibrant.core.settings import Settings, setting
 from calibrant.core.wording import count, listing, number, percent, with_unit
-from calibrant.pages.bilinear_study import STUDY
+from calibrant.pages.bilinear import figures
+from calibrant.pages.bilinear.study import STUDY
 
 
 class Shown(Settings):

@@ -13,9 +13,9 @@ from calibrant.core.univariate import (
     UnknownSettings,
     fit,
 )
-from calibrant.pages.headspace_calibrate import Learning, calibrate
-from calibrant.pages.headspace_control import control, study
-from calibrant.pages.headspace_predict import Unknown, predict, readings_of
+from calibrant.pages.headspace.calibrate import Learning, calibrate
+from calibrant.pages.headspace.control import control, study
+from calibrant.pages.headspace.predict import Unknown, predict, readings_of
 
 
 def _fit(view: View) -> UnivariateModel:

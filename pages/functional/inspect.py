@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from calibrant.components.blocks import Actions, Block, Button, Headline, Notice, Plot, Table
-from calibrant.components.figures import functional as figures
 from calibrant.components.page import Form, Tab
 from calibrant.components.view import View
 from calibrant.core.errors import InputError
@@ -16,7 +15,8 @@ from calibrant.core.functional.inspection import Preview, preview, split_spectra
 from calibrant.core.functional.settings import DERIVATIVES, METHOD_NAMES
 from calibrant.core.settings import Display
 from calibrant.core.wording import count, listing, number, with_unit
-from calibrant.pages.functional_inputs import (
+from calibrant.pages.functional import figures
+from calibrant.pages.functional.inputs import (
     DATA,
     UNKNOWNS,
     Shown,

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
-from calibrant.components.figures import bilinear as figures
 from calibrant.components.page import Form, Tab
 from calibrant.components.view import View
 from calibrant.core.bilinear import BilinearStudy, BilinearStudySettings
 from calibrant.core.bilinear.study import FACTORS, SIGNS
 from calibrant.core.wording import count, number
+from calibrant.pages.bilinear import figures
 
 _INDEX = "The precision index is 12 + ln(mean squared error ÷ concentration²): lower is better."
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
-from calibrant.components.figures.functional import cases_figure
 from calibrant.components.page import Form, Tab
 from calibrant.components.view import View
 from calibrant.core.functional import FunctionalStudy, FunctionalStudySettings
 from calibrant.core.wording import number
+from calibrant.pages.functional.figures import cases_figure
 
 
 def _cases(table: Any) -> dict[str, list[Any]]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from calibrant.components.blocks import Block, Notice, Plot
-from calibrant.components.figures import functional as figures
 from calibrant.components.figures.predictions import predictions_figure
 from calibrant.components.page import Demo, Form, Page, Tab
 from calibrant.components.results import prediction_blocks
@@ -13,10 +12,11 @@ from calibrant.core.functional.inspection import Preview
 from calibrant.core.functional.merit import FunctionalPredictions
 from calibrant.core.settings import PredictSettings
 from calibrant.core.wording import listing, percent
-from calibrant.pages.functional_calibrate import CALIBRATE, table_of_test
-from calibrant.pages.functional_inputs import UNKNOWNS, Shown, fit_on_page, shown, shown_analyte
-from calibrant.pages.functional_inspect import COMPARE, CURVES, PREPROCESS
-from calibrant.pages.functional_study import STUDY
+from calibrant.pages.functional import figures
+from calibrant.pages.functional.calibrate import CALIBRATE, table_of_test
+from calibrant.pages.functional.inputs import UNKNOWNS, Shown, fit_on_page, shown, shown_analyte
+from calibrant.pages.functional.inspect import COMPARE, CURVES, PREPROCESS
+from calibrant.pages.functional.study import STUDY
 
 
 def _prediction_plots(view: View, model: FunctionalModel, result: FunctionalPredictions) -> Iterator[Plot]:

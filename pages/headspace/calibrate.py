@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from calibrant.components.blocks import Block, Facts, Headline, Pause, Plot, Sheet, Table
-from calibrant.components.figures import univariate as figures
 from calibrant.components.results import notices
 from calibrant.components.view import View
 from calibrant.core.errors import InputError
@@ -17,6 +16,7 @@ from calibrant.core.univariate.model import Interval
 from calibrant.core.univariate.read import as_cells
 from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, number, to_interval, with_interval, with_unit
+from calibrant.pages.headspace import figures
 
 _LEARNING = "Watch the fit learn"
 

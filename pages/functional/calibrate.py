@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from calibrant.components.blocks import Actions, Block, Button, Facts, Headline, Notice, Plot, Table
-from calibrant.components.figures import functional as figures
 from calibrant.components.page import Tab
 from calibrant.components.results import notices
 from calibrant.components.view import View
@@ -16,7 +15,8 @@ from calibrant.core.functional.merit import FunctionalPredictions
 from calibrant.core.functional.settings import METHOD_NAMES
 from calibrant.core.settings import to_text
 from calibrant.core.wording import count, listing, number, percent, with_unit
-from calibrant.pages.functional_inputs import (
+from calibrant.pages.functional import figures
+from calibrant.pages.functional.inputs import (
     DATA,
     Shown,
     controls,

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from calibrant.components.blocks import Block, Headline, Plot, Table
-from calibrant.components.figures import univariate as figures
 from calibrant.components.results import notices, prediction_plots, prediction_table, with_flags
 from calibrant.components.view import NothingYetError, View
 from calibrant.core.errors import SettingsError
@@ -14,6 +13,7 @@ from calibrant.core.univariate import Readings, UnivariateModel, UnknownSettings
 from calibrant.core.univariate.unknowns import UnivariatePredictions
 from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, number, percent, to_interval, with_interval, with_unit
+from calibrant.pages.headspace import figures
 
 
 class Unknown(Settings):

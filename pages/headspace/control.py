@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from calibrant.components.blocks import Block, Facts, Headline, Notice, Plot, Table
-from calibrant.components.figures import univariate_control as figures
-from calibrant.components.figures.univariate import slope_unit
 from calibrant.components.view import View
 from calibrant.core.univariate import (
     ControlSettings,
@@ -18,6 +16,8 @@ from calibrant.core.univariate.runs import Control
 from calibrant.core.univariate.study import METHODS
 from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, listing, number, percent, with_unit
+from calibrant.pages.headspace import control_figures as figures
+from calibrant.pages.headspace.figures import slope_unit
 
 _ALARM = 0.05
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
-from calibrant.components.figures import mixtures_studies as figures
 from calibrant.components.page import Form, Slot
 from calibrant.components.view import View
 from calibrant.core.forward.components import find_components
@@ -22,6 +21,7 @@ from calibrant.core.settings import Settings, setting
 from calibrant.core.study import Study, StudyResult
 from calibrant.core.wording import number, to_interval
 from calibrant.pages.forward_model import PURE
+from calibrant.pages.oil_mixtures import study_figures as figures
 
 _INSTRUMENT = tuple(Instrument.model_fields)
 # Name -> the study, the prefix of its own settings, and the settings that it takes from the Compare tab.
