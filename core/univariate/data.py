@@ -12,8 +12,8 @@ from calibrant.core.record import Array
 from calibrant.core.wording import count
 
 MOST_STANDARDS = 5000
-MOST_READINGS = 20_000
-MOST_UNKNOWNS = 2000
+MOST_READINGS = 300_000
+MOST_UNKNOWNS = 100_000
 TYPED = "typed response"
 _SIZES = (1e-60, 1e60)  # fourth powers must not overflow
 
@@ -38,6 +38,7 @@ class Standards(Data):
     y: Array  # responses
     names: tuple[str, ...]  # unique; numbered from 1 unless given
     runs: tuple[str, ...] = ()  # each reading's run, or none at all
+    uncertainty: Array = np.empty(0)  # the stated standard deviation of each response, or none at all
     analyte: str = "concentration"
     x_unit: str = ""
     response: str = "response"
@@ -52,6 +53,11 @@ class Standards(Data):
         _check_numbers(self.y, self.names, "response")
         if len(self.runs) not in (0, len(self.names)):
             raise InputError("Give a run for every standard, or for none.")
+        if self.uncertainty.size:
+            _check_numbers(self.uncertainty, self.names, "stated uncertainty")
+            if (self.uncertainty <= 0).any():
+                first = self.names[int(np.argmin(self.uncertainty > 0))]
+                raise InputError(f"The stated uncertainty of {first!r} must be positive.")
         if len(set(self.names)) < len(self.names):
             raise InputError("Every standard needs a name of its own.")
 
@@ -67,6 +73,7 @@ class Standards(Data):
             y=self.y[index],
             names=tuple(self.names[i] for i in index),
             runs=tuple(self.runs[i] for i in index) if self.runs else (),
+            uncertainty=self.uncertainty[index] if self.uncertainty.size else (),
         )
 
     def describe_one(self, name: str) -> str:
@@ -105,10 +112,11 @@ class Readings(Data):
             )
         _check_numbers(np.where(np.isnan(self.y), 0, self.y), self.names, "response")
         _check_numbers(self.dilution, self.names, "dilution factor")
-        for name, rows in self.samples().items():
-            if self.dilution[rows[0]] <= 0:
+        factors: dict[str, float] = {}
+        for name, factor in zip(self.names, self.dilution.tolist(), strict=True):
+            if factor <= 0:
                 raise InputError(f"The dilution factor of {name!r} must be positive.")
-            if np.ptp(self.dilution[rows]) > 0:
+            if factors.setdefault(name, factor) != factor:
                 raise InputError(f"{name!r} has several dilution factors. Give each dilution its own name.")
 
     def samples(self) -> dict[str, list[int]]:
