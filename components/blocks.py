@@ -9,6 +9,8 @@ from typing import Any, Literal
 
 from calibrant.core.data import File
 
+FLAGS = "Flags"  # the title of the column whose words a table's `help` explains
+
 
 @dataclass(frozen=True)
 class Headline:
@@ -19,11 +21,21 @@ class Headline:
 
 
 @dataclass(frozen=True)
+class Button:
+    """Sets query values on this page, or opens the page at `path` with them."""
+
+    label: str
+    values: Mapping[str, str]
+    path: str = ""
+
+
+@dataclass(frozen=True)
 class Notice:
     """Put under the headline, wherever the tab yields it."""
 
     text: str
     level: Literal["info", "warning", "error"] = "warning"
+    remedy: Button | None = field(default=None, compare=False)  # where a setting is all that it takes
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,7 @@ class Facts:
 
     id: str
     values: Mapping[str, str]
+    help: Mapping[str, str] = field(default_factory=dict)  # label -> what it means, and what to do about it
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,8 @@ class Plot:
     caption: str = ""  # what to look for
     wide: bool = False  # the whole width, not half
     on_click: str = ""  # the query name that takes the `customdata` of a clicked point
+    on_drag: str = ""  # the query name that takes a dragged stretch of the x axis, as LO:HI
+    stretches: Sequence[tuple[float, float]] = ()  # a drag keeps those of these that it does not touch
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,9 @@ class Table:
     wide: bool = True
     digits: int = 4
     export: Mapping[str, Sequence[Any]] | None = None  # what the downloads hold, if not `columns`
+    help: Mapping[str, str] = field(default_factory=dict)  # a column's title, or a flag -> what it means
+    on_click: str = ""  # the query name that takes the first cell of a clicked row
+    chosen: str = ""  # the first cell of the row to highlight
 
 
 @dataclass(frozen=True)
@@ -67,15 +85,6 @@ class Sheet:
     cells: Sequence[Sequence[str]]  # the first row holds the column titles
     caption: str = ""
     wide: bool = False
-
-
-@dataclass(frozen=True)
-class Button:
-    """Sets query values on this page, or opens the page at `path` with them."""
-
-    label: str
-    values: Mapping[str, str]
-    path: str = ""
 
 
 @dataclass(frozen=True)

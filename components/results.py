@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
+from calibrant.components.blocks import FLAGS, Block, Headline, Notice, Plot, Table
 from calibrant.components.figures.predictions import predictions_figure
 from calibrant.core.io.export import prediction_columns
 from calibrant.core.predictions import Prediction, Predictions
@@ -75,6 +75,16 @@ def prediction_table(predictions: Predictions) -> Table:
         "Estimate": [rounded(row, row.estimate) for row in rows],
         f"Lower ({level})": [rounded(row, row.lower) for row in rows],
         f"Upper ({level})": [rounded(row, row.upper) for row in rows],
-        "Flags": [", ".join(row.flags) for row in rows],
+        FLAGS: [", ".join(row.flags) for row in rows],
     }
-    return Table("predictions", "Predictions", columns, export=prediction_columns(predictions))
+    meanings = flag_meanings({flag for row in rows for flag in row.flags}, predictions.warnings)
+    return Table("predictions", "Predictions", columns, export=prediction_columns(predictions), help=meanings)
+
+
+def flag_meanings(flags: Iterable[str], warnings: Sequence[str]) -> dict[str, str]:
+    """Each flag -> the warning that names it soonest, for a table's `help`."""
+    meanings = {}
+    for flag in flags:
+        if naming := [text for text in warnings if flag in text.lower()]:
+            meanings[flag] = min(naming, key=lambda text: text.lower().index(flag))
+    return meanings

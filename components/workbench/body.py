@@ -4,10 +4,10 @@ from typing import Any
 
 from dash import dcc, html
 
-from calibrant.components.blocks import Actions, Button, Download, Facts, Plot, Sheet, Table
+from calibrant.components.blocks import Actions, Button, Download, Facts, Notice, Plot, Sheet, Table
 from calibrant.components.figures.kit import PLOT_CONFIG
 from calibrant.components.workbench.tables import rows_note, sheet_grid, table_grid
-from calibrant.components.workbench.widgets import button, facts
+from calibrant.components.workbench.widgets import button, facts, notice
 
 BodyBlock = Facts | Plot | Table | Sheet | Actions
 
@@ -19,7 +19,7 @@ def block_id(block: BodyBlock) -> str:
 def block_component(block: BodyBlock) -> Any:
     match block:
         case Facts():
-            return html.Div(facts(block.values), id=block_id(block), className="block wide")
+            return html.Div(facts(block.values, help=block.help), id=block_id(block), className="block wide")
         case Actions():
             parts = [html.P(block.text)] * bool(block.text) + [_action(item) for item in block.items]
             return html.Div(parts, id=block_id(block), className="block wide actions")
@@ -34,14 +34,21 @@ def block_component(block: BodyBlock) -> Any:
             return _card(block, sheet_grid(block), [])
 
 
+def notice_component(block: Notice) -> Any:
+    return notice(block.text, block.level, *([_action(block.remedy)] if block.remedy else []))
+
+
 def graph(plot: Plot) -> Any:
-    height = plot.figure["layout"].get("height", 300)
+    layout = plot.figure["layout"]
+    if plot.on_drag:  # assets/pointing.mjs reads `meta`
+        drag = {"sets": plot.on_drag, "stretches": [list(map(float, ends)) for ends in plot.stretches]}
+        layout = {**layout, "dragmode": "select", "selectdirection": "h", "meta": {"drag": drag}}
     return dcc.Graph(
         id={"plot": plot.id, "sets": plot.on_click},
-        figure=plot.figure,
+        figure={**plot.figure, "layout": layout},
         config=PLOT_CONFIG,
         responsive=True,
-        style={"height": height},
+        style={"height": layout.get("height", 300)},
     )
 
 
@@ -57,6 +64,7 @@ def _card(block: Plot | Table | Sheet, content: Any, tools: list[Any], note: str
         className=f"block card {type(block).__name__.lower()}" + " wide" * block.wide,
         role="group",
         **{"aria-labelledby": f"{name}-title", "data-slot": getattr(block, "slot", "")},
+        **({"data-picks": block.on_click} if isinstance(block, Table) and block.on_click else {}),
     )
 
 

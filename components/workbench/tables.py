@@ -1,13 +1,13 @@
 """Tables and editable sheets, as AG Grids."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dash_ag_grid as dag
 import numpy as np
 
-from calibrant.components.blocks import Sheet, Table
+from calibrant.components.blocks import FLAGS, Sheet, Table
 from calibrant.core.wording import number
 
 MOST_ROWS = 3000
@@ -50,8 +50,15 @@ def is_numeric(cells: Sequence[str]) -> bool:
 def table_grid(table: Table) -> Any:
     text = table_text(table)
     columns = [_column(place, title, cells) for place, (title, cells) in enumerate(text.items())]
-    reading = {"enableCellTextSelection": True, "ensureDomOrder": True}
-    return _grid({"table": table.id}, columns, list(zip(*text.values(), strict=True)), reading)
+    reading: dict[str, Any] = {"enableCellTextSelection": True, "ensureDomOrder": True}
+    rows = _row_data(list(zip(*text.values(), strict=True)))
+    if table.help:
+        reading |= {"tooltipShowDelay": 300}
+        _explain(table.help, columns, rows)
+    if table.on_click:
+        reading |= {"rowClassRules": {"chosen": "params.data.chosen"}}
+        rows = [row | {"chosen": row["c0"] == table.chosen} for row in rows]
+    return _grid({"table": table.id}, columns, rows, reading)
 
 
 def sheet_grid(sheet: Sheet) -> Any:
@@ -69,7 +76,28 @@ def sheet_grid(sheet: Sheet) -> Any:
         for place, title in enumerate(rows[0])
     ]
     editing = {"stopEditingWhenCellsLoseFocus": True, "enterNavigatesVerticallyAfterEdit": True}
-    return _grid({"sheet": sheet.slot}, columns, rows, editing | {"headerHeight": 0}, fixed_height=True)
+    return _grid(
+        {"sheet": sheet.slot}, columns, _row_data(rows), editing | {"headerHeight": 0}, fixed_height=True
+    )
+
+
+def _row_data(rows: Sequence[Sequence[str]]) -> list[dict[str, Any]]:
+    return [
+        {"row": str(down), **{f"c{i}": cell for i, cell in enumerate(row)}} for down, row in enumerate(rows)
+    ]
+
+
+def _explain(meanings: Mapping[str, str], columns: list[dict[str, Any]], rows: list[dict[str, Any]]) -> None:
+    """Adds tooltips: to the titles, and to the cells of the column of flags."""
+    for column in columns:
+        title = column["headerName"].replace("\N{NO-BREAK SPACE}", " ")
+        if title in meanings:
+            column |= {"headerTooltip": meanings[title], "headerClass": "explained"}
+        if title == FLAGS:
+            column["tooltipField"] = "meaning"
+            for row in rows:
+                flags = row[column["field"]].split(", ")
+                row["meaning"] = " ".join(meanings[flag] for flag in flags if flag in meanings)
 
 
 def _column_text(values: list[Any], digits: int) -> list[str]:
@@ -97,7 +125,7 @@ def _column(place: int, title: str, cells: Sequence[str]) -> dict[str, Any]:
 def _grid(
     grid_id: dict[str, str],
     columns: list[dict[str, Any]],
-    rows: Sequence[Sequence[str]],
+    rows: list[dict[str, Any]],
     options: dict[str, Any],
     fixed_height: bool = False,
 ) -> Any:
@@ -105,10 +133,7 @@ def _grid(
     return dag.AgGrid(
         id=grid_id,
         columnDefs=columns,
-        rowData=[
-            {"row": str(down), **{f"c{i}": cell for i, cell in enumerate(row)}}
-            for down, row in enumerate(rows)
-        ],
+        rowData=rows,
         getRowId="params.data.row",
         defaultColDef={"cellDataType": False, "wrapHeaderText": True, "autoHeaderHeight": not fixed_height},
         dashGridOptions={

@@ -14,7 +14,7 @@ def icon(name: str) -> Any:
 def button(
     label: str, look: str = "", symbol: str = "", name: str = "", **does: str | Mapping[str, str]
 ) -> Any:
-    """`does` is for assets/actions.js: `set` (query values), `action`, `download`, `path`, `image`, ...
+    """`does` is for assets/actions.mjs: `set` (query values), `action`, `download`, `path`, `image`, ...
 
     `name` is what a screen reader says, where the label alone would not tell it from its neighbours.
     """
@@ -31,13 +31,19 @@ def notice(text: str, level: str = "warning", *more: Any) -> Any:
     return html.Div([icon(level), html.P(text), *more], className=f"notice {level}", **role)
 
 
-def facts(values: Mapping[str, str], look: str = "facts") -> Any:
-    return html.Dl(
-        [html.Div([html.Dt(label), html.Dd(text)]) for label, text in values.items()], className=look
-    )
+def facts(values: Mapping[str, str], look: str = "facts", help: Mapping[str, str] | None = None) -> Any:
+    """A figure's `help` shows while it is pointed at or has the focus."""
+
+    def fact(label: str, text: str) -> Any:
+        if not help or label not in help:
+            return html.Div([html.Dt(label), html.Dd(text)])
+        parts = [html.Dt(label), html.Dd(text), html.Dd(help[label], className="meaning")]
+        return html.Div(parts, className="explained", tabIndex=0)
+
+    return html.Dl([fact(label, text) for label, text in values.items()], className=look)
 
 
 def file_chooser(label: str, slot: str, adds_to: str = "") -> Any:
-    """assets/uploads.js puts a file input into the empty span: Dash has none that streams to the server."""
+    """assets/uploads.mjs puts a file input into the empty span: Dash has none that streams to the server."""
     holder = html.Span(className="file-input", **{"data-upload": slot, "data-adds-to": adds_to})
     return html.Label([icon("upload"), html.Span(label), holder], className="button")
