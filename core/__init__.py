@@ -1,5 +1,6 @@
 """The computation: arrays in, named results out. Each method has a subpackage."""
 
+from calibrant.core.arrays import as_spectra
 from calibrant.core.data import File, Matrices, Matrix, Specimens, Spectra
 from calibrant.core.errors import InputError
 from calibrant.core.predictions import Predictions
@@ -14,5 +15,6 @@ __all__ = [
     "Specimens",
     "Spectra",
     "StudyResult",
+    "as_spectra",
     "run_study",
 ]

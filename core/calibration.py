@@ -1,16 +1,24 @@
 """The one shape of every calibration: `fit(data, settings)` gives a model, which predicts."""
 
+from __future__ import annotations
+
 import importlib
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from calibrant.core.data import File
+from calibrant.core.display import html_card
 from calibrant.core.errors import InputError
+from calibrant.core.merit import FiguresOfMerit
 from calibrant.core.predictions import Predictions
 from calibrant.core.record import Record
 from calibrant.core.settings import PredictSettings, Settings
+from calibrant.core.wording import count, listing, with_unit
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Model(Record):
@@ -36,6 +44,36 @@ class Model(Record):
     @abstractmethod
     def summary(self) -> dict[str, Any]:
         """The parameters and figures of merit, as nested plain values."""
+
+    def merit(self) -> FiguresOfMerit[Any]:
+        """Each analyte's figures of merit: its part of `summary`."""
+        summary = self.summary()
+        for key in ("analytes", "components"):
+            if isinstance(summary.get(key), Mapping):
+                return FiguresOfMerit(summary[key])
+        return FiguresOfMerit({self.analytes[0]: summary})
+
+    def to_frame(self) -> pd.DataFrame:
+        """The figures of merit as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each analyte, and a column for each figure in `summary`.
+        """
+        return self.merit().to_frame()
+
+    def _describe(self) -> str:
+        analytes = listing([with_unit(*pair) for pair in zip(self.analytes, self.units, strict=False)])
+        method = f" by {self.settings.method}" if hasattr(self.settings, "method") else ""
+        return f"{analytes}{method}, from {self.data_summary[:200]}"
+
+    def __repr__(self) -> str:
+        warnings = f"; {count(len(self.warnings), 'warning')}" if self.warnings else ""
+        return f"<{type(self).__name__}: {self._describe()}{warnings}>"
+
+    def _repr_html_(self) -> str:
+        return html_card(type(self).__name__, self._describe(), self.to_frame().T, warnings=self.warnings)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What calibrations take: files, tables, spectra and matrices."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,9 +9,12 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from calibrant.core.display import html_card
 from calibrant.core.errors import InputError
 from calibrant.core.record import Array, Record
 from calibrant.core.wording import count
+
+MAX_FILE_BYTES = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -21,11 +25,29 @@ class File:
     content: bytes = field(repr=False)
 
     @classmethod
-    def open(cls, path: str | Path) -> "File":
+    def open(cls, path: str | os.PathLike[str]) -> "File":
+        """Read a file from disk. One over the size limit is refused before it is read."""
         try:
-            return cls(Path(path).name, Path(path).read_bytes())
+            with Path(path).open("rb") as stream:
+                # A pipe or a device states no size, so the reading is bounded too.
+                too_large = os.fstat(stream.fileno()).st_size > MAX_FILE_BYTES
+                content = b"" if too_large else stream.read(MAX_FILE_BYTES + 1)
         except OSError as error:
             raise InputError(f"Cannot open {path}: {error.strerror}.") from None
+        if too_large or len(content) > MAX_FILE_BYTES:
+            raise InputError(
+                f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. Split the data, or leave "
+                "some out."
+            )
+        return cls(Path(path).name, content)
+
+    def save(self, path: str | os.PathLike[str]) -> "File":
+        """Write the bytes to `path`, and return them under that name."""
+        try:
+            Path(path).write_bytes(self.content)
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+        return File(Path(path).name, self.content)
 
 
 class Reading(Record):
@@ -46,6 +68,12 @@ class Data(Record):
     def describe(self) -> str:
         """One line, such as '172 spectra, 100 points over 850–1050 nm'."""
         raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.describe()[:300]}>"
+
+    def _repr_html_(self) -> str:
+        return html_card(type(self).__name__, self.describe(), warnings=self.reading.warnings)
 
 
 class Column(Record):

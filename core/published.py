@@ -1,7 +1,9 @@
 """Published values beside the ones computed here, for the Validation page."""
 
 import importlib
+import inspect
 from dataclasses import dataclass
+from pathlib import Path
 
 PACKAGES = ("mixtures", "functional", "univariate", "bilinear")
 
@@ -22,4 +24,7 @@ class Check:
 
 def run_checks(package: str) -> list[Check]:
     """Compute now what the `published` module of a method's package sets beside its paper."""
-    return importlib.import_module(f"calibrant.core.{package}.published").checks()
+    example_files = importlib.import_module("calibrant.core.examples").example_files
+    moved = (Path(__file__).parent / package / "studies" / "published.py").exists()
+    checks = importlib.import_module(f"calibrant.core.{package}{'.studies' * moved}.published").checks
+    return checks(example_files) if inspect.signature(checks).parameters else checks()

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, SerializationInfo
 
+from calibrant.core.display import Brief
+
 
 def pack(array: NDArray[Any]) -> dict[str, Any]:
     """An array as compact JSON, for the cache and for messages to workers."""
@@ -53,7 +55,7 @@ Array = Annotated[NDArray[np.float64], PlainValidator(_to_array), PlainSerialize
 """An array of floats, NaN where a value is missing."""
 
 
-class Record(BaseModel):
+class Record(Brief, BaseModel):
     """Base of data, models and settings. A number that may be undefined is `float | None`, never NaN."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)

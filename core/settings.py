@@ -164,6 +164,11 @@ class Settings(Record):
         fields = type(self).model_fields
         return {name: getattr(self, name) for name in fields if getattr(self, name) != fields[name].default}
 
+    def __repr__(self) -> str:
+        """In full, but for the defaults: two settings that differ never look alike."""
+        changed = ", ".join(f"{name}={value!r}" for name, value in self.changed().items())
+        return f"{type(self).__name__}({changed})"
+
     @classmethod
     def _explain(cls, error: ValidationError) -> dict[str, str]:
         problems: dict[str, str] = {}

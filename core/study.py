@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from calibrant.core.display import html_card
 from calibrant.core.errors import InputError
 from calibrant.core.record import Record
 from calibrant.core.settings import Settings
+from calibrant.core.wording import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +36,13 @@ class StudyResult:
     @property
     def table(self) -> pd.DataFrame:
         return next(iter(self.tables.values()))
+
+    def __repr__(self) -> str:
+        tables = ", ".join(f"{name} ({count(len(table), 'row')})" for name, table in self.tables.items())
+        return f"<{type(self).__name__}: {tables}>"
+
+    def _repr_html_(self) -> str:
+        return html_card(f"Tables: {', '.join(self.tables)}", self.table, *self.notes)
 
 
 class Study(ABC, Generic[S]):

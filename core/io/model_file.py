@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
-from typing import Any
+from typing import IO, Any
 
 from pydantic import ValidationError
 
@@ -16,8 +17,23 @@ FORMAT = "calibrant-model"
 FORMAT_VERSION = 2
 
 
-def save_model(model: Model) -> File:
-    """The model as a file; write its `content` wherever you like."""
+def save_model(model: Model, path: str | os.PathLike[str] | None = None) -> File:
+    """Write a model as readable JSON.
+
+    Parameters
+    ----------
+    model : Model
+        A fitted calibration of any kind.
+    path : str or path, optional
+        Where to write it. Without one, nothing is written to disk.
+
+    Returns
+    -------
+    File
+        The file's name and bytes.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"save_model takes a fitted model and then a path, not a {type(model).__name__}.")
     fields = model.model_dump(mode="json")
     document = {
         "format": FORMAT,
@@ -27,11 +43,29 @@ def save_model(model: Model) -> File:
         "checksum": _checksum(model.kind, fields),
         "model": fields,
     }
-    return File(f"{model.kind}-model.json", (_readable(document) + "\n").encode())
+    file = File(f"{model.kind}-model.json", (_readable(document) + "\n").encode())
+    return file if path is None else file.save(path)
 
 
-def load_model(file: File) -> Model:
-    """Refuses, with the reason, a file that is no model, is damaged, or comes from a newer release."""
+def load_model(file: File | str | os.PathLike[str] | IO[Any]) -> Model:
+    """Open a saved model.
+
+    Parameters
+    ----------
+    file : str, path, open file or File
+        What `save_model`, ``calibrant fit`` or a page wrote.
+
+    Returns
+    -------
+    Model
+        Of the kind that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is no model, is damaged, or comes from a newer release.
+    """
+    file = _as_file(file)
     document = _parse(file)
     version, kind, fields = document.get("format_version"), document.get("kind"), document.get("model")
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -57,6 +91,19 @@ def read_model(files: Sequence[File], options: object = None) -> Model:
     if len(files) != 1:
         raise InputError(f"Give one model file, not {len(files)}.")
     return load_model(files[0])
+
+
+def _as_file(source: Any) -> File:
+    if isinstance(source, File):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return File.open(source)
+    if not hasattr(source, "read"):
+        raise InputError(f"Give the path of a model file, or the open file, not a {type(source).__name__}.")
+    content = source.read()
+    return File(
+        str(getattr(source, "name", "The file")), content.encode() if isinstance(content, str) else content
+    )
 
 
 def _parse(file: File) -> dict[str, Any]:
