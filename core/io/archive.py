@@ -23,6 +23,11 @@ def is_zip(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
+def is_clutter(name: str) -> bool:
+    """Whether a file is one that operating systems and Office leave in folders."""
+    return bool(_CLUTTER.search(name))
+
+
 def unpack(files: Sequence[File]) -> list[File]:
     """The files, with each zip replaced by what it holds. A zip that is left is a workbook."""
     if not files:
@@ -86,7 +91,7 @@ class _Unpacker:
                 # The other methods unpack without bound, whatever size the entry claims.
                 if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise InputError("It uses an unusual compression. Zip the files again, the standard way.")
-            wanted = [name for name in entries if not name.endswith("/") and not _CLUTTER.search(name)]
+            wanted = [name for name in entries if not name.endswith("/") and not is_clutter(name)]
             return [
                 File(name, archive.open(entries[name]).read(entries[name].file_size + 1)) for name in wanted
             ]

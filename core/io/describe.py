@@ -1,24 +1,21 @@
 """What the command line needs of the readers."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from calibrant.core.data import Column, File, Table
+from calibrant.core.data import Column, Table
 from calibrant.core.errors import InputError
-from calibrant.core.io.archive import unpack
-from calibrant.core.io.join import match_names
+from calibrant.core.io.beside import files_beside as files_beside
+from calibrant.core.io.inputs import Readable, as_files
 from calibrant.core.io.kinds import Kind, kind_of
-from calibrant.core.io.layout.roles import name_column
-from calibrant.core.io.limits import MAX_UPLOAD_BYTES, within
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.options import ReadOptions
 from calibrant.core.io.read import matrices_from, table_from
 from calibrant.core.io.sources import Source, open_sources
 from calibrant.core.io.spectra import gather_scans
-from calibrant.core.io.titles import (
+from calibrant.core.io.vocabulary import (
     means_bookkeeping,
     means_concentration,
     means_response,
@@ -29,11 +26,11 @@ from calibrant.core.wording import listing
 
 @np.errstate(all="ignore")
 def describe_files(
-    files: Sequence[File], as_kind: Kind | None = None, options: ReadOptions | None = None
+    files: Readable, as_kind: Kind | None = None, options: ReadOptions | None = None
 ) -> dict[str, Any]:
     """What was understood, as plain values: in the file's order and units, with None for a missing value."""
     notes = Notes(options)
-    sources = open_sources(files, notes, one_column_possible=as_kind in (None, "table"))
+    sources = open_sources(as_files(files), notes, one_column_possible=as_kind in (None, "table"))
     kinds = {as_kind or kind_of(source, notes.options) for source in sources if not source.spare}
     kind = next(kind for kind in ("matrix", "spectra", "table") if kind in kinds)
     content: dict[str, Any]
@@ -85,37 +82,3 @@ def _x_and_y(table: Table, notes: Notes) -> dict[str, Any]:
 def _warn_of_text(column: Column | None, table: Table, notes: Notes) -> None:
     if column and (rows := [str(table.lines[row]) for row in np.flatnonzero(np.isnan(column.values))]):
         notes.warn(f"{column.title} has no number in row {listing(rows)}.")
-
-
-@np.errstate(all="ignore")
-def files_beside(path: str | Path, options: ReadOptions | None = None) -> list[File]:
-    """A concentration table with the matrix files that it names, from its folder; or a zip of them all."""
-    table = File.open(path)
-    # Only the names are needed here, and they do not depend on the decimal mark.
-    notes = Notes(options or ReadOptions(decimal="point"))
-    if unpack([table]) != [table]:
-        return [table]
-    sources = open_sources([table], notes)
-    if len(sources) > 1 or not (block := sources[0].block):
-        return [table]
-    columns = [block.column(column) for column in block.columns[:50]]
-    names = list(dict.fromkeys(name for name in (name_column(columns, notes) or columns[0]).text if name))
-    folder = Path(path).parent
-    inner = {folder / name.replace("\\", "/") for name in names if ".." not in name}
-    folders = {
-        folder,
-        *(each.parent for each in inner if each.is_relative_to(folder) and each.parent.is_dir()),
-    }
-    paths = sorted(
-        file for each in folders for file in each.iterdir() if file.is_file() and file != Path(path)
-    )
-    matches = match_names([[file.relative_to(folder).as_posix(), file.stem] for file in paths], names)
-    found = {position for match in matches for position in match}
-    if lacking := [name for position, name in enumerate(names) if position not in found]:
-        raise InputError(
-            f"{table.name} names {listing(lacking)}, but there is no such file beside it. Its first column "
-            "must name the matrix files."
-        )
-    paths = [file for file, match in zip(paths, matches, strict=True) if match]
-    within(sum(file.stat().st_size for file in paths), MAX_UPLOAD_BYTES, "bytes")
-    return [table, *(File(file.relative_to(folder).as_posix(), File.open(file).content) for file in paths)]

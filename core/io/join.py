@@ -8,10 +8,10 @@ import numpy as np
 
 from calibrant.core.data import Column
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.text import fold
-from calibrant.core.io.layout.block import Block
-from calibrant.core.io.layout.roles import Samples, assign_roles, name_column
 from calibrant.core.io.notes import Notes, quoted
+from calibrant.core.io.tables.block import Block
+from calibrant.core.io.tables.roles import Samples, assign_roles, name_column
+from calibrant.core.io.text import fold
 from calibrant.core.wording import listing
 
 _MOST_COLUMNS = 300

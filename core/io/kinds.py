@@ -4,13 +4,13 @@ from typing import Literal
 
 import numpy as np
 
-from calibrant.core.io.layout.axes import Axis, axis_across, first_axis_down, is_plainly_axis
-from calibrant.core.io.layout.block import Block
-from calibrant.core.io.layout.exports import read_head
 from calibrant.core.io.options import ReadOptions
 from calibrant.core.io.scans import Scans, is_even, is_monotonic, is_smooth, is_spectral
 from calibrant.core.io.sources import Source
-from calibrant.core.io.titles import axis_name_in, means_axis, means_concentration, means_sample
+from calibrant.core.io.tables.axes import Axis, axis_across, first_axis_down, is_plainly_axis
+from calibrant.core.io.tables.block import Block
+from calibrant.core.io.tables.preamble import read_head
+from calibrant.core.io.vocabulary import axis_name_in, means_axis, means_concentration, means_sample
 
 Kind = Literal["table", "spectra", "matrix"]
 

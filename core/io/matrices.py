@@ -8,14 +8,14 @@ import numpy as np
 from calibrant.core.data import Matrix
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io.checks import check_matrix
-from calibrant.core.io.layout.axes import axis_across, axis_down
-from calibrant.core.io.layout.block import Block
-from calibrant.core.io.layout.exports import read_head
-from calibrant.core.io.layout.in_columns import read_columns, read_long
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.scans import Floats, Scans, counted, is_counter, is_even, is_monotonic, is_spectral
 from calibrant.core.io.sources import Source
-from calibrant.core.io.titles import axis_name_in, means_axis, split_unit, x_unit_in
+from calibrant.core.io.tables.axes import axis_across, axis_down
+from calibrant.core.io.tables.block import Block
+from calibrant.core.io.tables.in_columns import read_columns, read_long
+from calibrant.core.io.tables.preamble import read_head
+from calibrant.core.io.vocabulary import axis_name_in, means_axis, split_unit, x_unit_in
 
 _EXCITATION = re.compile(r"(?<![a-z])ex(?:c|citation)?[ _=:]*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _STOKES_SHIFT = 15  # nm

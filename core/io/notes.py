@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 from calibrant.core.data import Reading
 from calibrant.core.errors import AmbiguousInputError, InputError
-from calibrant.core.io.cells.text import fold
 from calibrant.core.io.options import ReadOptions
+from calibrant.core.io.text import fold
 from calibrant.core.wording import listing
 
 _MOST_WARNINGS = 25

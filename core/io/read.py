@@ -1,52 +1,144 @@
 """Files in; tables, spectra or matrices out."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from calibrant.core.data import File, Matrices, Matrix, Specimens, Spectra, Table
+from calibrant.core.data import Matrices, Matrix, Specimens, Spectra, Table
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.numerals import is_number
-from calibrant.core.io.cells.text import fold
+from calibrant.core.io.beside import files_beside
 from calibrant.core.io.checks import check_names
 from calibrant.core.io.combine import combine
+from calibrant.core.io.inputs import Readable, as_files
 from calibrant.core.io.join import find_join, joined
 from calibrant.core.io.limits import MAX_CELLS, within
 from calibrant.core.io.matrices import matrices_in, the_same_way_round
 from calibrant.core.io.notes import NoDataError, Notes, quoted
+from calibrant.core.io.numerals import is_number
 from calibrant.core.io.options import ReadOptions
 from calibrant.core.io.sources import Source, one_sheet_each, open_sources
 from calibrant.core.io.spectra import gather_scans
+from calibrant.core.io.text import fold
 from calibrant.core.wording import count, listing
 
 
 @np.errstate(all="ignore")
-def read_table(files: Sequence[File], options: ReadOptions | None = None) -> Table:
-    """A table from text or a workbook. Several files with the same titles are read as one."""
+def read_table(files: Readable, options: ReadOptions | None = None) -> Table:
+    """Read a table from delimited text or a workbook.
+
+    Parameters
+    ----------
+    files : path, folder, open file, DataFrame, File, or a list of these
+        Several files with the same titles are read as one table.
+    options : ReadOptions, optional
+        Overrides what is otherwise worked out from the files.
+
+    Returns
+    -------
+    Table
+        Each column with its name, unit, text and numbers. `reading.warnings` has what was left out.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be read; `AmbiguousInputError`, naming the option, if they read in two ways.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> table = read_table(StringIO("Fe (mg/l);Signal\\n0,5;0,11\\n1,0;0,23"))
+    >>> table.columns[0].unit, table.columns[0].values.tolist()
+    ('mg/l', [0.5, 1.0])
+    """
     notes = Notes(options)
-    return table_from(open_sources(files, notes, one_column_possible=True), notes)
+    return table_from(open_sources(as_files(files), notes, one_column_possible=True), notes)
 
 
 @np.errstate(all="ignore")
-def read_spectra(files: Sequence[File], options: ReadOptions | None = None) -> Spectra:
-    """The spectra of all the files, with reference values from a table among them that has their names."""
+def read_spectra(files: Readable, options: ReadOptions | None = None) -> Spectra:
+    """Read spectra, with their reference values, from any mix of formats.
+
+    Parameters
+    ----------
+    files : path, folder, open file, DataFrame, File, or a list of these
+        The spectra, and perhaps a table of reference values that has their names.
+    options : ReadOptions, optional
+        Overrides what is otherwise worked out from the files.
+
+    Returns
+    -------
+    Spectra
+        `y` has the shape (samples, points), on the ascending axis `x`. `reading.warnings` has the doubts.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be read; `AmbiguousInputError`, naming the option, if they read in two ways.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> spectra = read_spectra(StringIO("Sample,Fat (%),850,852\\nA,22.5,2.61,2.62\\nB,40.1,2.83,2.84"))
+    >>> spectra.names, spectra.y.shape, spectra.references["Fat"].tolist()
+    (('A', 'B'), (2, 2), [22.5, 40.1])
+    """
     notes = Notes(options)
-    return combine(gather_scans(open_sources(files, notes), notes), notes)
+    return combine(gather_scans(open_sources(as_files(files), notes), notes), notes)
 
 
 @np.errstate(all="ignore")
-def read_matrices(files: Sequence[File], options: ReadOptions | None = None) -> Matrices:
-    """A matrix for each file, named by the file's stem."""
+def read_matrices(files: Readable, options: ReadOptions | None = None) -> Matrices:
+    """Read two-way measurements: excitation-emission matrices, or chromatograms with spectra.
+
+    Parameters
+    ----------
+    files : path, folder, open file, DataFrame, File, or a list of these
+        A matrix a file or sheet, which is named by the file's stem.
+    options : ReadOptions, optional
+        Overrides what is otherwise worked out from the files.
+
+    Returns
+    -------
+    Matrices
+        Each with `values` of the shape (rows, columns), and both axes in the order stored.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be read; `AmbiguousInputError`, naming the option, if they read in two ways.
+    """
     notes = Notes(options)
-    return matrices_from(open_sources(files, notes), notes)
+    return matrices_from(open_sources(as_files(files), notes), notes)
 
 
 @np.errstate(all="ignore")
-def read_specimens(files: Sequence[File], options: ReadOptions | None = None) -> Specimens:
-    """The matrices that a concentration table among the files names, in the table's order."""
+def read_specimens(files: Readable, options: ReadOptions | None = None) -> Specimens:
+    """Read matrices with their known concentrations.
+
+    Parameters
+    ----------
+    files : path, folder, open file, DataFrame, File, or a list of these
+        A table with a column of file names and a column for each analyte, and the matrices. Given the
+        table's path alone, the files that it names are taken from its folder.
+    options : ReadOptions, optional
+        Overrides what is otherwise worked out from the files.
+
+    Returns
+    -------
+    Specimens
+        The matrices in the table's order; `references` has an array of the shape (specimens,) an analyte.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be read; `AmbiguousInputError`, naming the option, if they read in two ways.
+    """
+    if isinstance(files, str | os.PathLike):
+        files = files_beside(files, options)
     notes = Notes(options)
-    matrices, files_of, others = _matrices(open_sources(files, notes), notes)
+    matrices, files_of, others = _matrices(open_sources(as_files(files), notes), notes)
     known = [[matrix.name, *names] for matrix, names in zip(matrices, files_of, strict=True)]
     joins = [(source, find_join(source.block, known, notes)) for source, _ in others if source.block]
     if not joins:

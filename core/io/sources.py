@@ -1,6 +1,5 @@
 """Recognises each file by its content, and opens it as scans or as a table of cells."""
 
-import importlib
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -9,39 +8,20 @@ from pathlib import PurePosixPath
 
 from calibrant.core.data import File
 from calibrant.core.errors import AmbiguousInputError, InputError
-from calibrant.core.io.archive import is_zip, unpack
-from calibrant.core.io.cells.decode import to_lines
-from calibrant.core.io.cells.delimited import read_delimited
-from calibrant.core.io.cells.grid import Grid
-from calibrant.core.io.cells.text import clean, fold
-from calibrant.core.io.cells.workbook import Sheet, read_sheets, sheet_grid
-from calibrant.core.io.instruments import jcamp
-from calibrant.core.io.layout.block import Block, find_block, names_of
-from calibrant.core.io.layout.exports import read_head
+from calibrant.core.io.archive import unpack
+from calibrant.core.io.formats import read_vendor_format
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.scans import Scans
+from calibrant.core.io.tables.block import Block, find_block, names_of
+from calibrant.core.io.tables.cells.decode import to_lines
+from calibrant.core.io.tables.cells.delimited import read_delimited
+from calibrant.core.io.tables.cells.grid import Grid
+from calibrant.core.io.tables.cells.workbook import Sheet, is_workbook, read_sheets, sheet_grid
+from calibrant.core.io.tables.preamble import read_head
+from calibrant.core.io.text import clean, fold
 from calibrant.core.wording import listing
 
-_OLE = b"\xd0\xcf\x11\xe0"
-# How a file begins -> the name of its format, and its module in `instruments`.
-_BINARY = {
-    rb"\n\n\xfe\xfe": ("Bruker OPUS", "opus"),
-    rb"Spectral Data File": ("Thermo OMNIC", "omnic"),
-    rb"PEPE2D": ("PerkinElmer SP", "perkinelmer"),
-    rb"MATLAB 5\.0 MAT|[\0-\x33]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]": ("MATLAB", "matlab"),
-    rb"(?!\xff\xfe|\xfe\xff).[KLM].{0,30}\0": ("Galactic SPC", "spc"),
-}
-_UNSUPPORTED = {
-    rb"MATLAB 7\.3|\x89HDF": "It is an HDF5 or MATLAB 7.3 file. In MATLAB, save it again with -v7.",
-    rb"Spectral Exte File": "It is an OMNIC series. Split it into spectra in OMNIC, or export it as text.",
-    re.escape(
-        _OLE
-    ): "It is an instrument's own document, such as a Shimadzu .spc, and no Galactic SPC file or "
-    "workbook. Export it as text from the instrument's software.",
-    rb"%PDF|\x89PNG|\xff\xd8\xff|GIF8|PK\x03\x04": "It is a document or a picture, not data.",
-    rb"Rar!|7z\xbc\xaf": "It is an archive, but no zip. Unpack it, or zip the files.",
-}
 _FEWEST_NUMBERS = 4  # below which a sheet beside a fuller one is taken for notes
 
 
@@ -121,32 +101,20 @@ def _sample_names(files: Sequence[File]) -> list[str]:
 
 def _open(file: File, name: str, notes: Notes, one_column_possible: bool, alone: bool) -> list[Source]:
     content = file.content
-    if _is_workbook(content):
+    if is_workbook(content):
         return _open_workbook(
             Source(file.name, name, "workbook"), read_sheets(content), notes, one_column_possible, alone
         )
-    for start, advice in _UNSUPPORTED.items():
-        if re.match(start, content):
-            raise NoDataError(advice)
-    for start, (format, module) in _BINARY.items():
-        if re.match(start, content, re.DOTALL) and (module != "spc" or content[:512].count(0) > 8):
-            reader = importlib.import_module(f"calibrant.core.io.instruments.{module}")
-            return [Source(file.name, name, format, reader.read(content, notes))]
+    if found := read_vendor_format(content, notes):
+        return [Source(file.name, name, *found)]
     lines = to_lines(content, notes)
-    if jcamp.is_jcamp(lines):
-        return [Source(file.name, name, "JCAMP-DX", jcamp.read(lines, notes))]
+    if found := read_vendor_format(lines, notes):
+        return [Source(file.name, name, *found)]
     if re.match(r"\s*(<[?!a-z]\w*[^<>]*>\s*<|\[?\s*\{\s*\")", "".join(line[:200] for line in lines[:4])):
         raise NoDataError("It is XML, HTML or JSON, not a table. Export it as CSV.")
     block = _block(read_delimited(lines, notes, one_column_possible), notes)
     maker = read_head(block).maker
     return [Source(file.name, name, f"{maker} text export" if maker else "delimited text", block=block)]
-
-
-def _is_workbook(content: bytes) -> bool:
-    if is_zip(content):
-        return any(part in content for part in (b"xl/workbook", b"xl\\workbook", b"opendocument.spreadsheet"))
-    streams = ("Workbook", "Book", "EncryptedPackage")
-    return content.startswith(_OLE) and any(f"{name}\0".encode("utf-16-le") in content for name in streams)
 
 
 def _block(grid: Grid, notes: Notes) -> Block:

@@ -9,16 +9,16 @@ import numpy as np
 from calibrant.core.errors import InputError
 from calibrant.core.io.checks import check_names, check_scans
 from calibrant.core.io.join import find_join, joined
-from calibrant.core.io.layout.axes import axis_across, find_orientation
-from calibrant.core.io.layout.block import Block
-from calibrant.core.io.layout.exports import read_head
-from calibrant.core.io.layout.in_columns import read_columns, read_long
-from calibrant.core.io.layout.in_rows import read_rows
 from calibrant.core.io.limits import MAX_SPECTRA, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.scans import Scans
 from calibrant.core.io.sources import Source, one_sheet_each
-from calibrant.core.io.titles import means_axis, means_bookkeeping, means_sample, x_unit_in, y_unit_in
+from calibrant.core.io.tables.axes import axis_across, find_orientation
+from calibrant.core.io.tables.block import Block
+from calibrant.core.io.tables.in_columns import read_columns, read_long
+from calibrant.core.io.tables.in_rows import read_rows
+from calibrant.core.io.tables.preamble import read_head
+from calibrant.core.io.vocabulary import means_axis, means_bookkeeping, means_sample, x_unit_in, y_unit_in
 
 _X_UNITS = ("nm", "cm-1", "um")
 _Y_UNITS = ("absorbance", "%T", "transmittance", "%R", "reflectance", "log(1/R)", "mAU", "intensity")

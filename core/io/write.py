@@ -12,12 +12,38 @@ from calibrant.core.io.export import as_text
 
 
 def write_table(columns: Mapping[str, Sequence[Any] | np.ndarray], name: str) -> File:
-    """A column for each title. NaN and None become empty cells."""
+    """Write a table as CSV, with every digit.
+
+    Parameters
+    ----------
+    columns : mapping of str to sequence
+        Each title with its cells. NaN and None become empty cells.
+    name : str
+        The name of the file.
+
+    Returns
+    -------
+    File
+        In memory; its `content` is the bytes to save.
+    """
     return _file(name, [list(columns), *zip(*columns.values(), strict=True)])
 
 
 def write_spectra(spectra: Spectra, name: str) -> File:
-    """A row a sample: its name, labels and references, then a column a wavelength."""
+    """Write spectra as CSV, with every digit.
+
+    Parameters
+    ----------
+    spectra : Spectra
+        Each becomes a row: its name, labels and references, then a column a wavelength.
+    name : str
+        The name of the file.
+
+    Returns
+    -------
+    File
+        In memory; its `content` is the bytes to save.
+    """
     references = [_titled(analyte, spectra.units.get(analyte, "")) for analyte in spectra.references]
     axis = [f"{_cell(x)} {spectra.x_unit}".strip() for x in spectra.x.tolist()]
     columns = [spectra.names, *spectra.labels.values(), *spectra.references.values()]
@@ -27,7 +53,18 @@ def write_spectra(spectra: Spectra, name: str) -> File:
 
 
 def write_matrix(matrix: Matrix) -> File:
-    """The column axis across the top, the row axis down the side, and their names in the corner."""
+    """Write a matrix as CSV, with every digit.
+
+    Parameters
+    ----------
+    matrix : Matrix
+        Its column axis goes across the top, its row axis down the side, and their names in the corner.
+
+    Returns
+    -------
+    File
+        In memory; its `content` is the bytes to save.
+    """
     corner = f"{_titled(matrix.row_name, matrix.row_unit)}\\{_titled(matrix.column_name, matrix.column_unit)}"
     rows = np.column_stack([matrix.rows, matrix.values]).tolist()
     return _file(f"{matrix.name}.csv", [[corner, *matrix.columns.tolist()], *rows])

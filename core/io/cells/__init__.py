@@ -1,1 +1,1 @@
-"""From text or a workbook to a grid of cells."""
+"""The former place of `text` and `numerals`."""

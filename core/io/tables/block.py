@@ -8,13 +8,13 @@ import numpy as np
 
 from calibrant.core.data import Column
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.grid import Grid
-from calibrant.core.io.cells.numerals import is_missing, is_number, to_number
-from calibrant.core.io.cells.text import fold
-from calibrant.core.io.layout.body import Body, find_body
 from calibrant.core.io.notes import Notes, quoted
+from calibrant.core.io.numerals import is_missing, is_number, to_number
 from calibrant.core.io.scans import Floats, Indices, is_even, is_ordered, is_smooth
-from calibrant.core.io.titles import means_sample, split_amount, split_unit, unit_alone
+from calibrant.core.io.tables.body import Body, find_body
+from calibrant.core.io.tables.cells.grid import Grid
+from calibrant.core.io.text import fold
+from calibrant.core.io.vocabulary import means_sample, split_amount, split_unit, unit_alone
 from calibrant.core.wording import count, listing
 
 _MOST_HEAD_LINES = 200

@@ -1,16 +1,24 @@
-"""What a column's title says: its name and unit, and whether it means an axis, a signal or a sample."""
+"""The one list of units and column titles, and what a title says: its name, its unit and its role."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from calibrant.core.io.cells.numerals import Mark, is_number, to_number
-from calibrant.core.io.cells.text import fold
+from calibrant.core.io.numerals import Mark, is_number, to_number
+from calibrant.core.io.text import fold
 
 _LONGEST = 200  # characters of a title that is searched for its meaning
-_AMOUNT = r"[kmµμunp]?(?:g|mol|l)"
-_UNIT = (
-    rf"%|wt\.? ?%|vol\.? ?%|% ?[wvm]/[wvm]|pp[mbt]v?|{_AMOUNT} ?/ ?(?:100 ?)?(?:{_AMOUNT}|dl|[cd]?m[3³])"
-    rf"|{_AMOUNT}[ ·]{_AMOUNT}(?:-1|⁻¹)|[mµμunp](?:M|g|mol)|nm|m?a\.? ?u\.?|counts|cps|mV|°C|min"
+_AMOUNT = r"[kmµμunpf]?(?:g|mol|eq|val|iu|u|l)"
+_PER = r"(?: ?/ ?|_per_|_| per )"
+_VOLUME = r"(?:100 ?)?(?:[kmµμud]?[lg]|mol|[cd]?m\^?[3³])"
+CONCENTRATION_UNIT = (
+    rf"(?i:{_AMOUNT}{_PER}{_VOLUME}|{_AMOUNT}[ ·.]?{_VOLUME}\^?[-−⁻][1¹]|pp[mbt]v?|[mµμunp]?mol|[mµμunp]g"
+    r"|(?:wt|vol|mol)\.?[ -]?%|% ?[wvm]/[wvm])|%|‰|[mµμunp]?M"
+)
+_UNIT = rf"(?-i:{CONCENTRATION_UNIT})|[mµμunp]M|m?a\.? ?u\.?|counts|cps|mV|°C|min"
+_LEVEL = re.compile(
+    rf"(?:(?i:c|conc\.?|std\.?)\s*=\s*)?(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*\(?({CONCENTRATION_UNIT})?\)?"
 )
 _BARE_UNIT = re.compile(rf"{_UNIT}|(?-i:[MVAsg])|abs\.?|%[TR]|cm-1|cm⁻¹|[uµμn]A|area|-", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?) ?(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])\.?")
@@ -41,22 +49,69 @@ _AXIS_TITLE = re.compile(
 )
 
 
-def _words(pattern: str) -> re.Pattern[str]:
+def words(text: str) -> frozenset[str]:
+    """A title's words in plain small letters: 'PeakHöhe (mV)' -> peak, hohe, m, v."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode()
+    return frozenset(re.findall(r"[a-z]+", plain.lower()))
+
+
+CONCENTRATION_STEMS = ("conc", "konz", "amount", "amt", "content", "gehalt", "nominal", "quantity", "teneur")
+KNOWN_WORDS = words(
+    "known expected exp theoretical true target nominal actual specified spiked spike added dose"
+)
+LEVEL_WORDS = words("level standard standards std stds calibrator cal reference ref")
+RESPONSE_STEMS = tuple(words("respon signal area height absor intens fluor extin flach lumin emiss"))
+RESPONSE_WORDS = words(
+    "abs ratio counts count cps od rfu rlu resp reading readings peak current potential voltage emf au mau "
+    "mv conductivity hohe aire messwert"
+)
+INTERNAL_WORDS = words("is istd internal intstd")
+DERIVED_WORDS = words(
+    "stock calc calculated found measured back predicted fitted estimated final recalculated"
+)
+OTHER_WORDS = words(
+    "sd stdev stddev dev deviation rsd cv sem error err uncertainty variance rt retention accuracy recovery "
+    "residual residuals bias weight weights temp temperature volume vol wavelength width factor rf noise diff"
+)
+NAME_WORDS = words(
+    "sample samples name id label specimen unknown probe vial well no nr number index file filename"
+)
+ANALYTE_WORDS = words("analyte compound component element substance")
+RUN_WORDS = words("run batch day date series sequence seq session plate time lauf")
+REPLICATE_WORDS = words("rep replicate replicates repeat trial injection inj measurement")
+MEAN_WORDS = words("mean average avg mittelwert")
+DILUTION_TITLES = ({"df"}, {"d", "f"}, {"dil"}, {"dil", "factor"}, {"multiplier"})
+SCALING_WORDS = words("factor weight volume vol")
+_UNSPECIFIC = REPLICATE_WORDS | words(
+    "concentration response resp signal reading readings y value peak ratio mean average avg raw net "
+    "corrected sample unknown standard std at nm of is istd messwert"
+)
+_SIGNALS = {
+    "absorbance": r"abs\w*|a|au|mau|od|extin\w*",
+    "transmittance": r"t|trans\w*",
+    "area": r"area|flache|aire",
+    "height": r"height|hohe",
+    "intensity": r"intens\w*|counts?|cps|fluor\w*|rfu|emiss\w*|lumin\w*|rlu",
+}
+
+
+def _any_word(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])")
 
 
-_X_PATTERNS = {unit: _words(pattern) for unit, pattern in _X_UNITS.items()}
-_Y_PATTERNS = {unit: _words(pattern) for unit, pattern in _Y_UNITS.items()}
+_X_PATTERNS = {unit: _any_word(pattern) for unit, pattern in _X_UNITS.items()}
+_Y_PATTERNS = {unit: _any_word(pattern) for unit, pattern in _Y_UNITS.items()}
 _ANY_Y = re.compile("|".join(_Y_UNITS.values()))
-_WAVELENGTH = _words(r"wave(?: ?_?lengths?)?|wl|lambda|λ|wellenlange|longueur d.onde|longitud de onda")
+_WAVELENGTH = _any_word(r"wave(?: ?_?lengths?)?|wl|lambda|λ|wellenlange|longueur d.onde|longitud de onda")
 _AXIS_NAMES = {
-    "emission": _words("em|emission"),
-    "excitation": _words("ex|exc|excitation"),
-    "time": _words("time|rt|retention|zeit"),
+    "emission": _any_word("em|emission"),
+    "excitation": _any_word("ex|exc|excitation"),
+    "time": _any_word("time|rt|retention|zeit"),
     "wavelength": _WAVELENGTH,
-    "wavenumber": _words("wave ?numbers?"),
+    "wavenumber": _any_word("wave ?numbers?"),
 }
-_SAMPLE = _words(
+_SAMPLE = _any_word(
     r"(?:sample|specimen|file|spectrum) ?(?:s|id|name|no|nr|code|number)?|names?|id|label|code"
     r"|probe|proben\w+|echantillon|muestra|amostra|campione|monster|nom|nombre|standard|std"
     r"|mixture|solution|unknown|lab ?(?:no|nr|number)"
@@ -75,8 +130,8 @@ _RAW_CHANNEL = re.compile(
     r"(?:dark|ref|reference|sample|background|white|scope|raw|pixel)"
     r"(?: ?(?:signal|spectrum|counts|intensity|corrected.*))?|std?\.? ?dev\.?|sd"
 )
-_CONCENTRATION = _words(r"conc\w*|konz\w*|amount|content|level|dose|x|c")
-_RESPONSE = _words(r"responses?|signals?|abs\w*|area|height|intensity|counts|ratio|reading|y")
+_CONCENTRATION = _any_word("|".join([*(rf"{stem}\w*" for stem in CONCENTRATION_STEMS), "level|dose|x|c"]))
+_RESPONSE = _any_word(r"responses?|signals?|abs\w*|area|height|intensity|counts|ratio|reading|y")
 
 
 class AxisTitle(NamedTuple):
@@ -93,8 +148,8 @@ def split_unit(title: str) -> tuple[str, str]:
         unit = (match[2] or match[3] or "").strip()
         if not re.fullmatch(r"I{1,3}|IV|VI{1,2}|\d+[+-]?|1/R", unit) and not title.endswith(f"{match[1]}(V)"):
             return match[1].rstrip(" ,_"), unit
-    elif match := _TRAILING.fullmatch(title):
-        return match[1].removesuffix(" in").rstrip(" ,/"), match[2]
+    elif (match := _TRAILING.fullmatch(title)) and not is_concentration_unit(title):
+        return match[1].removesuffix(" in").rstrip(" ,/"), re.sub("_per_|_| per ", "/", match[2])
     return title, ""
 
 
@@ -181,6 +236,31 @@ def is_usual_title(text: str) -> bool:
 
 def means_raw_channel(title: str) -> bool:
     return bool(_RAW_CHANNEL.fullmatch(_folded(split_unit(title)[0])))
+
+
+def is_concentration_unit(unit: str) -> bool:
+    return re.fullmatch(CONCENTRATION_UNIT, unit) is not None
+
+
+def signals_differ(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether two sets of titles name different analytes, or different kinds of signal."""
+
+    def named(titles: Sequence[str]) -> tuple[set[str], set[str]]:
+        found = words(" ".join(titles)) - _UNSPECIFIC
+        kinds = {word: kind for word in found for kind, form in _SIGNALS.items() if re.fullmatch(form, word)}
+        return set(kinds.values()), set(found - kinds.keys())
+
+    return any(
+        one and other and not one & other for one, other in zip(named(first), named(second), strict=True)
+    )
+
+
+def level_of(title: str) -> tuple[float, str] | None:
+    """'0.5 g/l' -> (0.5, 'g/l')."""
+    if title.strip().lower() == "blank":
+        return 0.0, ""
+    found = _LEVEL.fullmatch(title.strip())
+    return (float(found[1].replace(",", ".")), found[2] or "") if found else None
 
 
 def _folded(text: str) -> str:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from calibrant.core.io.cells.numerals import is_missing
-from calibrant.core.io.layout.survey import Survey
 from calibrant.core.io.notes import NoDataError
+from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Indices, is_even, is_ordered, is_smooth, is_spectral
-from calibrant.core.io.titles import is_usual_title, means_axis, means_sample
+from calibrant.core.io.tables.survey import Survey
+from calibrant.core.io.vocabulary import is_usual_title, means_axis, means_sample
 
 _MOST_ROWS_ABOVE = 40
 _MOST_NOTES = 2  # rows between a header and its data

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.numerals import is_missing
-from calibrant.core.io.layout.axes import Axis, axis_down, continues_axis, first_axis_down
-from calibrant.core.io.layout.block import Block, to_column
-from calibrant.core.io.layout.exports import read_head
-from calibrant.core.io.layout.roles import assign_roles
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
+from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Floats, Indices, Scans, counted, is_counter, is_monotonic, is_spectral
-from calibrant.core.io.titles import (
+from calibrant.core.io.tables.axes import Axis, axis_down, continues_axis, first_axis_down
+from calibrant.core.io.tables.block import Block, to_column
+from calibrant.core.io.tables.preamble import read_head
+from calibrant.core.io.tables.roles import assign_roles
+from calibrant.core.io.vocabulary import (
     axis_name_in,
     means_axis,
     means_bookkeeping,

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.grid import Grid
-from calibrant.core.io.cells.text import fold
-from calibrant.core.io.layout.header import find_header
-from calibrant.core.io.layout.survey import Survey
 from calibrant.core.io.notes import NoDataError
 from calibrant.core.io.scans import Indices, is_ordered, is_spectral
-from calibrant.core.io.titles import is_usual_title
+from calibrant.core.io.tables.cells.grid import Grid
+from calibrant.core.io.tables.header import find_header
+from calibrant.core.io.tables.survey import Survey
+from calibrant.core.io.text import fold
+from calibrant.core.io.vocabulary import is_usual_title
 
 _LONGEST_BREAK = 4  # rows of text within a table
 _MOST_FOOTERS = 50

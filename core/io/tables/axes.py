@@ -7,8 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from calibrant.core.errors import AmbiguousInputError
-from calibrant.core.io.cells.numerals import Mark, is_number
-from calibrant.core.io.layout.block import Block
+from calibrant.core.io.numerals import Mark, is_number
 from calibrant.core.io.scans import (
     Floats,
     is_counter,
@@ -18,7 +17,8 @@ from calibrant.core.io.scans import (
     is_smooth,
     is_spectral,
 )
-from calibrant.core.io.titles import (
+from calibrant.core.io.tables.block import Block
+from calibrant.core.io.vocabulary import (
     AxisTitle,
     axis_name_in,
     axis_title,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from calibrant.core.io.cells.grid import Grid
-from calibrant.core.io.cells.numerals import is_missing
 from calibrant.core.io.notes import NoDataError
+from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Indices
-from calibrant.core.io.titles import is_usual_title, unit_alone
+from calibrant.core.io.tables.cells.grid import Grid
+from calibrant.core.io.vocabulary import is_usual_title, unit_alone
 
 
 class Survey:

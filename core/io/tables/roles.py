@@ -8,12 +8,12 @@ import numpy as np
 
 from calibrant.core.data import Column
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.numerals import is_missing
-from calibrant.core.io.cells.text import fold
-from calibrant.core.io.layout.block import names_of
 from calibrant.core.io.notes import Notes, quoted
+from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Floats, is_counter
-from calibrant.core.io.titles import means_bookkeeping, means_sample
+from calibrant.core.io.tables.block import names_of
+from calibrant.core.io.text import fold
+from calibrant.core.io.vocabulary import means_bookkeeping, means_sample
 from calibrant.core.wording import listing
 
 _MOST_LEVELS = 12

@@ -1,14 +1,14 @@
 """A table with a spectrum a row: names and references, then a column a wavelength."""
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.numerals import is_missing
-from calibrant.core.io.cells.text import fold
-from calibrant.core.io.layout.axes import Axis, axis_across, continues_axis
-from calibrant.core.io.layout.block import Block, names_of
-from calibrant.core.io.layout.roles import assign_roles, name_column
 from calibrant.core.io.notes import NoDataError, Notes, quoted
+from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Scans, counted
-from calibrant.core.io.titles import means_bookkeeping, means_sample, x_unit_in, y_unit_in
+from calibrant.core.io.tables.axes import Axis, axis_across, continues_axis
+from calibrant.core.io.tables.block import Block, names_of
+from calibrant.core.io.tables.roles import assign_roles, name_column
+from calibrant.core.io.text import fold
+from calibrant.core.io.vocabulary import means_bookkeeping, means_sample, x_unit_in, y_unit_in
 from calibrant.core.wording import count
 
 

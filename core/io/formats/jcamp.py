@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.numerals import to_number
-from calibrant.core.io.instruments.binary import damaged
+from calibrant.core.io.formats.binary import damaged
 from calibrant.core.io.limits import MAX_VALUES
 from calibrant.core.io.notes import Notes, quoted
+from calibrant.core.io.numerals import to_number
 from calibrant.core.io.scans import Floats, Scans
-from calibrant.core.io.titles import x_unit_in, y_unit_in
+from calibrant.core.io.vocabulary import x_unit_in, y_unit_in
 
 # In the compressed forms a letter stands for the sign and first digit of a number.
 _DIGITS = [*"0123456789", *(f"-{digit}" for digit in range(1, 10))]
@@ -42,7 +42,7 @@ class _Block:
         return default
 
 
-def is_jcamp(lines: list[str]) -> bool:
+def _is_jcamp(lines: list[str]) -> bool:
     labels = {_label(line) for line in lines[:60] if line.lstrip().startswith("##") and "=" in line}
     if not labels & {"TITLE", "JCAMPDX"}:
         return False
@@ -52,6 +52,8 @@ def is_jcamp(lines: list[str]) -> bool:
 
 
 def read(lines: list[str], notes: Notes) -> list[Scans]:
+    if not _is_jcamp(lines):
+        return []
     blocks = [block for block in _blocks(lines) if block.table]
     spectra = [block for block in blocks if block.table in ("XYDATA", "XYPOINTS")]
     if not (spectra := spectra or [block for block in blocks if block.table == "PEAKTABLE"]):

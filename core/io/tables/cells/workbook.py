@@ -10,13 +10,15 @@ import numpy as np
 import orjson
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.cells.delimited import choose_mark, read_delimited
-from calibrant.core.io.cells.grid import Grid, fill_row, spread
-from calibrant.core.io.cells.numerals import Mark
+from calibrant.core.io.archive import is_zip
 from calibrant.core.io.limits import MAX_CELLS, within
 from calibrant.core.io.notes import Notes
+from calibrant.core.io.numerals import Mark
+from calibrant.core.io.tables.cells.delimited import choose_mark, read_delimited
+from calibrant.core.io.tables.cells.grid import Grid, fill_row, spread
 
 _MOST_SECONDS = 90
+_OLE = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,13 @@ class Sheet:
     hidden: bool
     first_line: int
     rows: list[list[Any]]
+
+
+def is_workbook(content: bytes) -> bool:
+    if is_zip(content):
+        return any(part in content for part in (b"xl/workbook", b"xl\\workbook", b"opendocument.spreadsheet"))
+    streams = ("Workbook", "Book", "EncryptedPackage")
+    return content.startswith(_OLE) and any(f"{name}\0".encode("utf-16-le") in content for name in streams)
 
 
 def read_sheets(content: bytes) -> list[Sheet]:

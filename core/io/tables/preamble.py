@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from calibrant.core.io.layout.block import Block
-from calibrant.core.io.titles import x_unit_in, y_unit_in
+from calibrant.core.io.tables.block import Block
+from calibrant.core.io.vocabulary import x_unit_in, y_unit_in
 
 _MAKERS = {
     "JASCO": r"^origin\W+jasco",

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from calibrant.core.io.instruments.binary import damaged, fields, numbers, require, text
+from calibrant.core.io.formats.binary import damaged, fields, numbers, require, text
 from calibrant.core.io.limits import MAX_EXPANDED_BYTES, MAX_FILES, MAX_SPECTRA, MAX_VALUES, within
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}

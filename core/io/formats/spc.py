@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.io.instruments.binary import damaged, fields, numbers, require, text
+from calibrant.core.io.formats.binary import damaged, fields, numbers, require, text
 from calibrant.core.io.limits import MAX_SPECTRA, within
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.scans import Floats, Scans

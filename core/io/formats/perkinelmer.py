@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from calibrant.core.io.instruments.binary import damaged, fields, numbers, require, text
+from calibrant.core.io.formats.binary import damaged, fields, numbers, require, text
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.scans import Scans
-from calibrant.core.io.titles import x_unit_in, y_unit_in
+from calibrant.core.io.vocabulary import x_unit_in, y_unit_in
 
 _FIRST_BLOCK = 44
 _DATA_SET = 120

@@ -5,10 +5,10 @@ import logging
 import numpy as np
 from spectrochempy_omnic import OMNICReader
 
-from calibrant.core.io.instruments.binary import damaged, fields, library_errors, require
+from calibrant.core.io.formats.binary import damaged, fields, library_errors, require
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.scans import Scans
-from calibrant.core.io.titles import x_unit_in, y_unit_in
+from calibrant.core.io.vocabulary import x_unit_in, y_unit_in
 
 # The library prints remarks on units that it does not know.
 logging.getLogger("spectrochempy-omnic").setLevel(logging.WARNING)

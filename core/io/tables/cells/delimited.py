@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibrant.core.errors import AmbiguousInputError
-from calibrant.core.io.cells.grid import Grid, spread
-from calibrant.core.io.cells.lines import GAPS, ONE_COLUMN, parse_lines, split_line
-from calibrant.core.io.cells.numerals import ANSWERS, Mark, find_mark, is_number
-from calibrant.core.io.cells.text import clean
 from calibrant.core.io.notes import NoDataError, Notes
-from calibrant.core.io.titles import means_sample
+from calibrant.core.io.numerals import ANSWERS, Mark, find_mark, is_number
+from calibrant.core.io.tables.cells.grid import Grid, spread
+from calibrant.core.io.tables.cells.lines import GAPS, ONE_COLUMN, parse_lines, split_line
+from calibrant.core.io.text import clean
+from calibrant.core.io.vocabulary import means_sample
 
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _SAMPLE_LINES = 90

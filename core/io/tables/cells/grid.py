@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from calibrant.core.io.cells.numerals import Mark, to_number
-from calibrant.core.io.cells.text import clean
+from calibrant.core.io.numerals import Mark, to_number
 from calibrant.core.io.scans import Floats, Indices
+from calibrant.core.io.text import clean
 
 
 @dataclass

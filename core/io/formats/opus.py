@@ -7,7 +7,7 @@ from brukeropus.file.block import FileBlock, pair_data_and_status_blocks
 from brukeropus.file.data import Data, DataSeries
 from brukeropus.file.parse import parse_directory, parse_header
 
-from calibrant.core.io.instruments.binary import damaged, fields, library_errors, require
+from calibrant.core.io.formats.binary import damaged, fields, library_errors, require
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.scans import Scans
 
