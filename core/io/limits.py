@@ -1,8 +1,9 @@
 """How much a reader takes. Input past a limit is refused before it is unpacked."""
 
+from calibrant.core.data import MAX_FILE_BYTES
 from calibrant.core.errors import InputError
 
-MAX_UPLOAD_BYTES = 200_000_000
+MAX_UPLOAD_BYTES = MAX_FILE_BYTES
 MAX_EXPANDED_BYTES = 600_000_000  # of all zips, workbooks and compressed MATLAB data, unpacked
 MAX_FILES = 50_000
 MAX_SPECTRA = 200_000
