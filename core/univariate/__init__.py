@@ -5,8 +5,7 @@ from calibrant.core.io.model_file import read_model
 from calibrant.core.settings import Settings
 from calibrant.core.univariate.data import Readings, Standards, typed_readings
 from calibrant.core.univariate.model import UnivariateModel, fit
-from calibrant.core.univariate.read import read_readings, read_standards
-from calibrant.core.univariate.roles import ReadingsOptions, StandardsOptions
+from calibrant.core.univariate.reading import ReadingsOptions, StandardsOptions, read_readings, read_standards
 from calibrant.core.univariate.runs import check_runs
 from calibrant.core.univariate.settings import ControlSettings, UnivariateSettings, UnknownSettings
 from calibrant.core.univariate.study import HeadspaceStudy, HeadspaceStudySettings

@@ -5,7 +5,7 @@ import math
 from calibrant.core.examples import example_files
 from calibrant.core.published import Check
 from calibrant.core.univariate.model import fit
-from calibrant.core.univariate.read import read_standards
+from calibrant.core.univariate.reading import read_standards
 from calibrant.core.univariate.settings import UnivariateSettings
 
 _SOURCE = "Hangos, Leisztner and Kárný, Table 5"

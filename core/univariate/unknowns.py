@@ -14,11 +14,11 @@ from calibrant.core.predictions import Predictions
 from calibrant.core.record import Array
 from calibrant.core.univariate.cautions import is_weak, turning_point
 from calibrant.core.univariate.classical import ClassicalFit, StudentT
-from calibrant.core.univariate.columns import signals_differ
 from calibrant.core.univariate.data import Readings, Standards
 from calibrant.core.univariate.density import central
 from calibrant.core.univariate.estimator import Distribution
 from calibrant.core.univariate.population import Population
+from calibrant.core.univariate.reading.columns import signals_differ
 from calibrant.core.univariate.settings import UnknownSettings
 from calibrant.core.wording import listing, number
 

@@ -13,7 +13,7 @@ from calibrant.core.settings import Settings, setting
 from calibrant.core.univariate import UnivariateModel, explore
 from calibrant.core.univariate.data import MOST_STANDARDS
 from calibrant.core.univariate.model import Interval
-from calibrant.core.univariate.read import as_cells
+from calibrant.core.univariate.reading import as_cells
 from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, number, to_interval, with_interval, with_unit
 from calibrant.pages.headspace import figures

@@ -14,7 +14,7 @@ from calibrant.core.univariate import (
     read_readings,
     read_standards,
 )
-from calibrant.core.univariate.read import as_cells
+from calibrant.core.univariate.reading import as_cells
 from support import shared
 
 X, Y = [0.5, 2.0, 4.0], [0.113, 0.421, 0.837]

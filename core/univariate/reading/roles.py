@@ -12,7 +12,7 @@ from calibrant.core.io import ReadOptions
 from calibrant.core.io.cells.numerals import is_missing
 from calibrant.core.record import Array
 from calibrant.core.settings import Names, setting, to_text
-from calibrant.core.univariate.columns import Labelled
+from calibrant.core.univariate.reading.columns import Labelled
 from calibrant.core.wording import listing
 
 NONE = "none"

@@ -13,9 +13,9 @@ from calibrant.core.io import read_table
 from calibrant.core.io.cells.text import fold
 from calibrant.core.io.scans import is_smooth
 from calibrant.core.settings import to_text
-from calibrant.core.univariate.columns import Labelled, level_of
 from calibrant.core.univariate.data import Readings, Standards
-from calibrant.core.univariate.roles import ReadingsOptions, Roles, StandardsOptions, filled_down
+from calibrant.core.univariate.reading.columns import Labelled, level_of
+from calibrant.core.univariate.reading.roles import ReadingsOptions, Roles, StandardsOptions, filled_down
 from calibrant.core.wording import listing, with_unit
 
 _LAYOUTS = dict(list(StandardsOptions.display("layout").choices.items())[1:])
