@@ -13,7 +13,7 @@ from calibrant.core.mixtures import (
     OilBayesStudy,
     fit,
 )
-from calibrant.core.mixtures.trial import prior_centre
+from calibrant.core.mixtures.studies.trial import prior_centre
 from calibrant.core.study import StudyResult, run_study
 from harness import Row, compare, growth
 

@@ -2,13 +2,15 @@
 
 from calibrant.core.calibration import Calibration, Reader
 from calibrant.core.io import ReadOptions, read_spectra, read_table
-from calibrant.core.mixtures.bayes_study import OilBayesSettings, OilBayesStudy
-from calibrant.core.mixtures.estimator_study import OilEstimatorSettings, OilEstimatorStudy
-from calibrant.core.mixtures.model import MixtureModel, fit
-from calibrant.core.mixtures.prior_study import OilPriorSettings, OilPriorStudy
-from calibrant.core.mixtures.ridge_study import OilRidgeSettings, OilRidgeStudy
+from calibrant.core.mixtures.fit import fit
+from calibrant.core.mixtures.methods import METHODS
+from calibrant.core.mixtures.model import MixtureModel
 from calibrant.core.mixtures.settings import MixtureSettings
-from calibrant.core.mixtures.trial import TrialSettings, compare_estimators
+from calibrant.core.mixtures.studies.bayes import OilBayesSettings, OilBayesStudy
+from calibrant.core.mixtures.studies.estimators import OilEstimatorSettings, OilEstimatorStudy
+from calibrant.core.mixtures.studies.prior import OilPriorSettings, OilPriorStudy
+from calibrant.core.mixtures.studies.ridge import OilRidgeSettings, OilRidgeStudy
+from calibrant.core.mixtures.studies.trial import TrialSettings, compare_estimators
 from calibrant.core.settings import PredictSettings
 
 _SPECTRA = Reader(read_spectra, ReadOptions)
@@ -23,6 +25,7 @@ CALIBRATION = Calibration(
 )
 
 __all__ = [
+    "METHODS",
     "MixtureModel",
     "MixtureSettings",
     "OilBayesSettings",

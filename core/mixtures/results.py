@@ -9,9 +9,9 @@ from scipy.special import bdtr
 
 from calibrant.core.data import Spectra
 from calibrant.core.forward.components import Components
-from calibrant.core.mixtures.noise import local_variance
-from calibrant.core.mixtures.regions import Panel
 from calibrant.core.mixtures.unmix import CONFLICT, MISFIT, NOT_CLOSED, OUTSIDE, UNSETTLED
+from calibrant.core.mixtures.validation.noise import local_variance
+from calibrant.core.mixtures.validation.regions import Panel
 from calibrant.core.predictions import Predictions
 from calibrant.core.wording import listing, percent
 

@@ -5,11 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from calibrant.core.forward.settings import Optics, Slit, resolution_setting, slit_setting
-from calibrant.core.settings import Names, Numbers, Span, setting
+from calibrant.core.mixtures.methods import METHODS
+from calibrant.core.settings import Names, Numbers, Span, one_of, setting
 
 BASELINE_TERMS = {"none": 0, "offset": 1, "linear": 2, "quadratic": 3}
-METHODS = {"clsm": "CLSM", "bayes": "BM"}
-_BAYES = {"method": ("bayes",)}
 
 Closure = Annotated[Literal["auto", "true", "false"], BeforeValidator(lambda value: str(value).lower())]
 
@@ -28,11 +27,11 @@ def prior_width_setting(default: float, **details: Any) -> Any:
 
 
 class MixtureSettings(Optics):
-    method: Literal["clsm", "bayes"] = setting(
+    method: Annotated[str, one_of(METHODS)] = setting(
         "clsm",
         "Method",
-        "CLSM trusts the spectrum alone. BM also uses what you expect the composition to be.",
-        choices={"clsm": "Least squares (CLSM)", "bayes": "Bayesian (BM)"},
+        "Least squares trusts the spectrum alone. The Bayesian method also uses the composition you expect.",
+        choices=METHODS.labels,
     )
     expected: Numbers = setting(
         (),
@@ -40,10 +39,10 @@ class MixtureSettings(Optics):
         "The most likely concentration of each component, in the order and units of the pure spectra.",
         max_length=8,
         placeholder="such as 5, 5, 90",
-        when=_BAYES,
+        when=METHODS.heeding("expected"),
         per_data=True,
     )
-    prior_width: float = prior_width_setting(0.1, when=_BAYES)
+    prior_width: float = prior_width_setting(0.1, when=METHODS.heeding("prior_width"))
     closed: Closure = setting(
         "auto",
         "Kind of mixture",

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from calibrant.core.forward.response import all_shares, share_slopes
-from calibrant.core.mixtures.intervals import confidence_limits, credible_limits
-from calibrant.core.mixtures.noise import scatter_from_residuals
-from calibrant.core.mixtures.priors import Prior
-from calibrant.core.mixtures.quadratic import Bowl, times
-from calibrant.core.mixtures.solver import Problem, Solution, estimate, first_guess
+from calibrant.core.mixtures.methods.priors import Prior
+from calibrant.core.mixtures.methods.quadratic import Bowl, times
+from calibrant.core.mixtures.methods.solver import Problem, Solution, estimate, first_guess
+from calibrant.core.mixtures.validation.intervals import confidence_limits, credible_limits
+from calibrant.core.mixtures.validation.noise import scatter_from_residuals
 
 MISFIT, NOT_CLOSED, OUTSIDE = "misfit", "not closed", "outside range"
 CONFLICT, UNSETTLED = "prior conflict", "not converged"

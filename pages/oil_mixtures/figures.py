@@ -5,23 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from calibrant.components.figures.forward import signal_title
 from calibrant.components.figures.kit import Figure, Trace, axis, error_bars, figure, guide, line, points
+from calibrant.components.pure_spectra import by_component, signal_title
 from calibrant.components.theme import (
     FLAGGED,
     GREEN,
-    METHOD_COLOURS,
     REFERENCE,
     analyte_colour,
+    method_colour,
     translucent,
 )
-from calibrant.core.mixtures.regions import Panel
+from calibrant.core.forward.components import Components
+from calibrant.core.mixtures import METHODS
 from calibrant.core.mixtures.results import SampleFit
-from calibrant.core.mixtures.settings import METHODS
+from calibrant.core.mixtures.validation.regions import Panel
 from calibrant.core.predictions import Predictions
 from calibrant.core.wording import axis_title, with_unit
 
-_CURVE_COLOURS = {"prior": GREEN, "likelihood": METHOD_COLOURS["clsm"], "posterior": METHOD_COLOURS["bayes"]}
+_COLOURS = {name: method_colour(method) for name, method in METHODS.items()}
+_CURVE_COLOURS = {"prior": GREEN, "likelihood": _COLOURS["clsm"], "posterior": _COLOURS["bayes"]}
+
+
+def contrast_figure(components: Components) -> Figure:
+    traces = by_component(components, components.x, components.absorbance - components.absorbance[-1])
+    return figure(
+        traces[:-1], axis_title(components.x_unit), "Difference", shapes=[guide(y=0)], showlegend=True
+    )
 
 
 def composition_figure(
@@ -44,7 +53,7 @@ def composition_figure(
         x, y = np.append(values[shown], 0)[:2]
         return points([x], [y], name, colour, symbol, size=10)
 
-    traces += [mark(values, METHODS[key], METHOD_COLOURS[key], "circle") for key, values in estimates.items()]
+    traces += [mark(values, METHODS[key].label, _COLOURS[key], "circle") for key, values in estimates.items()]
     if truth is not None:
         traces.append(mark(truth, "Known", REFERENCE, "x"))
     return figure(traces, titles[0], titles[1] if len(shown) == 2 else "Relative density")
@@ -54,13 +63,20 @@ def errors_figure(results: Mapping[str, Predictions], truth: np.ndarray) -> Figu
     """Each method's estimate and interval for one sample, less the truth."""
     traces, places = [], np.arange(truth.size)
     for shift, (method, result) in zip((-0.12, 0.12), results.items(), strict=True):
-        colour = METHOD_COLOURS[method]
+        colour = _COLOURS[method]
         bars = error_bars(result.estimate[0], result.lower[0], result.upper[0], colour) | {
             "thickness": 2,
             "width": 5,
         }
         traces.append(
-            points(places + shift, result.estimate[0] - truth, METHODS[method], colour, size=9, error_y=bars)
+            points(
+                places + shift,
+                result.estimate[0] - truth,
+                METHODS[method].label,
+                colour,
+                size=9,
+                error_y=bars,
+            )
         )
     units = set(result.units)
     across = axis(
@@ -73,13 +89,13 @@ def errors_figure(results: Mapping[str, Predictions], truth: np.ndarray) -> Figu
 def fit_figure(fit: SampleFit) -> Figure:
     traces = [
         line(fit.x, fit.reading, "Measured", REFERENCE, width=3),
-        line(fit.x, fit.fitted, "Fitted", METHOD_COLOURS["bayes"], width=1.2),
+        line(fit.x, fit.fitted, "Fitted", _COLOURS["bayes"], width=1.2),
     ]
     return figure(traces, axis_title(fit.components.x_unit), signal_title(fit.y_unit))
 
 
 def misfit_figure(fit: SampleFit) -> Figure:
-    trace = line(fit.x, fit.reading - fit.fitted, colour=METHOD_COLOURS["bayes"], width=1)
+    trace = line(fit.x, fit.reading - fit.fitted, colour=_COLOURS["bayes"], width=1)
     return figure([trace], axis_title(fit.components.x_unit), "Measured − fitted", shapes=[guide(y=0)])
 
 

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
+import calibrant.pages.oil_mixtures.study_figures as figures
 from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
-from calibrant.components.page import Form, Slot
+from calibrant.components.page import Form, Slot, Tab
+from calibrant.components.pure_spectra import PURE
 from calibrant.components.view import View
 from calibrant.core.forward.components import find_components
 from calibrant.core.forward.settings import Blend, Instrument
@@ -16,12 +18,10 @@ from calibrant.core.mixtures import (
     OilRidgeStudy,
     TrialSettings,
 )
-from calibrant.core.mixtures.bayes_study import largest_errors
+from calibrant.core.mixtures.studies.bayes import largest_errors
 from calibrant.core.settings import Settings, setting
 from calibrant.core.study import Study, StudyResult
 from calibrant.core.wording import number, to_interval
-from calibrant.pages.forward_model import PURE
-from calibrant.pages.oil_mixtures import study_figures as figures
 
 _INSTRUMENT = tuple(Instrument.model_fields)
 # Name -> the study, the prefix of its own settings, and the settings that it takes from the Compare tab.
@@ -253,4 +253,4 @@ def show_study(view: View) -> Iterator[Block]:
     yield from (Notice(note, "info") for note in result.notes)
 
 
-STUDY_INPUTS = list(_inputs())
+TAB = Tab("study", "Study", list(_inputs()), show_study, studies=True)

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calibrant.components.figures.kit import Figure, Trace, axis, band, bars, error_bars, figure, line
-from calibrant.components.theme import GREY, METHOD_COLOURS, PALETTE, analyte_colour
-from calibrant.core.mixtures.estimator_study import ESTIMATORS
+from calibrant.components.theme import GREY, PALETTE, analyte_colour
+from calibrant.core.mixtures.studies.estimators import ESTIMATORS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLOURS = {name: METHOD_COLOURS[method] for method, name in ESTIMATORS.items()}
-_WIDTH_COLOURS = [colour for colour in PALETTE if colour != METHOD_COLOURS["clsm"]]
+_COLOURS = {name: PALETTE[slot] for name, slot in ESTIMATORS.items()}
+_WIDTH_COLOURS = [colour for colour in PALETTE if colour != _COLOURS["CLSM"]]
 
 
 def _uncertain(rows: pd.DataFrame, column: str, colour: str) -> dict[str, object]:

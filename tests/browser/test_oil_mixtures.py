@@ -25,4 +25,4 @@ def test_the_instrument_is_carried_from_the_forward_model(user):
     user.page.wait_for_url("**/oil-mixtures?*")
     user.page.get_by_text("The simulated blend holds 20.0 %").wait_for()
     assert user.query()["sim.resolution"] == "30"
-    assert "BM" in user.status() and "CLSM" in user.status()
+    assert "Bayesian" in user.status() and "least squares" in user.status()

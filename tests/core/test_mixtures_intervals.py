@@ -8,10 +8,10 @@ from calibrant.core.forward.bench import set_up
 from calibrant.core.forward.oils import oil_spectra
 from calibrant.core.forward.response import all_shares
 from calibrant.core.mixtures import MixtureSettings, fit
-from calibrant.core.mixtures.intervals import credible_limits
-from calibrant.core.mixtures.priors import bounded_prior, normal_prior
-from calibrant.core.mixtures.quadratic import Bowl, most_probable
-from calibrant.core.mixtures.regions import panels
+from calibrant.core.mixtures.methods.priors import bounded_prior, normal_prior
+from calibrant.core.mixtures.methods.quadratic import Bowl, most_probable
+from calibrant.core.mixtures.validation.intervals import credible_limits
+from calibrant.core.mixtures.validation.regions import panels
 
 OPEN = MixtureSettings(closed=False)
 

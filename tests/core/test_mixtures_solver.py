@@ -8,9 +8,9 @@ from scipy.optimize import direct, least_squares, minimize, nnls
 from calibrant.core.forward import ForwardSettings
 from calibrant.core.forward.bench import set_up
 from calibrant.core.forward.oils import oil_spectra
-from calibrant.core.mixtures.priors import bounded_prior
-from calibrant.core.mixtures.quadratic import Bowl
-from calibrant.core.mixtures.trial import Estimators, Goal
+from calibrant.core.mixtures.methods.priors import bounded_prior
+from calibrant.core.mixtures.methods.quadratic import Bowl
+from calibrant.core.mixtures.studies.trial import Estimators, Goal
 from calibrant.core.mixtures.unmix import Errors, unmix
 
 OILS = oil_spectra()

@@ -6,14 +6,15 @@ from mixtures_support import bands
 
 from calibrant.core import mixtures
 from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.examples import example_files
 from calibrant.core.forward import assess
 from calibrant.core.forward.oils import oil_spectra
-from calibrant.core.mixtures.bayes_study import largest_errors
-from calibrant.core.mixtures.monte_carlo import NO_MOMENTS, Moments
-from calibrant.core.mixtures.published import checks
-from calibrant.core.mixtures.ridge import blend_grid, fit_linear
-from calibrant.core.mixtures.ridge_study import synthesise
-from calibrant.core.mixtures.triplet import best_triplet, condition
+from calibrant.core.mixtures.methods.ridge import blend_grid, fit_linear
+from calibrant.core.mixtures.studies.bayes import largest_errors
+from calibrant.core.mixtures.studies.monte_carlo import NO_MOMENTS, Moments
+from calibrant.core.mixtures.studies.published import checks
+from calibrant.core.mixtures.studies.ridge import synthesise
+from calibrant.core.mixtures.studies.triplet import best_triplet, condition
 from calibrant.core.study import find_study, run_study
 
 
@@ -162,7 +163,7 @@ def test_unsuitable_designs_are_refused_before_any_work():
 
 
 def test_only_the_known_differences_from_the_papers_remain():
-    differing = [check for check in checks() if not check.agrees]
+    differing = [check for check in checks(example_files) if not check.agrees]
     assert [check.quantity.split(",")[0] for check in differing] == [
         "Relative error of CLSM",
         "pRiLS errs less than OLS (1 for yes)",

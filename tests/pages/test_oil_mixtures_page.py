@@ -13,7 +13,7 @@ DEMOS = {demo.name: demo.values for demo in PAGE.demos}
 def test_it_opens_on_both_estimators(look):
     headline = look(PAGE).show().blocks[0]
     trial = result(look(PAGE), "trial")
-    for method, found in (("BM", trial.bayes), ("CLSM", trial.clsm)):
+    for method, found in (("Bayesian", trial.bayes), ("Constrained least squares", trial.clsm)):
         assert f"{method} {found.estimate[0, 0]:.2f} %" in headline.text
         assert coverage(found, trial.truth).all()
 

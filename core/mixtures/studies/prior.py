@@ -13,10 +13,16 @@ from calibrant.core.errors import SettingsError
 from calibrant.core.forward.bench import Bench, blend_shares
 from calibrant.core.forward.response import all_shares
 from calibrant.core.forward.settings import Blend, Instrument
-from calibrant.core.mixtures.intervals import confidence_limits, credible_limits
-from calibrant.core.mixtures.monte_carlo import NO_MOMENTS, Moments, OilStudy, check_within, repeats_setting
-from calibrant.core.mixtures.priors import bounded_prior
-from calibrant.core.mixtures.trial import LEVEL, Estimators, Goal, prior_centre
+from calibrant.core.mixtures.methods.priors import bounded_prior
+from calibrant.core.mixtures.studies.monte_carlo import (
+    NO_MOMENTS,
+    Moments,
+    OilStudy,
+    check_within,
+    repeats_setting,
+)
+from calibrant.core.mixtures.studies.trial import LEVEL, Estimators, Goal, prior_centre
+from calibrant.core.mixtures.validation.intervals import confidence_limits, credible_limits
 from calibrant.core.settings import Numbers, setting
 from calibrant.core.study import Chunk, StudyResult, chunk_rng
 

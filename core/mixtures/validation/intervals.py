@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from calibrant.core.forward.response import all_shares, share_slopes
-from calibrant.core.mixtures.priors import Prior
-from calibrant.core.mixtures.quadratic import Bowl, allowed
+from calibrant.core.mixtures.methods.priors import Prior
+from calibrant.core.mixtures.methods.quadratic import Bowl, allowed
 
 _POINTS = 1024
 _FEWEST_EFFECTIVE = 40

@@ -10,12 +10,12 @@ from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError
 from calibrant.core.forward.bench import Bench, blend_shares, set_up
 from calibrant.core.forward.settings import ForwardSettings
-from calibrant.core.mixtures.priors import Prior, bounded_prior
-from calibrant.core.mixtures.regions import panels
+from calibrant.core.mixtures.methods.priors import Prior, bounded_prior
+from calibrant.core.mixtures.methods.solver import Problem, Solution, estimate
 from calibrant.core.mixtures.results import SampleFit, to_predictions
 from calibrant.core.mixtures.settings import prior_width_setting
-from calibrant.core.mixtures.solver import Problem, Solution, estimate
 from calibrant.core.mixtures.unmix import Errors, unmix
+from calibrant.core.mixtures.validation.regions import panels
 from calibrant.core.predictions import Predictions
 from calibrant.core.settings import Settings, setting
 

@@ -1,11 +1,14 @@
 """What the two oil papers print, beside what the simulated stand-ins for their spectra give."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from calibrant.core.data import File
 from calibrant.core.forward.oils import oil_spectra
-from calibrant.core.mixtures.bayes_study import OilBayesStudy, largest_errors
-from calibrant.core.mixtures.ridge import blend_grid
-from calibrant.core.mixtures.ridge_study import OilRidgeSettings, OilRidgeStudy, synthesise
+from calibrant.core.mixtures.methods.ridge import blend_grid
+from calibrant.core.mixtures.studies.bayes import OilBayesStudy, largest_errors
+from calibrant.core.mixtures.studies.ridge import OilRidgeSettings, OilRidgeStudy, synthesise
 from calibrant.core.published import Check
 from calibrant.core.study import run_study
 
@@ -13,7 +16,7 @@ _BAYES, _RIDGE = "Morawski and Niedziński", "Miękina and Morawski"
 _STAND_INS = "The paper's spectra are not published; the simulated ones aim to be as hard, to a factor of 2."
 
 
-def checks() -> list[Check]:
+def checks(example_files: Callable[[str], list[File]]) -> list[Check]:
     return [*_bayes_checks(), *_ridge_checks()]
 
 

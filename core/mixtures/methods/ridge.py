@@ -8,7 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-LINEAR_METHODS = {"ols": "OLS", "rils": "RiLS", "pols": "Piecewise OLS", "prils": "pRiLS"}
+from calibrant.core.methods import Colour
+
+LINEAR_METHODS = {
+    "OLS": Colour.PURPLE,
+    "RiLS": Colour.SKY,
+    "Piecewise OLS": Colour.OLIVE,
+    "pRiLS": Colour.PINK,
+}
 _LEVELS = 11
 _ALPHAS = np.append(0, 10.0 ** np.arange(-14, -0.9, 0.25))  # times the largest squared singular value
 

@@ -1,4 +1,4 @@
-"""The prior of a calibration: stated as an expected composition, or learnt from earlier batches."""
+"""The Bayesian method's prior: stated as an expected composition, or learnt from earlier batches."""
 
 from typing import Literal, Self
 
@@ -8,7 +8,7 @@ from pydantic import model_validator
 from calibrant.core.data import Table
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.forward.components import Components
-from calibrant.core.mixtures.priors import Prior, bounded_prior, normal_prior
+from calibrant.core.mixtures.methods.priors import Prior, bounded_prior, normal_prior
 from calibrant.core.record import Array, Record
 from calibrant.core.wording import count, listing
 
@@ -30,6 +30,15 @@ class Belief(Record):
     def prior(self, fits: int) -> Prior:
         build = bounded_prior if self.shape == "bounded" else normal_prior
         return build(self.centre, self.spread, fits)
+
+
+def fit_prior(
+    components: Components, closed: bool, expected: tuple[float, ...], width: float, history: Table | None
+) -> Belief | None:
+    """From the expected composition or, failing that, from the history; None without either."""
+    if expected:
+        return stated_belief(components, closed, expected, width)
+    return None if history is None else learnt_belief(components, closed, history)
 
 
 def stated_belief(components: Components, closed: bool, expected: tuple[float, ...], width: float) -> Belief:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from calibrant.core.mixtures.priors import Prior
+from calibrant.core.mixtures.methods.priors import Prior
 
 _MOST_PIVOTS = 300
 _MOST_STEPS = 200

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from calibrant.components.figures.kit import Figure, Trace, axis, figure, guide, line, points
-from calibrant.components.theme import BLUE, GREEN, ORANGE, PINK, REFERENCE, analyte_colour
+from calibrant.components.figures.kit import Figure, axis, figure, line, points
+from calibrant.components.pure_spectra import by_component
+from calibrant.components.theme import BLUE, GREEN, ORANGE, PINK, REFERENCE
 from calibrant.core.forward.bench import Stages
 from calibrant.core.forward.components import Components
 from calibrant.core.forward.limits import HALF_WIDTH, Assessment
@@ -13,29 +14,6 @@ from calibrant.core.wording import axis_title, with_unit
 
 _FEW_PIXELS = 130
 _PRECISION = "Best 95 % interval (± points)"
-
-
-def signal_title(y_unit: str) -> str:
-    return y_unit.capitalize() if y_unit in ("absorbance", "transmittance") else with_unit("Signal", y_unit)
-
-
-def _by_component(components: Components, x: np.ndarray, rows: np.ndarray) -> list[Trace]:
-    return [
-        line(x, row, name, analyte_colour(place), width=1.6)
-        for place, (name, row) in enumerate(zip(components.names, rows, strict=True))
-    ]
-
-
-def pure_figure(components: Components) -> Figure:
-    traces = _by_component(components, components.x, components.absorbance)
-    return figure(traces, axis_title(components.x_unit), signal_title(components.y_unit))
-
-
-def contrast_figure(components: Components) -> Figure:
-    traces = _by_component(components, components.x, components.absorbance - components.absorbance[-1])
-    return figure(
-        traces[:-1], axis_title(components.x_unit), "Difference", shapes=[guide(y=0)], showlegend=True
-    )
 
 
 def reading_figure(stages: Stages) -> Figure:
@@ -49,7 +27,7 @@ def reading_figure(stages: Stages) -> Figure:
 
 def mixing_figure(stages: Stages) -> Figure:
     components = stages.components
-    parts = _by_component(components, components.x, stages.prepared[0][:, None] * components.absorbance)
+    parts = by_component(components, components.x, stages.prepared[0][:, None] * components.absorbance)
     whole = line(components.x, stages.mixed[0], "Sum", REFERENCE, "dot")
     return figure([*parts, whole], axis_title(components.x_unit), "Absorbance")
 
@@ -92,7 +70,7 @@ def _log_axis(title: str, values: np.ndarray) -> dict[str, object]:
 def _precision_figure(
     found: Assessment, x: np.ndarray, bounds: np.ndarray, title: str, now: float | None, target: float
 ) -> Figure:
-    traces = _by_component(found.components, x, HALF_WIDTH * bounds.T)
+    traces = by_component(found.components, x, HALF_WIDTH * bounds.T)
     traces.append(line(x[[0, -1]], [target, target], "", REFERENCE, "dash", width=1))
     if now is not None:
         traces.append(points([now] * found.bound.size, HALF_WIDTH * found.bound, "", REFERENCE, "diamond"))

@@ -7,9 +7,9 @@ import numpy as np
 
 from calibrant.core.forward.bench import prepare, truncated_normal
 from calibrant.core.forward.settings import relative_noise_setting
-from calibrant.core.mixtures.monte_carlo import OilStudy, repeats_setting
-from calibrant.core.mixtures.ridge import LINEAR_METHODS, blend_grid, fit_linear
-from calibrant.core.mixtures.ternary import (
+from calibrant.core.mixtures.methods.ridge import LINEAR_METHODS, blend_grid, fit_linear
+from calibrant.core.mixtures.studies.monte_carlo import OilStudy, repeats_setting
+from calibrant.core.mixtures.studies.ternary import (
     PAPER_TRIPLET,
     TernaryDesign,
     check_design,
@@ -17,7 +17,7 @@ from calibrant.core.mixtures.ternary import (
     paper_order,
     stated_triplet,
 )
-from calibrant.core.mixtures.triplet import best_triplet, condition
+from calibrant.core.mixtures.studies.triplet import best_triplet, condition
 from calibrant.core.study import Chunk, StudyResult, chunk_rng
 
 _GROUPS = 5  # of realisations, independent of each other; their scatter is the Monte Carlo uncertainty
@@ -109,7 +109,7 @@ class OilRidgeStudy(OilStudy[OilRidgeSettings]):
         table = pd.DataFrame(
             {
                 "component": np.repeat([names[0]] * len(LINEAR_METHODS) + [names[1]] * 2, levels.size),
-                "estimator": np.repeat([*LINEAR_METHODS.values(), "OLS", "Piecewise OLS"], levels.size),
+                "estimator": np.repeat([*LINEAR_METHODS, "OLS", "Piecewise OLS"], levels.size),
                 "analyte_share": np.tile(levels.round(10), len(LINEAR_METHODS) + 2),
                 "worst_case": worst.max(axis=(0, 1)).ravel(),
                 # The scatter of a maximum hardly depends on how many values it is taken over.

@@ -8,17 +8,24 @@ import numpy as np
 from calibrant.core.forward.bench import Bench
 from calibrant.core.forward.response import absorbance
 from calibrant.core.forward.settings import Instrument
-from calibrant.core.mixtures.monte_carlo import NO_MOMENTS, Moments, OilStudy, repeats_setting
-from calibrant.core.mixtures.priors import normal_prior
-from calibrant.core.mixtures.ridge import LINEAR_METHODS, blend_grid, fit_linear
-from calibrant.core.mixtures.settings import METHODS
-from calibrant.core.mixtures.ternary import TernaryDesign, check_design, paper_order, stated_triplet
-from calibrant.core.mixtures.trial import Estimators, Goal
-from calibrant.core.mixtures.triplet import best_triplet
+from calibrant.core.methods import Colour
+from calibrant.core.mixtures.methods import METHODS
+from calibrant.core.mixtures.methods.priors import normal_prior
+from calibrant.core.mixtures.methods.ridge import LINEAR_METHODS, blend_grid, fit_linear
+from calibrant.core.mixtures.studies.monte_carlo import NO_MOMENTS, Moments, OilStudy, repeats_setting
+from calibrant.core.mixtures.studies.ternary import TernaryDesign, check_design, paper_order, stated_triplet
+from calibrant.core.mixtures.studies.trial import Estimators, Goal
+from calibrant.core.mixtures.studies.triplet import best_triplet
 from calibrant.core.settings import setting
 from calibrant.core.study import Chunk, StudyResult, chunk_rng
 
-ESTIMATORS = {**METHODS, "pls": "PLS", **LINEAR_METHODS}
+# As the papers and the studies' tables name them, with their colours.
+ESTIMATORS = {
+    "CLSM": METHODS["clsm"].colour,
+    "BM": METHODS["bayes"].colour,
+    "PLS": Colour.GREEN,
+    **LINEAR_METHODS,
+}
 _NEEDS = ("pure spectra", "pure spectra, range of blends", "121 blends", *["121 blends, 3 wavelengths"] * 4)
 _DIMMEST = 1e-4  # noise can take a reading below zero, where it has no absorbance
 
@@ -108,7 +115,7 @@ class OilEstimatorStudy(OilStudy[OilEstimatorSettings]):
         table = pd.DataFrame(
             {
                 "component": self.components.names[self._order[0]],
-                "estimator": list(ESTIMATORS.values()),
+                "estimator": list(ESTIMATORS),
                 "needs": _NEEDS,
                 "rmse": np.sqrt(square),
                 "rmse_se": square_se / (2 * np.sqrt(square) + 1e-300),

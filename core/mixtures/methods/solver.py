@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibrant.core.forward.response import Response
-from calibrant.core.mixtures.priors import Prior
-from calibrant.core.mixtures.quadratic import Bowl, most_probable, solve, times
+from calibrant.core.mixtures.methods.priors import Prior
+from calibrant.core.mixtures.methods.quadratic import Bowl, most_probable, solve, times
 
 _MOST_STEPS = 60
 _TOLERANCE = 1e-8

@@ -14,9 +14,21 @@ from calibrant.core.errors import SettingsError
 from calibrant.core.forward.bench import Bench
 from calibrant.core.forward.response import all_shares
 from calibrant.core.forward.settings import Instrument, seed_setting
-from calibrant.core.mixtures.monte_carlo import NO_MOMENTS, Moments, OilStudy, check_within, repeats_setting
-from calibrant.core.mixtures.priors import bounded_prior
-from calibrant.core.mixtures.trial import Estimators, Goal, Subtraction, prior_centre, subtract_setting
+from calibrant.core.mixtures.methods.priors import bounded_prior
+from calibrant.core.mixtures.studies.monte_carlo import (
+    NO_MOMENTS,
+    Moments,
+    OilStudy,
+    check_within,
+    repeats_setting,
+)
+from calibrant.core.mixtures.studies.trial import (
+    Estimators,
+    Goal,
+    Subtraction,
+    prior_centre,
+    subtract_setting,
+)
 from calibrant.core.settings import Numbers, setting
 from calibrant.core.study import Chunk, StudyResult, chunk_rng
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from calibrant.core.mixtures.priors import Prior
-from calibrant.core.mixtures.quadratic import Bowl
+from calibrant.core.mixtures.methods.priors import Prior
+from calibrant.core.mixtures.methods.quadratic import Bowl
 
 _RAYS = np.linspace(0, 2 * np.pi, 97)
 _FARTHEST = 12  # standard deviations
