@@ -1,9 +1,11 @@
 """Calibration: from the standards to a mixture model."""
 
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
+from calibrant.core.arrays import as_spectra
 from calibrant.core.data import Spectra, Table
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.forward.components import find_components
@@ -12,14 +14,62 @@ from calibrant.core.mixtures.methods import METHODS
 from calibrant.core.mixtures.model import MixtureModel
 from calibrant.core.mixtures.settings import MixtureSettings
 from calibrant.core.record import checksum
+from calibrant.core.settings import Settings
 from calibrant.core.wording import listing, number
 
 _LEAST_SELECTIVITY, _LOW_SELECTIVITY = 1e-6, 2e-3
 
 
-def fit(data: Spectra, settings: MixtureSettings | None = None, history: Table | None = None) -> MixtureModel:
-    """`data` holds the pure spectra. BM learns its prior from `history`, unless `expected` is set."""
-    settings = settings or MixtureSettings()
+def fit(data: Any, settings: Any = None, history: Any = None, *, y: Any = None) -> MixtureModel:
+    """Calibrate on pure spectra, and on any known blends of them.
+
+    Call it as ``fit(spectra, settings)``, ``fit(frame, settings)`` or ``fit(X, Y, settings)``.
+
+    Parameters
+    ----------
+    data : Spectra, DataFrame or array of shape (standards, points)
+        The standards: a spectrum of each pure component, with any replicates and known blends.
+    settings : MixtureSettings, optional
+    history : Table, optional
+        Compositions of earlier batches, from which the Bayesian method learns its prior.
+    y : array of shape (standards, components), DataFrame or mapping, optional
+        The concentrations, where `data` does not hold them. It may also stand second, before `settings`.
+
+    Returns
+    -------
+    MixtureModel
+
+    Raises
+    ------
+    InputError
+        If the standards cannot tell the components apart.
+
+    References
+    ----------
+    R. Z. Morawski and C. Niedziński, "Application of a Bayesian estimator for identification of edible oils
+    on the basis of spectrophotometric data".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> pure = np.exp(-(((np.arange(60) - np.array([[20], [35]])) / 8) ** 2))
+    >>> model = fit(pure, {"red (%)": [100, 0], "blue (%)": [0, 100]})
+    >>> model.predict([0.3, 0.7] @ pure).estimate.round(1).tolist()
+    [[30.0, 70.0]]
+    """
+    if settings is not None and not isinstance(settings, Settings) and y is None:
+        y, settings = settings, None
+        if isinstance(history, Settings):
+            settings, history = history, None
+    settings = MixtureSettings() if settings is None else settings
+    if not isinstance(settings, MixtureSettings):
+        raise InputError(f"The settings must be MixtureSettings, not {type(settings).__name__}.")
+    if history is not None and not isinstance(history, Table):
+        raise InputError(f"The history must be a Table from read_table, not {type(history).__name__}.")
+    return _calibrate(as_spectra(data, y), settings, history)
+
+
+def _calibrate(data: Spectra, settings: MixtureSettings, history: Table | None) -> MixtureModel:
     # A slit gathers light from beyond the range, so the pure spectra are then kept whole.
     components, notes = find_components(data, settings.range if settings.slit == "none" else None)
     closed = components.undiluted if settings.closed == "auto" else settings.closed == "true"

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
+from calibrant.core.arrays import as_spectra
 from calibrant.core.calibration import Model
 from calibrant.core.data import Spectra
 from calibrant.core.forward.components import Components
@@ -47,14 +48,15 @@ class MixtureModel(Model):
         """The points of the pure spectra that lie in the range."""
         return self.unmixer.x
 
-    def predict(self, data: Spectra, settings: PredictSettings | None = None) -> Predictions:
-        return self.unmixer.predict(data, (settings or PredictSettings()).level, self.analytes)
+    def predict(self, data: Any, settings: PredictSettings | None = None) -> Predictions:
+        return self.unmixer.predict(self._spectra(data), (settings or PredictSettings()).level, self.analytes)
 
-    def explain(
-        self, data: Spectra, row: int = 0, settings: PredictSettings | None = None
-    ) -> SampleFit | None:
+    def explain(self, data: Any, row: int = 0, settings: PredictSettings | None = None) -> SampleFit | None:
         """The fit of one of the samples, if there is one."""
-        return self.unmixer.explain(data, row, (settings or PredictSettings()).level)
+        return self.unmixer.explain(self._spectra(data), row, (settings or PredictSettings()).level)
+
+    def _spectra(self, data: Any) -> Spectra:
+        return as_spectra(data, default_axis=self.components.x)
 
     def summary(self) -> dict[str, Any]:
         """`selectivity` is the part of a pure spectrum that the others and the baseline cannot imitate.
