@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import functools
 import logging
@@ -102,7 +103,21 @@ def __getattr__(name: str) -> Any:
     return _default_app() if name == "app" else _default_app().server
 
 
-if __name__ == "__main__":
-    from calibrant.cli import main
+def _main() -> int:
+    """`python app.py`, which takes what `calibrant serve` does."""
+    from calibrant.core.errors import InputError
+    from calibrant.services.config import Config
 
-    sys.exit(main(["serve", *sys.argv[1:]]))
+    parser = argparse.ArgumentParser(description="Start the dashboard.")
+    parser.add_argument("--host", help="default 127.0.0.1")
+    parser.add_argument("--port", type=int, help="default 8050")
+    try:
+        serve(Config.from_environment(**vars(parser.parse_args())))
+    except InputError as error:
+        print(f"calibrant: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(_main())

@@ -13,12 +13,12 @@ from calibrant.components.blocks import Block
 from calibrant.components.page import Page
 from calibrant.components.view import NothingYetError, Outcome, View
 from calibrant.components.workbench import status
-from calibrant.components.workbench.body import BodyBlock, block_component, block_id
+from calibrant.components.workbench.body import BodyBlock, block_component, block_id, notice_component
 from calibrant.components.workbench.dialogs import dialog
 from calibrant.components.workbench.panel import panel
 from calibrant.components.workbench.patches import Patches
 from calibrant.components.workbench.query import DIALOG, METHOD_TAB, after, after_edit
-from calibrant.components.workbench.widgets import button, notice
+from calibrant.components.workbench.widgets import button
 from calibrant.core.errors import SettingsError
 from calibrant.services.hub import Services
 
@@ -126,7 +126,7 @@ def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool
     stopped = outcome.pending or outcome.error
     keeps = stopped and same_tab and not isinstance(outcome.error, NothingYetError)
     stale = bool(keeps) and _screen_has_more(patches, blocks)
-    notices = [notice(item.text, item.level) for item in status.all_notices(view, outcome)]
+    notices = [notice_component(item) for item in status.all_notices(view, outcome)]
     patches.draw(
         "status",
         html.Div(status.demonstration(view), id="demo"),
