@@ -8,9 +8,9 @@ from scipy.optimize import linear_sum_assignment
 from tensorly.decomposition import parafac
 
 from calibrant.core.bilinear import BilinearStudy, BilinearStudySettings, fit
-from calibrant.core.bilinear.fitting import TOLERANCE
-from calibrant.core.bilinear.profiles import Floats, linear_profiles
-from calibrant.core.bilinear.simulation import gaussian
+from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.bilinear.methods.profiles import TOLERANCE, by_least_squares
+from calibrant.core.bilinear.studies.simulation import gaussian
 from calibrant.core.data import Matrices, Matrix, Specimens
 from calibrant.core.study import StudyResult, run_study
 from harness import Row, compare, growth, memory
@@ -82,7 +82,7 @@ def run() -> Iterator[Row]:
     levels, cells = np.column_stack(list(data.references.values())), np.ones(values.shape, dtype=bool)
     for name, ours in (
         ("with its diagnostics", lambda: fit(data).row_profiles),
-        ("profiles alone", lambda: linear_profiles("blls", values, cells, levels, TOLERANCE, 500).rows),
+        ("profiles alone", lambda: by_least_squares(values, cells, levels).rows),
     ):
         title = f"BLLS calibration of 10 × 100 × 50, {name}, against TensorLy's PARAFAC"
         yield compare(title, ours, lambda: _parafac(values, 3)[1], _same_profiles, target=5)

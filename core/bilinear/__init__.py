@@ -1,10 +1,11 @@
 """Second-order calibration: a matrix for each specimen, such as LC-UV or excitation-emission fluorescence."""
 
-from calibrant.core.bilinear.fitting import fit
+from calibrant.core.bilinear.fit import fit
 from calibrant.core.bilinear.inspection import compare_predictors, decompose, figures_of_merit, profile_errors
+from calibrant.core.bilinear.methods import METHODS
 from calibrant.core.bilinear.model import BilinearModel
 from calibrant.core.bilinear.settings import BilinearPredictSettings, BilinearSettings
-from calibrant.core.bilinear.study import BilinearStudy, BilinearStudySettings
+from calibrant.core.bilinear.studies.factorial import BilinearStudy, BilinearStudySettings
 from calibrant.core.calibration import Calibration, Reader
 from calibrant.core.io import ReadOptions, read_matrices, read_specimens
 
@@ -18,6 +19,7 @@ CALIBRATION = Calibration(
 )
 
 __all__ = [
+    "METHODS",
     "BilinearModel",
     "BilinearPredictSettings",
     "BilinearSettings",

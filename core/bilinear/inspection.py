@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.analysis import Analyser
-from calibrant.core.bilinear.design import find
-from calibrant.core.bilinear.model import BilinearModel, BilinearPredictions
-from calibrant.core.bilinear.prediction import analyse, choose_samples, prepare
-from calibrant.core.bilinear.profiles import Floats, Profiles, lengths
-from calibrant.core.bilinear.settings import PREDICTORS, BilinearPredictSettings
+from calibrant.core.bilinear.algebra import Floats, Profiles, lengths
+from calibrant.core.bilinear.methods.predictors import PREDICTORS
+from calibrant.core.bilinear.parameters import BilinearPredictions, Parameters
+from calibrant.core.bilinear.predict import analyse, choose_samples, prepare
+from calibrant.core.bilinear.preparation.design import find
+from calibrant.core.bilinear.settings import BilinearPredictSettings
+from calibrant.core.bilinear.validation.analysis import Analyser
 from calibrant.core.data import Matrices, Matrix
 from calibrant.core.errors import InputError
 
@@ -24,7 +25,7 @@ class Merit(NamedTuple):
     rmsec: Floats  # root mean square error of the standards, predicted back
 
 
-def figures_of_merit(model: BilinearModel) -> Merit:
+def figures_of_merit(model: Parameters) -> Merit:
     analyser = Analyser(model, BilinearPredictSettings())
     usual, noise = model.amounts().mean(axis=0), analyser.usual_noise()
     weights = analyser.weights(usual, analyser.cells)
@@ -41,7 +42,7 @@ def figures_of_merit(model: BilinearModel) -> Merit:
     return Merit(*(values[: len(model.analytes)] for values in merit))
 
 
-def profile_errors(model: BilinearModel) -> tuple[Floats, Floats]:
+def profile_errors(model: Parameters) -> tuple[Floats, Floats]:
     """Standard errors of the row profiles (R, I) and the column profiles (R, J) under white noise.
 
     They follow Result C.2, or C.4 for SVD. PARAFAC is given those of least squares, which are a lower bound.
@@ -68,7 +69,7 @@ def _named(data: Matrices, name: str, settings: BilinearPredictSettings) -> tupl
 
 
 def decompose(
-    model: BilinearModel, data: Matrices, name: str, settings: BilinearPredictSettings | None = None
+    model: Parameters, data: Matrices, name: str, settings: BilinearPredictSettings | None = None
 ) -> Parts:
     """One named matrix of `data` as the model fits it."""
     settings = settings or BilinearPredictSettings()
@@ -84,7 +85,7 @@ def decompose(
 
 
 def compare_predictors(
-    model: BilinearModel, data: Matrices, name: str, settings: BilinearPredictSettings | None = None
+    model: Parameters, data: Matrices, name: str, settings: BilinearPredictSettings | None = None
 ) -> dict[str, BilinearPredictions]:
     """One named matrix of `data` by each of the three predictors."""
     settings = settings or BilinearPredictSettings()

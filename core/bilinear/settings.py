@@ -1,13 +1,13 @@
 """What a user can set in a bilinear calibration and in its predictions."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import field_validator
 
-from calibrant.core.settings import Names, PredictSettings, Settings, Span, setting
+from calibrant.core.bilinear.methods import METHODS
+from calibrant.core.bilinear.methods.predictors import PREDICTORS
+from calibrant.core.settings import Names, PredictSettings, Settings, Span, one_of, setting
 
-METHODS = {"blls": "Bilinear least squares", "svd": "SVD", "parafac": "PARAFAC"}
-PREDICTORS = {"naive": "Naive", "ls": "Least squares", "refined": "Refined least squares"}
 MOST_ANALYTES = 10
 MOST_INTERFERENTS = 8
 
@@ -16,11 +16,11 @@ _MORE = "More options"
 
 
 class BilinearSettings(Settings):
-    method: Literal["blls", "svd", "parafac"] = setting(
+    method: Annotated[str, one_of(METHODS)] = setting(
         "blls",
         "Method",
         "How the profiles are estimated. Least squares is the most precise.",
-        choices=METHODS,
+        choices=METHODS.labels,
     )
     analytes: Names = setting(
         (),
@@ -112,11 +112,11 @@ class BilinearPredictSettings(PredictSettings):
         le=MOST_INTERFERENTS,
         placeholder="automatic",
     )
-    predictor: Literal["naive", "ls", "refined"] = setting(
+    predictor: Annotated[str, one_of(PREDICTORS)] = setting(
         "ls",
         "Predictor",
         "How a matrix becomes concentrations. Least squares suits most work.",
-        choices=PREDICTORS,
+        choices=PREDICTORS.labels,
     )
     correction: Literal["rbl", "positive"] = setting(
         "rbl",

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from calibrant.core.bilinear.profiles import Floats
-from calibrant.core.bilinear.simulation import gaussian, tailing_peak
+from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.bilinear.studies.simulation import gaussian, tailing_peak
 from calibrant.core.data import File, Matrix
 from calibrant.core.examples.catalogue import Example
 from calibrant.core.io import write_matrix, write_table

@@ -8,10 +8,15 @@ from calibrant.components.page import Demo, Form, Page, Slot, Tab
 from calibrant.components.results import notices, prediction_blocks
 from calibrant.components.view import View
 from calibrant.core import bilinear
-from calibrant.core.bilinear import CALIBRATION, BilinearModel, BilinearPredictSettings, BilinearSettings
+from calibrant.core.bilinear import (
+    CALIBRATION,
+    METHODS,
+    BilinearModel,
+    BilinearPredictSettings,
+    BilinearSettings,
+)
 from calibrant.core.bilinear.inspection import Merit, Parts
-from calibrant.core.bilinear.model import BilinearPredictions
-from calibrant.core.bilinear.settings import METHODS
+from calibrant.core.bilinear.parameters import BilinearPredictions
 from calibrant.core.settings import Settings, setting
 from calibrant.core.wording import count, listing, number, percent, with_unit
 from calibrant.pages.bilinear import figures
@@ -69,7 +74,7 @@ def _calibration_summary(model: BilinearModel, merit: Merit) -> Iterator[Block]:
     ]
     yield Headline(
         f"Detection limits: {listing(limits, 4)}.",
-        f"{METHODS[model.settings.method]} on {count(len(model.standards.names), 'standard')}. "
+        f"{METHODS[model.settings.method].label} on {count(len(model.standards.names), 'standard')}. "
         "The risks of a false positive and of a false negative are 5 % each.",
     )
     yield from notices(model.warnings)

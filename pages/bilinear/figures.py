@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from calibrant.components.figures import kit
 from calibrant.components.figures.kit import Figure
-from calibrant.components.theme import FLAGGED, METHOD_COLOURS, REFERENCE, analyte_colour
+from calibrant.components.theme import FLAGGED, REFERENCE, analyte_colour, method_colour
 from calibrant.core.bilinear import BilinearModel
-from calibrant.core.bilinear.settings import PREDICTORS
+from calibrant.core.bilinear.methods.predictors import PREDICTORS
 from calibrant.core.predictions import Predictions
 from calibrant.core.wording import with_interval
 
@@ -86,7 +86,7 @@ def predictors_figure(model: BilinearModel, compared: Mapping[str, Predictions])
     centre, unit = compared["ls"].estimate[0], model.standards.stated.max(axis=0)[places] / 100
     traces = []
     for offset, (predictor, found) in zip((-0.2, 0, 0.2), compared.items(), strict=True):
-        colour = METHOD_COLOURS[predictor]
+        colour = method_colour(PREDICTORS[predictor])
         estimate, lower, upper = (
             (item[0] - centre) / unit for item in (found.estimate, found.lower, found.upper)
         )
@@ -99,7 +99,7 @@ def predictors_figure(model: BilinearModel, compared: Mapping[str, Predictions])
             kit.points(
                 places + offset,
                 estimate,
-                PREDICTORS[predictor],
+                PREDICTORS[predictor].label,
                 colour,
                 _SYMBOLS[predictor],
                 size=9,
@@ -119,7 +119,7 @@ def combination(method: str, predictor: str) -> str:
 def _combinations(table: Any) -> list[tuple[str, str, bool, Any]]:
     """For each method and predictor: its name, its colour, whether it is by SVD, and its rows."""
     return [
-        (combination(method, predictor), METHOD_COLOURS[predictor], method == "svd", rows)
+        (combination(method, predictor), method_colour(PREDICTORS[predictor]), method == "svd", rows)
         for (method, predictor), rows in table.groupby(["method", "predictor"], sort=False)
     ]
 
@@ -158,9 +158,12 @@ def means_figure(predictions: Any, method: str, spread: bool = False) -> Figure:
     traces = []
     for offset, predictor in ((-0.15, "naive"), (0.15, "refined")):
         rows = predictions[(predictions["method"] == method) & (predictions["predictor"] == predictor)]
-        colour, reach = METHOD_COLOURS[predictor], rows["observed_sd" if spread else "monte_carlo_error"]
+        colour, reach = (
+            method_colour(PREDICTORS[predictor]),
+            rows["observed_sd" if spread else "monte_carlo_error"],
+        )
         bars = {**kit.error_bars(0, -reach, reach, colour), "width": 0}
-        name, symbol = PREDICTORS[predictor], _SYMBOLS[predictor]
+        name, symbol = PREDICTORS[predictor].label, _SYMBOLS[predictor]
         traces.append(
             kit.points(rows["point"] + offset, rows["mean"], name, colour, symbol, size=6, error_y=bars)
         )

@@ -8,7 +8,7 @@ from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
 from calibrant.components.page import Form, Tab
 from calibrant.components.view import View
 from calibrant.core.bilinear import BilinearStudy, BilinearStudySettings
-from calibrant.core.bilinear.study import FACTORS, SIGNS
+from calibrant.core.bilinear.studies.factorial import FACTORS, SIGNS
 from calibrant.core.wording import count, number
 from calibrant.pages.bilinear import figures
 

@@ -5,8 +5,9 @@ import pytest
 from bilinear_support import DESIGN, SAMPLE, interferent, matrices, noisy, signal, specimens
 from scipy.optimize import least_squares
 
-from calibrant.core.bilinear import BilinearPredictSettings, BilinearSettings, fit, fitting, profile_errors
-from calibrant.core.bilinear.interferents import bulk_variance, singular_values, white_edge
+from calibrant.core.bilinear import BilinearPredictSettings, BilinearSettings, fit, profile_errors
+from calibrant.core.bilinear.methods import parafac, profiles
+from calibrant.core.bilinear.methods.interferents import bulk_variance, singular_values, white_edge
 
 
 def calibrate(method="blls", missing=0.0):
@@ -77,10 +78,10 @@ def test_svd_has_the_variances_of_results_5_1_and_c4():
     unit = model.errors.variance / model.scales**2
     found = white(model, np.tensordot(SAMPLE, pure(model), 1), "naive").standard_error[0] ** 2
     assert found == pytest.approx(unit * (SAMPLE**2 * design * (rows + columns - 1) + rows * columns))
-    for errors, profiles in zip(
+    for errors, profile in zip(
         profile_errors(model), (model.row_profiles, model.column_profiles), strict=True
     ):
-        assert errors**2 == pytest.approx((unit * design)[:, None] * (1 - profiles**2), rel=1e-5)
+        assert errors**2 == pytest.approx((unit * design)[:, None] * (1 - profile**2), rel=1e-5)
 
 
 @pytest.mark.parametrize("missing", [0, 0.3])
@@ -148,8 +149,8 @@ def test_white_noise_rarely_passes_its_edge():
 
 @pytest.mark.parametrize("method", ["blls", "svd", "parafac"])
 def test_a_fit_that_does_not_converge_says_so(method, monkeypatch):
-    monkeypatch.setattr(fitting, "_ROUNDS", 1)
-    monkeypatch.setattr(fitting, "_PARAFAC_ROUNDS", 2)
+    monkeypatch.setattr(profiles, "_ROUNDS", 1)
+    monkeypatch.setattr(parafac, "_ROUNDS", 2)
     model, _, sample = calibrate(method)
     assert any("did not converge" in warning for warning in model.warnings)
     assert "not converged" in model.predict(matrices(sample)).flags[0][0]

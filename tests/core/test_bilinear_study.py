@@ -9,11 +9,11 @@ from calibrant.core.bilinear import (
     BilinearStudySettings,
     fit,
 )
-from calibrant.core.bilinear.profiles import Profiles
-from calibrant.core.bilinear.published import checks
-from calibrant.core.bilinear.settings import PREDICTORS
-from calibrant.core.bilinear.simulation import predict_all
-from calibrant.core.bilinear.study import SIGNS
+from calibrant.core.bilinear.algebra import Profiles
+from calibrant.core.bilinear.methods.predictors import PREDICTORS
+from calibrant.core.bilinear.studies.factorial import SIGNS
+from calibrant.core.bilinear.studies.published import checks
+from calibrant.core.bilinear.studies.simulation import predict_all
 from calibrant.core.errors import SettingsError
 from calibrant.core.study import run_study
 
@@ -48,7 +48,7 @@ def test_the_papers_conclusions():
 
 
 def test_the_published_checks_agree():
-    assert [check.quantity for check in checks() if not check.agrees] == []
+    assert [check.quantity for check in checks(None) if not check.agrees] == []
 
 
 @pytest.mark.parametrize("method", ["svd", "blls"])

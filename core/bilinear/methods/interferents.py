@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.precision import Precision
-from calibrant.core.bilinear.predictors import ls_weights, weighted_sums
-from calibrant.core.bilinear.profiles import Floats, Mask, Profiles, alternate, gram, lengths
+from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, gram, lengths
+from calibrant.core.bilinear.methods.predictors import ls_weights, weighted_sums
+from calibrant.core.bilinear.methods.profiles import alternate
+from calibrant.core.bilinear.validation.precision import Precision
 
 _STEPS = 30
 _PAPER_STEPS = 300

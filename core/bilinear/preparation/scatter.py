@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.bilinear.grid import Grid
-from calibrant.core.bilinear.profiles import Floats, Mask
+from calibrant.core.bilinear.algebra import Floats, Mask
+from calibrant.core.bilinear.preparation.grid import Grid
 
 _WATER_SHIFT = 3400e-7  # per nm: the O-H stretch
 _OPTICAL = (170, 1200)  # nm

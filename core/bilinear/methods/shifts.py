@@ -5,8 +5,8 @@ Overlapping peaks that shift together fit well as one interferent beside wrong a
 
 import numpy as np
 
-from calibrant.core.bilinear.interferents import Resolved, bilinearise, without_interferents
-from calibrant.core.bilinear.profiles import Floats, Mask, lengths
+from calibrant.core.bilinear.algebra import Floats, Mask, lengths
+from calibrant.core.bilinear.methods.interferents import Resolved, bilinearise, without_interferents
 
 _ROUNDS = 4
 _SETTLED = 0.02  # of a step

@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.bilinear.information import (
+from calibrant.core.bilinear.algebra import Floats, Mask, cell_inverses, cell_products, gram, steady_inverse
+from calibrant.core.bilinear.validation.information import (
     CellInformation,
     CompleteInformation,
     gradients,
     information,
     matrices,
 )
-from calibrant.core.bilinear.profiles import Floats, Mask, cell_inverses, cell_products, gram, steady_inverse
 
 
 def inner_products(first: Floats, second: Floats) -> Floats:

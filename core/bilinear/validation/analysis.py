@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from calibrant.core.bilinear import interferents
-from calibrant.core.bilinear.interferents import Resolved, singular_values, structure, white_edge
-from calibrant.core.bilinear.model import BilinearModel
-from calibrant.core.bilinear.noise import Residuals, exceeds, variance_floor
-from calibrant.core.bilinear.predictors import combine, ls_weights, predictor_weights, weighted_sums
-from calibrant.core.bilinear.profiles import Floats, Mask, lengths
-from calibrant.core.bilinear.scatter import Ridges
+from calibrant.core.bilinear.algebra import Floats, Mask, lengths
+from calibrant.core.bilinear.methods import interferents
+from calibrant.core.bilinear.methods.interferents import Resolved, singular_values, structure, white_edge
+from calibrant.core.bilinear.methods.predictors import PREDICTORS, combine, ls_weights, weighted_sums
+from calibrant.core.bilinear.methods.shifts import fit_shifted
+from calibrant.core.bilinear.parameters import Parameters
+from calibrant.core.bilinear.preparation.scatter import Ridges
 from calibrant.core.bilinear.settings import BilinearPredictSettings
-from calibrant.core.bilinear.shifts import fit_shifted
+from calibrant.core.bilinear.validation.noise import Residuals, exceeds, variance_floor
 from calibrant.core.errors import SettingsError
 
 _MOST_AUTOMATIC = 5
@@ -57,7 +57,7 @@ class Analysis(NamedTuple):
 
 
 class Analyser:
-    def __init__(self, model: BilinearModel, settings: BilinearPredictSettings) -> None:
+    def __init__(self, model: Parameters, settings: BilinearPredictSettings) -> None:
         self.model, self.settings, self.errors = model, settings, model.errors
         self.precision = model.precision()
         self.cells = model.present().max(axis=0)
@@ -145,7 +145,7 @@ class Analyser:
         found = fit.interferents if fit else None
         if self.settings.predictor == "ls" and found is None and np.array_equal(present, self.cells):
             return combine(self._unmixing.T, self._usual_weights)
-        weights = predictor_weights(self.settings.predictor, self.precision, amounts, present, found)
+        weights = PREDICTORS[self.settings.predictor].fit(self.precision, amounts, present, found)
         return combine(self._unmixing.T, weights)
 
     def usual_noise(self) -> Noise:

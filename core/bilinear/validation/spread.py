@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from calibrant.core.bilinear.profiles import Floats
+from calibrant.core.bilinear.algebra import Floats
 
 _ENOUGH_ALONE = 5  # spare standards, for each analyte to have its own estimate
 _PLENTY = 300  # standards, for their errors to count as independent as they stand

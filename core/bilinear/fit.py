@@ -1,29 +1,29 @@
 """Calibrates: cleans the standards' matrices, estimates the profiles and measures the errors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear import profiles as estimators
-from calibrant.core.bilinear.design import Design, choose
-from calibrant.core.bilinear.grid import Grid, common_grid, keep, onto_grid
-from calibrant.core.bilinear.interferents import singular_values, structure
-from calibrant.core.bilinear.model import BilinearModel, Errors, Standards, to_gaps
-from calibrant.core.bilinear.noise import Residuals, variance_floor
-from calibrant.core.bilinear.precision import Precision
-from calibrant.core.bilinear.predictors import combine, ls_weights, weighted_sums
-from calibrant.core.bilinear.profiles import ROUGH, Floats, Mask, Profiles, gram, lengths, steady_inverse
-from calibrant.core.bilinear.scatter import Ridges
+from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, gram, lengths, steady_inverse
+from calibrant.core.bilinear.inputs import as_specimens
+from calibrant.core.bilinear.methods import METHODS
+from calibrant.core.bilinear.methods.interferents import singular_values, structure
+from calibrant.core.bilinear.methods.predictors import combine, ls_weights, weighted_sums
+from calibrant.core.bilinear.methods.profiles import by_least_squares
+from calibrant.core.bilinear.model import BilinearModel
+from calibrant.core.bilinear.parameters import Errors, Standards, to_gaps
+from calibrant.core.bilinear.preparation.design import Design, choose
+from calibrant.core.bilinear.preparation.grid import Grid, common_grid, keep, onto_grid
+from calibrant.core.bilinear.preparation.scatter import Ridges
 from calibrant.core.bilinear.settings import BilinearSettings
-from calibrant.core.bilinear.spread import excess_spread
+from calibrant.core.bilinear.validation.noise import Residuals, variance_floor
+from calibrant.core.bilinear.validation.precision import Precision
+from calibrant.core.bilinear.validation.spread import excess_spread
 from calibrant.core.data import Specimens
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.record import checksum
 from calibrant.core.wording import listing, percent
 
-TOLERANCE = 1e-8
-_ROUNDS = 500
-_PARAFAC_TOLERANCE, _PARAFAC_ROUNDS = 1e-10, 2000
 _MOST_CELLS = 40_000_000
 _MOST_COUPLED = 4000  # constituents times the shorter axis: the dense system that missing cells call for
 _LEAST_SELECTIVITY = 1e-3
@@ -51,7 +51,7 @@ def _mask_scatter(
 ) -> tuple[Mask, dict[str, float], list[str]]:
     def residuals(cells: Mask) -> Floats:
         kept = values * cells
-        found = estimators.linear_profiles("blls", kept, cells, scaled, ROUGH / 10, 10)
+        found = by_least_squares(kept, cells, scaled, rough=True)
         return (kept - _fitted(scaled, found)) * cells
 
     ridges, widths, left = Ridges(grid), dict[str, float](), set[str]()
@@ -111,25 +111,6 @@ def _clean(design: Design, scaled: Floats, settings: BilinearSettings) -> Cleane
         values = np.ascontiguousarray(values[:, down, across]) * present
         blank = None if blank is None else blank[down, across]
     return Cleaned(grid, values, present, blank, widths, warnings + notes)
-
-
-def _estimate(method: str, cleaned: Cleaned, scaled: Floats) -> tuple[Profiles, Floats]:
-    """The profiles, and the model's `mixing`."""
-    values, present = cleaned.values, cleaned.present
-    found = estimators.linear_profiles(
-        "svd" if method == "svd" else "blls", values, present, scaled, TOLERANCE, _ROUNDS
-    )
-    if method != "parafac":
-        return found, np.eye(scaled.shape[1])
-    try:
-        found, response = estimators.parafac_profiles(
-            values, present, scaled, found, _PARAFAC_TOLERANCE, _PARAFAC_ROUNDS
-        )
-        if np.linalg.cond(response / lengths(response)[:, None]) < 1 / _LEAST_SELECTIVITY:
-            return found, response / found.scales[:, None]
-    except np.linalg.LinAlgError:
-        pass
-    raise SettingsError({"method": "PARAFAC finds no separate component for each analyte. Try blls."})
 
 
 def _check_distinct(model: BilinearModel) -> None:
@@ -247,7 +228,7 @@ def _calibrate(
     sizes = design.concentrations.max(axis=0)
     scaled = design.concentrations / sizes
     cleaned = _clean(design, scaled, settings)
-    found, mixing = _estimate(settings.method, cleaned, scaled)
+    found, mixing = METHODS[settings.method].fit(cleaned.values, cleaned.present, scaled)
     if (silent := np.abs(found.scales) < 1e-9 * np.abs(found.scales).max()).any():
         # Only noiseless data get here; so small a scale would overflow the errors.
         found = found._replace(scales=np.where(silent, 1e-9 * np.abs(found.scales).max(), found.scales))
@@ -291,9 +272,40 @@ def _calibrate(
     return model, dict(zip(design.constituents, by_chance, strict=True))
 
 
-def fit(data: Specimens, settings: BilinearSettings | None = None) -> BilinearModel:
-    """Calibrate on matrices of known concentrations."""
-    settings = settings or BilinearSettings()
+def fit(data: Any, y: Any = None, settings: BilinearSettings | None = None) -> BilinearModel:
+    """Calibrate on matrices of known concentrations.
+
+    Parameters
+    ----------
+    data : Specimens, array of shape (specimens, rows, columns), or list or dict of DataFrames
+        The standards. A DataFrame's index and columns are the axes, and their names, such as
+        ``time (min)`` or ``emission (nm)``, say what they are.
+    y : array of shape (specimens, analytes), Series, DataFrame or mapping, optional
+        The concentrations, unless `data` holds them. The settings may stand here instead.
+    settings : BilinearSettings, optional
+
+    Returns
+    -------
+    BilinearModel
+
+    References
+    ----------
+    M. Linder and R. Sundberg, Precision of prediction in second order calibration, with focus on bilinear
+    regression methods, Stockholm University, 2000.
+
+    Examples
+    --------
+    >>> from calibrant.core.examples import example_files
+    >>> from calibrant.core.io import read_matrices, read_specimens
+    >>> model = fit(read_specimens(example_files("lc-uv")))
+    >>> model.predict(read_matrices(example_files("lc-uv-impure"))).estimate[0].round()
+    array([4., 6., 3.])
+    """
+    if isinstance(y, BilinearSettings):
+        y, settings = None, y
+    if not isinstance(settings, BilinearSettings | None):
+        raise InputError(f"settings must be a BilinearSettings, not a {type(settings).__name__}.")
+    data, settings = as_specimens(data, y), settings or BilinearSettings()
     design = choose(data, settings)
     model, by_chance = _calibrate(data, design, settings)
     # A column that was not chosen and gives no signal, such as a temperature, is no constituent.

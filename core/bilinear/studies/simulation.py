@@ -4,10 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.precision import Precision, inner_products
-from calibrant.core.bilinear.predictors import combine, core_weights, ls_weights, refinement, weighted_sums
-from calibrant.core.bilinear.profiles import Floats, Profiles, alternate, gram, lengths, svd_profiles
-from calibrant.core.bilinear.settings import PREDICTORS
+from calibrant.core.bilinear.algebra import Floats, Profiles, gram, lengths
+from calibrant.core.bilinear.methods.predictors import (
+    PREDICTORS,
+    combine,
+    core_weights,
+    ls_weights,
+    refinement,
+    weighted_sums,
+)
+from calibrant.core.bilinear.methods.profiles import alternate, svd_profiles
+from calibrant.core.bilinear.validation.precision import Precision, inner_products
 
 ESTIMATORS = ("svd", "blls")
 COMBINATIONS = tuple((method, predictor) for method in ESTIMATORS for predictor in PREDICTORS)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from calibrant.core.bilinear.profiles import Floats
-from calibrant.core.bilinear.simulation import COMBINATIONS, Point, simulate, theory
+from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.bilinear.studies.simulation import COMBINATIONS, Point, simulate, theory
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Settings, setting
 from calibrant.core.study import Chunk, Study, StudyResult, chunk_rng

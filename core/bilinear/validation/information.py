@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.bilinear.profiles import Floats, gram, steady_inverse
+from calibrant.core.bilinear.algebra import Floats, gram, steady_inverse
 
 
 def _flat(stack: Floats) -> Floats:

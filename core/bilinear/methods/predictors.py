@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.information import gradients, information, matrices
-from calibrant.core.bilinear.precision import Precision, inner_products
-from calibrant.core.bilinear.profiles import Floats, Mask, Profiles, steady_inverse
+from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, steady_inverse
+from calibrant.core.bilinear.validation.information import gradients, information, matrices
+from calibrant.core.bilinear.validation.precision import Precision, inner_products
+from calibrant.core.methods import Colour, Method, Methods
 
 
 def combine(coefficients: Floats, stack: Floats) -> Floats:
@@ -63,17 +64,24 @@ def refinement(covariance: Floats) -> Floats:
     return coefficients
 
 
-def predictor_weights(
-    predictor: str,
-    precision: Precision,
-    amounts: Floats,
-    present: Mask | None = None,
-    interferents: Profiles | None = None,
+def _naive(precision: Precision, amounts: Floats, present: Mask, interferents: Profiles | None) -> Floats:
+    return core_weights(precision.rows, precision.columns, present, interferents)[:: len(amounts) + 1].copy()
+
+
+def _least_squares(
+    precision: Precision, amounts: Floats, present: Mask, interferents: Profiles | None
 ) -> Floats:
-    """(R, I, J). The refined predictor needs a first estimate of the sample's `amounts`."""
-    if predictor == "ls":
-        return ls_weights(precision.rows, precision.columns, present, interferents)
+    return ls_weights(precision.rows, precision.columns, present, interferents)
+
+
+def _refined(precision: Precision, amounts: Floats, present: Mask, interferents: Profiles | None) -> Floats:
     core = core_weights(precision.rows, precision.columns, present, interferents)
-    if predictor == "naive":
-        return core[:: len(amounts) + 1].copy()
     return combine(refinement(inner_products(core, core) + precision.covariance(core, amounts)), core)
+
+
+# Each gives weights (R, I, J), from a first estimate of the sample's amounts.
+PREDICTORS = Methods(
+    Method("naive", "Naive", _naive, Colour.ORANGE),
+    Method("ls", "Least squares", _least_squares, Colour.BLUE),
+    Method("refined", "Refined least squares", _refined, Colour.GREEN),
+)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.profiles import gram
-from calibrant.core.bilinear.simulation import theory
-from calibrant.core.bilinear.study import BilinearStudy, BilinearStudySettings
-from calibrant.core.published import Check
+from calibrant.core.bilinear.algebra import gram
+from calibrant.core.bilinear.studies.factorial import BilinearStudy, BilinearStudySettings
+from calibrant.core.bilinear.studies.simulation import theory
+from calibrant.core.check import Check
 from calibrant.core.study import run_study
 
 _PAPER = "Linder and Sundberg"
@@ -32,7 +32,7 @@ def _closed_form() -> Check:
     )
 
 
-def checks() -> list[Check]:
+def checks(example_files: object) -> list[Check]:
     tables = run_study(BilinearStudy(BilinearStudySettings(repeats=500))).tables
     refined = (
         tables["effects"].query("method == 'blls' and predictor == 'refined'").set_index("effect")["value"]

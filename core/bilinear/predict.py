@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.analysis import Analyser, Analysis
-from calibrant.core.bilinear.design import find
-from calibrant.core.bilinear.grid import onto_grid
-from calibrant.core.bilinear.model import BilinearModel, BilinearPredictions
-from calibrant.core.bilinear.profiles import Floats
+from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.bilinear.parameters import BilinearPredictions, Parameters
+from calibrant.core.bilinear.preparation.design import find
+from calibrant.core.bilinear.preparation.grid import onto_grid
 from calibrant.core.bilinear.settings import BilinearPredictSettings
+from calibrant.core.bilinear.validation.analysis import Analyser, Analysis
 from calibrant.core.data import Matrices, Matrix
 from calibrant.core.errors import InputError
 from calibrant.core.wording import count, listing
@@ -46,7 +46,7 @@ def choose_samples(data: Matrices, settings: BilinearPredictSettings) -> tuple[l
     return samples, blank
 
 
-def prepare(model: BilinearModel, samples: list[Matrix], blank: Matrix | None) -> tuple[Floats, list[str]]:
+def prepare(model: Parameters, samples: list[Matrix], blank: Matrix | None) -> tuple[Floats, list[str]]:
     """The samples on the model's grid, less the blank; and notes on the changes made."""
     values, notes = onto_grid([*samples, *([blank] if blank else [])], model.grid, model.settings.saturation)
     if blank:
@@ -71,7 +71,7 @@ def _interferents(found: Analysis | None) -> int:
     return found.fit.components if found else 0
 
 
-def _flags(model: BilinearModel, found: Analysis | None, index: int) -> tuple[str, ...]:
+def _flags(model: Parameters, found: Analysis | None, index: int) -> tuple[str, ...]:
     if found is None:
         return ("too few cells",)
     amount = found.amounts[index]
@@ -116,7 +116,7 @@ def _warnings(
     return sentences
 
 
-def predict(model: BilinearModel, data: Matrices, settings: BilinearPredictSettings) -> BilinearPredictions:
+def predict(model: Parameters, data: Matrices, settings: BilinearPredictSettings) -> BilinearPredictions:
     samples, blank = choose_samples(data, settings)
     stack, notes = prepare(model, samples, blank)
     analyser, shown = Analyser(model, settings), len(model.analytes)

@@ -1,0 +1,55 @@
+"""PARAFAC (parallel factor analysis) of the standards, with its scores regressed on the concentrations."""
+
+import numpy as np
+
+from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, lengths
+from calibrant.core.bilinear.methods.profiles import by_least_squares
+from calibrant.core.errors import SettingsError
+
+_TOLERANCE, _ROUNDS = 1e-10, 2000
+_WORST_CONDITION = 1e3
+
+
+def _decompose(
+    values: Floats, present: Mask, concentrations: Floats, start: Profiles
+) -> tuple[Profiles, Floats]:
+    """TensorLy's PARAFAC, and its scores regressed on the concentrations: (analytes, components)."""
+    from scipy.optimize import linear_sum_assignment
+    from tensorly.cp_tensor import CPTensor
+    from tensorly.decomposition import parafac
+
+    size = np.linalg.norm(values)
+    factors = [concentrations * start.scales / size, start.rows.T.copy(), start.columns.T.copy()]
+    guess = np.einsum("kr,ir,jr->kij", *factors, optimize=True)
+    (_, (scores, rows, columns)), errors = parafac(
+        np.where(present, values / size, guess),
+        len(start.scales),
+        init=CPTensor((None, factors)),
+        n_iter_max=_ROUNDS,
+        tol=_TOLERANCE,
+        mask=None if present.all() else present.astype(float),
+        return_errors=True,
+    )
+    row_sizes, column_sizes = (np.copysign(lengths(item.T), item.sum(0)) for item in (rows, columns))
+    response = np.linalg.lstsq(concentrations, scores * row_sizes * column_sizes * size)[0]
+    order = linear_sum_assignment(-np.abs(response))[1]
+    response = response[:, order]
+    rows, columns = (rows / row_sizes).T[order], (columns / column_sizes).T[order]
+    signs = np.where(np.diag(response) < 0, -1, 1)
+    found = Profiles(
+        rows * signs[:, None], columns, np.diag(response) * signs, np.asarray(len(errors) < _ROUNDS)
+    )
+    return found, response * signs
+
+
+def by_parafac(values: Floats, present: Mask, concentrations: Floats) -> tuple[Profiles, Floats]:
+    """The profiles, and the model's `mixing`."""
+    try:
+        found, response = _decompose(
+            values, present, concentrations, by_least_squares(values, present, concentrations)
+        )
+        if np.linalg.cond(response / lengths(response)[:, None]) < _WORST_CONDITION:
+            return found, response / found.scales[:, None]
+    except np.linalg.LinAlgError:
+        pass
+    raise SettingsError({"method": "PARAFAC finds no separate component for each analyte. Try blls."})

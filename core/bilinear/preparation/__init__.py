@@ -1,0 +1,1 @@
+"""From the files as they come to matrices on one grid: the design, the axes, scatter and saturation."""

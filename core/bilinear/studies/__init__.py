@@ -1,0 +1,1 @@
+"""The Monte Carlo study of Linder and Sundberg, and their published values."""

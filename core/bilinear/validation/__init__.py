@@ -1,0 +1,1 @@
+"""The errors of a calibration and of its predictions."""
