@@ -11,11 +11,12 @@ from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 from calibrant.core import Spectra
 from calibrant.core.examples import example_files
-from calibrant.core.functional import FunctionalSettings, fit, simulate
-from calibrant.core.functional.design import design_of, solve_amounts
-from calibrant.core.functional.latent import pls_held_out
-from calibrant.core.functional.regression import GridRegression
-from calibrant.core.functional.splines import b_splines, even_knots, spline_basis
+from calibrant.core.functional import FunctionalSettings, fit
+from calibrant.core.functional.methods.curves.design import design_of, solve_amounts
+from calibrant.core.functional.methods.curves.regression import GridRegression
+from calibrant.core.functional.methods.curves.splines import b_splines, even_knots, spline_basis
+from calibrant.core.functional.methods.pls import pls_held_out
+from calibrant.core.functional.studies import simulate
 from calibrant.core.io import read_spectra
 from harness import Row, compare, growth, memory, timed
 

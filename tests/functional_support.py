@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
-from calibrant.core import Spectra
+from calibrant.core import Spectra, functional
 from calibrant.core.examples import example_files
 from calibrant.core.functional import FunctionalSettings, fit
 from calibrant.core.io import read_spectra
 
 AXIS = np.linspace(1100, 2500, 71)
-METHODS = ("ols-k", "ols-ss", "gls-k", "cls", "weighted", "pcr", "pls", "gp")
+METHODS = tuple(name for name in functional.METHODS if name != "auto")
 _BANDS = (
     ((1450, 70, 1.0), (1940, 90, 0.8)),
     ((1720, 60, 0.7), (2310, 80, 1.0)),

@@ -36,7 +36,7 @@ def _tecator(name: str, rows: slice) -> Callable[[], list[File]]:
 
 
 def _simulate(design: str, test: bool) -> Spectra:
-    from calibrant.core.functional import simulate
+    from calibrant.core.functional.studies import simulate
 
     if design == "pah":
         return simulate.pah_like(test)

@@ -2,19 +2,25 @@
 
 from calibrant.core.calibration import Calibration, Reader
 from calibrant.core.functional.auto import AutoStudy
-from calibrant.core.functional.calibrate import fit, fit_ranked
+from calibrant.core.functional.fit import fit, fit_ranked
+from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.model import FunctionalModel
+from calibrant.core.functional.preprocessing.settings import PreprocessingSettings
+from calibrant.core.functional.preprocessing.steps import Preprocessor
 from calibrant.core.functional.settings import FunctionalSettings
-from calibrant.core.functional.study import FunctionalStudy, FunctionalStudySettings
+from calibrant.core.functional.studies.monte_carlo import FunctionalStudy, FunctionalStudySettings
 from calibrant.core.io import ReadOptions, read_spectra
 from calibrant.core.settings import PredictSettings
 
 __all__ = [
+    "METHODS",
     "AutoStudy",
     "FunctionalModel",
     "FunctionalSettings",
     "FunctionalStudy",
     "FunctionalStudySettings",
+    "PreprocessingSettings",
+    "Preprocessor",
     "fit",
     "fit_ranked",
 ]

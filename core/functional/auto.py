@@ -10,15 +10,16 @@ import numpy as np
 
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError
-from calibrant.core.functional import gp
 from calibrant.core.functional.arrays import Floats
-from calibrant.core.functional.grids import stretches
-from calibrant.core.functional.pipeline import Validated, run_trials
-from calibrant.core.functional.preprocess import RATIO_UNITS
-from calibrant.core.functional.selection import choose
-from calibrant.core.functional.settings import METHOD_NAMES, FunctionalSettings
-from calibrant.core.functional.standards import Standards, select_standards
-from calibrant.core.functional.task import USUAL_FOLDS, Task, Trials, prepare
+from calibrant.core.functional.methods import METHODS, gp
+from calibrant.core.functional.methods.base import CrossValidation, TrainingSet
+from calibrant.core.functional.preprocessing.grids import stretches
+from calibrant.core.functional.preprocessing.steps import RATIO_UNITS
+from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.training import Validated, cross_validate
+from calibrant.core.functional.validation.folds import USUAL_FOLDS, prepare
+from calibrant.core.functional.validation.selection import choose
+from calibrant.core.functional.validation.standards import Standards, select_standards
 from calibrant.core.io.resample import looks_like_percent
 from calibrant.core.study import Chunk, Study, StudyResult
 
@@ -94,23 +95,25 @@ class AutoStudy(Study[FunctionalSettings]):
             "variance": np.array(variances),
         }
 
-    def _trials(self, analyte: str, place: int) -> Iterator[tuple[int, Trials]]:
+    def _trials(self, analyte: str, place: int) -> Iterator[tuple[int, CrossValidation]]:
         linear_error, failures = np.inf, []
-        task: Task | None = None
+        training: TrainingSet | None = None
         for position, method in enumerate(_METHODS):
             settings = self._preprocessings[place].replace(method=method)
             try:
-                if task and np.isfinite(self._standards.spectra.y).all():
-                    task = replace(task, settings=settings)
+                if training and np.isfinite(self._standards.spectra.y).all():
+                    training = replace(training, settings=settings)
                 else:
-                    task = prepare(self._standards, [analyte], settings)
-                if method == "gp" and not (self._has_turn(place) and _may_gain_from_gp(task, linear_error)):
+                    training = prepare(self._standards, [analyte], settings)
+                if method == "gp" and not (
+                    self._has_turn(place) and _may_gain_from_gp(training, linear_error)
+                ):
                     continue
-                trials = run_trials(task)
+                trials = cross_validate(training)
             except InputError as error:
                 failures.append(error)
                 continue
-            errors = np.sqrt(((trials.estimate - task.references) ** 2).mean(axis=(1, 2)))
+            errors = np.sqrt(((trials.estimate - training.references) ** 2).mean(axis=(1, 2)))
             linear_error = min(linear_error, errors.min())
             yield position, trials
         # A preprocessing that does not suit the data just drops out. Without any, the data is at fault.
@@ -166,7 +169,7 @@ class AutoStudy(Study[FunctionalSettings]):
             table.append(
                 {
                     "analyte": analyte,
-                    "method": METHOD_NAMES[settings.method],
+                    "method": METHODS[settings.method].label,
                     "preprocessing": settings.describe_steps(),
                     "size": float(settings.components or settings.basis or 0),
                     "rmsecv": float(errors[row]),
@@ -176,12 +179,12 @@ class AutoStudy(Study[FunctionalSettings]):
         return table
 
 
-def _may_gain_from_gp(task: Task, linear_error: float) -> bool:
+def _may_gain_from_gp(training: TrainingSet, linear_error: float) -> bool:
     """Validating the process is the slow part. It is spared where even a flattering error is no gain."""
-    affordable = task.folds.max() < 50 and len(task.y) <= gp.MOST_SAMPLES
-    if not affordable or task.replicate.max() + 1 < _LEAST_SAMPLES_FOR_GP:
+    affordable = training.folds.max() < 50 and len(training.y) <= gp.MOST_SAMPLES
+    if not affordable or training.replicate.max() + 1 < _LEAST_SAMPLES_FOR_GP:
         return False
-    return gp.train(task).optimistic_error() < 0.95 * linear_error
+    return gp.fit(training).optimistic_error() < 0.95 * linear_error
 
 
 def _settled(tried: list[FunctionalSettings], label: Floats) -> FunctionalSettings:
@@ -195,8 +198,8 @@ def chosen_pipelines(
 ) -> list[Validated]:
     tried, held_out, results = preprocessings(standards.spectra, settings), study.tables["Left out"], []
     for analyte, *label, allowance in study.tables["Choices"].itertuples(index=False):
-        task = prepare(standards, [analyte], _settled(tried, np.array(label, dtype=float)))
+        training = prepare(standards, [analyte], _settled(tried, np.array(label, dtype=float)))
         own = held_out[held_out["analyte"] == analyte]
         estimate, variance = (own[[column]].to_numpy(float) for column in ("estimate", "variance"))
-        results.append(Validated(task, estimate, variance, allowance))
+        results.append(Validated(training, estimate, variance, allowance))
     return results

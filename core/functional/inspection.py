@@ -7,13 +7,13 @@ import numpy as np
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError
 from calibrant.core.functional.arrays import Floats
-from calibrant.core.functional.calibrate import fit
-from calibrant.core.functional.correlation import autocorrelation
-from calibrant.core.functional.curves import Curves
+from calibrant.core.functional.fit import fit
+from calibrant.core.functional.methods.curves.correlation import autocorrelation
+from calibrant.core.functional.methods.curves.estimator import Curves
 from calibrant.core.functional.model import FunctionalModel
 from calibrant.core.functional.settings import FunctionalSettings
-from calibrant.core.functional.standards import select_standards
-from calibrant.core.functional.task import prepare
+from calibrant.core.functional.validation.folds import prepare
+from calibrant.core.functional.validation.standards import select_standards
 
 
 class Preview(NamedTuple):
@@ -36,8 +36,10 @@ class Split(NamedTuple):
 def preview(data: Spectra, settings: FunctionalSettings, analyte: str) -> Preview:
     """The spectra that calibrate an analyte, after the ranges and the preprocessing."""
     standards = select_standards(data, settings)
-    task = prepare(standards, [analyte if analyte in standards.analytes else standards.analytes[0]], settings)
-    return Preview(tuple(np.array(standards.spectra.names)[task.rows].tolist()), task.x, task.y)
+    training = prepare(
+        standards, [analyte if analyte in standards.analytes else standards.analytes[0]], settings
+    )
+    return Preview(tuple(np.array(standards.spectra.names)[training.rows].tolist()), training.x, training.y)
 
 
 def split_spectra(model: FunctionalModel, data: Spectra, analyte: str) -> Split:
@@ -45,11 +47,15 @@ def split_spectra(model: FunctionalModel, data: Spectra, analyte: str) -> Split:
     part, standards = model.part_of(analyte), select_standards(data, model.settings)
     if not isinstance(part.estimator, Curves):
         raise InputError(f"{part.describe()} has no analyte curves. Choose OLS-K, for instance.")
-    task, curves = prepare(standards, part.analytes, part.settings), part.estimator.curves
-    names = tuple(np.array(standards.spectra.names)[task.rows].tolist())
-    left = task.y - curves[0] - task.references @ curves[1:]
+    training, curves = prepare(standards, part.analytes, part.settings), part.estimator.curves
+    names = tuple(np.array(standards.spectra.names)[training.rows].tolist())
+    left = training.y - curves[0] - training.references @ curves[1:]
     return Split(
-        Preview(names, task.x, task.y), task.references, curves, left, *autocorrelation(task.x, left)
+        Preview(names, training.x, training.y),
+        training.references,
+        curves,
+        left,
+        *autocorrelation(training.x, left),
     )
 
 

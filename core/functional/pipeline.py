@@ -1,112 +1,110 @@
-"""Validates a pipeline, settles what its settings leave open, and trains it."""
+"""One pipeline of a model: preprocessing, the screen for odd spectra, and the estimator of some analytes."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from types import ModuleType
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import stdtrit
 
+from calibrant.core.data import Reading, Spectra
 from calibrant.core.errors import InputError
-from calibrant.core.functional import gp, latent, smoothing, weighted
-from calibrant.core.functional.arrays import TINY, Floats, Mask
-from calibrant.core.functional.part import Part
-from calibrant.core.functional.screen import Screen
-from calibrant.core.functional.selection import choose
-from calibrant.core.functional.settings import CURVE_METHODS, FunctionalSettings
-from calibrant.core.functional.standards import Standards
-from calibrant.core.functional.task import Task, Trials, prepare
+from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
+from calibrant.core.functional.methods import METHODS
+from calibrant.core.functional.methods.curves.estimator import Curves
+from calibrant.core.functional.methods.gp import GaussianProcess
+from calibrant.core.functional.methods.latent import LatentRegression
+from calibrant.core.functional.preprocessing.grids import covered, onto_grid
+from calibrant.core.functional.preprocessing.steps import Preprocessor
+from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.validation.folds import takes_any_grid
+from calibrant.core.functional.validation.outliers import OutlierLimits
+from calibrant.core.functional.validation.standards import LEAST_POINTS
+from calibrant.core.io.resample import convert_axis, onto_axis
+from calibrant.core.record import Record
+from calibrant.core.wording import count, number
 
-# Each has `trials(task)` and `train(task)`.
-_FAMILIES: dict[str, ModuleType] = {"weighted": weighted, "pls": latent, "pcr": latent, "gp": gp}
-
-
-class Validated(NamedTuple):
-    task: Task  # its settings leave nothing open
-    estimate: Floats  # (samples, analytes), each while it was left out
-    variance: Floats
-    allowance: float
-    errors_by_components: Floats | None = None
+Estimator = Curves | LatentRegression | GaussianProcess
 
 
-class Trained(NamedTuple):
-    part: Part
-    validated: Validated
-    distances: Floats
+class Answer(NamedTuple):
+    estimate: Floats  # (samples, analytes)
+    variance: Floats  # relative
+    distances: Floats  # (2, samples): see `OutlierLimits.distances`
+    incomplete: Mask  # (samples,)
+    notes: tuple[str, ...]
 
 
-def run_trials(task: Task) -> Trials:
-    trials: Trials = _FAMILIES.get(task.settings.method, smoothing).trials(task)
-    if (failed := ~np.isfinite(trials.estimate).all(axis=(0, 2))).any():
-        raise InputError(
-            f"{failed.sum()} of the spectra have too few points to tell the analytes apart. Exclude them."
-        )
-    return trials
+class Pipeline(Record):
+    settings: FunctionalSettings  # with all that was chosen filled in
+    analytes: tuple[str, ...]
+    preprocessor: Preprocessor
+    screen: OutlierLimits
+    estimator: Annotated[Estimator, Field(discriminator="kind")]
+    scale: Stored  # (analytes,): the standard deviation of an error whose relative variance is 1
+    calibrated: Stored  # (2, analytes): the least and the greatest reference value
+    samples: int = Field(ge=3)  # replicates count once
+    validation: str
+    allowance: float = Field(ge=1)  # by how much the selection is reckoned to flatter the validated error
+    errors_by_components: Stored | None = None  # RMSECV with 1, 2, ... components
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        analytes, axis = len(self.analytes), self.preprocessor.axis
+        require_shapes((self.scale, (analytes,)), (self.calibrated, (2, analytes)))
+        require_shapes((self.screen.scatter.mean, axis.shape))
+        unfitted = self.preprocessor.learns and self.preprocessor.reference is None
+        if self.estimator.shape != (analytes, axis.size) or unfitted:
+            raise ValueError("the estimator or the preprocessing does not suit the analytes and the axis")
+        return self
 
-def validate(task: Task) -> Validated:
-    trials, settings = run_trials(task), task.settings
-    squares = (trials.estimate - task.references) ** 2
-    by_components = settings.method in ("pls", "pcr")
-    if by_components and settings.components:
-        position, allowance = settings.components - 1, 1.0
-    else:
-        # Each analyte counts by its error relative to the best that it can do.
-        position, _, allowance = choose(
-            (squares / (squares.mean(1).min(0) + TINY)).sum(axis=2), task.replicate
-        )
-    return Validated(
-        replace(task, settings=settings.replace(**trials.options[position])),
-        trials.estimate[position],
-        trials.variance[position],
-        allowance,
-        np.sqrt(squares.mean(axis=(1, 2))) if by_components else None,
-    )
+    def describe(self) -> str:
+        """Such as 'PLS, 13 components, after SNV'."""
+        settings, words = self.settings, [METHODS[self.settings.method].label]
+        if settings.applies("components") and settings.components:
+            words.append(count(settings.components, "component"))
+        if settings.applies("basis") and settings.basis:
+            words.append(count(settings.basis, "B-spline"))
+        if settings.applies("smoothing"):
+            words.append(f"λ = {number(settings.smoothing)}")
+        return ", ".join([*words, f"after {settings.describe_steps()}"] if settings.preprocess else words)
 
+    def half_widths(self, variance: Floats, level: float) -> Floats:
+        return stdtrit(self.samples - 1, (1 + level) / 2) * self.scale * np.sqrt(variance)
 
-def validate_all(standards: Standards, settings: FunctionalSettings) -> list[Validated]:
-    """Curves are fitted for all analytes at once; the other methods take one at a time."""
-    if settings.method in CURVE_METHODS:
-        return [validate(prepare(standards, standards.analytes, settings))]
-    results: list[Validated] = []
-    for name in standards.analytes:
-        if results and np.array_equal(results[-1].task.rows, standards.known([name])):
-            references = standards.references([name])[results[-1].task.rows]
-            task = replace(results[-1].task, settings=settings, analytes=(name,), references=references)
+    def answer(self, data: Spectra, x_unit: str, y_unit: str) -> Answer:
+        axis = self.preprocessor.axis
+        if takes_any_grid(self.settings):
+            x, y, notes = self._at_own_points(data, x_unit, y_unit)
+            on_axis = onto_grid(x, y, axis)
+            # A grid that is merely shifted misses the very ends, and is complete all the same.
+            incomplete = np.isnan(on_axis).sum(axis=1) > 2
         else:
-            task = prepare(standards, [name], settings)
-        results.append(validate(task))
-    return results
+            data, notes = onto_axis(data, self.preprocessor.x, x_unit, y_unit)
+            incomplete = np.isnan(data.y).any(axis=1)
+            x = axis
+            y = on_axis = self.preprocessor.apply(onto_grid(data.x, data.y, data.x))
+        with np.errstate(invalid="ignore"):
+            estimate, variance = self.estimator.estimate(x, y)
+        return Answer(estimate, variance, self.screen.distances(on_axis), incomplete, notes)
 
-
-def train_all(results: Sequence[Validated]) -> list[Trained]:
-    screens: dict[int, tuple[Screen, Floats]] = {}
-    trained = []
-    for result in results:
-        task = result.task
-        if id(task.y) not in screens:
-            screens[id(task.y)] = Screen.of(task)
-        screen, distances = screens[id(task.y)]
-        scale = np.sqrt(np.mean((result.estimate - task.references) ** 2 / result.variance, axis=0))
-        part = Part(
-            settings=task.settings,
-            analytes=task.analytes,
-            preprocessor=task.preprocessor,
-            screen=screen,
-            estimator=_FAMILIES.get(task.settings.method, smoothing).train(task),
-            scale=result.allowance * scale,
-            calibrated=np.array([task.references.min(axis=0), task.references.max(axis=0)]),
-            samples=int(task.replicate.max()) + 1,
-            validation=task.describe_validation(),
-            allowance=result.allowance,
-            errors_by_components=result.errors_by_components,
-        )
-        trained.append(Trained(part, result, distances))
-    return trained
-
-
-def spread_out(values: Floats, rows: Mask) -> Floats:
-    """Values of some rows, placed among all; NaN in the others."""
-    whole = np.full((rows.size, *values.shape[1:]), np.nan)
-    whole[rows] = values
-    return whole
+    def _at_own_points(
+        self, data: Spectra, x_unit: str, y_unit: str
+    ) -> tuple[Floats, Floats, tuple[str, ...]]:
+        axis = self.preprocessor.axis
+        notes: tuple[str, ...] = ()
+        if data.x_unit and x_unit and data.x_unit.casefold() != x_unit.casefold():
+            notes += (f"The axis was converted from {data.x_unit} to {x_unit}.",)
+            data = data.replace(x=convert_axis(data.x, data.x_unit, x_unit), x_unit=x_unit)
+        inside = covered(axis, data.x)
+        if inside.sum() < LEAST_POINTS:
+            needed = f"{axis[0]:g}–{axis[-1]:g} {x_unit}".strip()
+            raise InputError(
+                f"The spectra cover {data.x[0]:g}–{data.x[-1]:g}, but the calibration is for {needed}. "
+                "Measure that range, or state x_unit for both if their axes are in different units."
+            )
+        # Without its record of the grids, `onto_axis` converts the signal and leaves the points alone.
+        data = data.replace(x=data.x[inside], y=data.y[:, inside], reading=Reading())
+        if data.y_unit != y_unit:
+            data, converted = onto_axis(data, data.x, data.x_unit, y_unit)
+            notes += converted
+        return data.x, self.preprocessor.apply_pointwise(data.y), notes

@@ -1,55 +1,25 @@
 """What a functional calibration can be told."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from calibrant.core.errors import SettingsError
-from calibrant.core.settings import Names, Settings, Spans, setting
+from calibrant.core.functional.methods import METHODS
+from calibrant.core.functional.preprocessing.settings import PreprocessingSettings
+from calibrant.core.settings import Names, Settings, one_of, setting
 
-Method = Literal["auto", "ols-k", "ols-ss", "gls-k", "weighted", "cls", "pcr", "pls", "gp"]
-
-METHOD_NAMES = {
-    "auto": "Automatic",
-    "ols-k": "OLS-K",
-    "ols-ss": "OLS-SS",
-    "gls-k": "GLS-K",
-    "weighted": "Weighted curves",
-    "cls": "Classical least squares",
-    "pcr": "PCR",
-    "pls": "PLS",
-    "gp": "Gaussian process",
-}
-_EXPLAINED = {
-    "auto": "Automatic: try them and choose",
-    "ols-k": "OLS-K: B-spline curves",
-    "ols-ss": "OLS-SS: smoothing splines",
-    "gls-k": "GLS-K: correlated noise",
-    "gp": "Gaussian process: nonlinear",
-}
-STEP_NAMES = {
-    "absorbance": "To absorbance",
-    "range": "Cut to the ranges",
-    "smooth": "Smoothing",
-    "d1": "1st derivative",
-    "d2": "2nd derivative",
-    "snv": "SNV",
-    "msc": "MSC",
-    "detrend": "Detrend",
-}
-DERIVATIVES = {"smooth": 0, "d1": 1, "d2": 2}
-PAPER_METHODS = ("ols-k", "ols-ss", "gls-k", "cls")
-CURVE_METHODS = (*PAPER_METHODS, "weighted")
-
-_PREPROCESSING, _VALIDATION, _SAMPLES = "Preprocessing", "Validation", "Samples and analytes"
+_VALIDATION, _SAMPLES = "Validation", "Samples and analytes"
 
 
-class FunctionalSettings(Settings):
-    method: Method = setting(
+class _MethodChoice(Settings):
+    """Apart only so that these fields come first in the form."""
+
+    method: Annotated[str, one_of(METHODS)] = setting(
         "auto",
         "Method",
         "Automatic predicts best. The spline methods also give each analyte's curve.",
-        choices=METHOD_NAMES | _EXPLAINED,
+        choices={name: ": ".join(filter(None, [item.label, item.hint])) for name, item in METHODS.items()},
     )
     basis: int | None = setting(
         None,
@@ -59,7 +29,7 @@ class FunctionalSettings(Settings):
         le=300,
         slider=(4, 60),
         placeholder="auto",
-        when={"method": ("ols-k", "gls-k", "weighted")},
+        when=METHODS.heeding("basis"),
     )
     smoothing: float | None = setting(
         None,
@@ -70,7 +40,7 @@ class FunctionalSettings(Settings):
         slider=(1e-4, 1e8),
         log=True,
         placeholder="GCV",
-        when={"method": ("ols-ss",)},
+        when=METHODS.heeding("smoothing"),
     )
     shrinkage: float | None = setting(
         None,
@@ -79,7 +49,7 @@ class FunctionalSettings(Settings):
         ge=0,
         le=1e4,
         placeholder="automatic",
-        when={"method": ("weighted",)},
+        when=METHODS.heeding("shrinkage"),
     )
     components: int | None = setting(
         None,
@@ -89,42 +59,36 @@ class FunctionalSettings(Settings):
         le=60,
         slider=(1, 30),
         placeholder="auto",
-        when={"method": ("pcr", "pls", "gp")},
+        when=METHODS.heeding("components"),
     )
-    range: Spans = setting(
-        (),
-        "Ranges",
-        "The stretches to use, as LO:HI or LO:HI,LO:HI, in the unit of the axis.",
-        max_length=20,
-        placeholder="everything",
-        group=_PREPROCESSING,
-        per_data=True,
-    )
-    preprocess: Names = setting(
-        (),
-        "Steps, in order",
-        "Applied in the order picked. The ranges are cut first, unless you place that step.",
-        choices=STEP_NAMES,
-        placeholder="none; Automatic picks its own",
-        group=_PREPROCESSING,
-    )
-    window: int = setting(
-        11,
-        "Savitzky-Golay window",
-        "An odd number of points, for the smoothing and derivative steps.",
-        unit="points",
-        ge=3,
-        le=301,
-        group=_PREPROCESSING,
-    )
-    polynomial: int = setting(
-        2,
-        "Savitzky-Golay degree",
-        "Of the polynomial fitted in each window.",
-        ge=1,
-        le=5,
-        group=_PREPROCESSING,
-    )
+
+
+class FunctionalSettings(PreprocessingSettings, _MethodChoice):
+    """The settings of a calibration of spectra. `calibrant settings fit functional` lists them all.
+
+    Parameters
+    ----------
+    method : str
+        A name in `METHODS`; "auto" by default.
+    basis, smoothing, shrinkage, components : number, optional
+        The size of the model, for the methods that heed each. Found from the data when left out.
+    range, preprocess, window, polynomial
+        See `PreprocessingSettings`.
+    validation : {"auto", "k-fold", "loo", "group", "test"}
+        How the error is estimated, with `folds`, the `group` column, or the `test` samples.
+    replicates : {"references", "names"}
+        What makes spectra replicates, which are always left out together.
+    analytes, exclude : sequence of str
+        The reference columns to calibrate (all by default), and the samples to leave out.
+    closed : {"auto", "true", "false"}
+        Whether the analytes add up to one total in every sample.
+
+    Examples
+    --------
+    >>> FunctionalSettings(method="pls", preprocess="d2,snv").describe_steps()
+    '2nd derivative (11 points), SNV'
+    """
+
     validation: Literal["auto", "k-fold", "loo", "group", "test"] = setting(
         "auto",
         "Validation",
@@ -189,7 +153,7 @@ class FunctionalSettings(Settings):
         "Closed: the analytes add up to the same total in every sample, and so do the estimates.",
         choices={"auto": "Detect", "true": "Closed", "false": "Open"},
         group=_SAMPLES,
-        when={"method": CURVE_METHODS},
+        when=METHODS.heeding("closed"),
     )
 
     @field_validator("closed", mode="before")
@@ -197,28 +161,8 @@ class FunctionalSettings(Settings):
     def _as_text(cls, value: object) -> object:
         return str(value).lower()
 
-    @field_validator("preprocess")
-    @classmethod
-    def _known_steps(cls, steps: tuple[str, ...]) -> tuple[str, ...]:
-        steps = tuple(step.lower() for step in steps)
-        if unknown := [step for step in steps if step not in STEP_NAMES]:
-            raise ValueError(f"there is no step {unknown[0]!r}. There are: {', '.join(STEP_NAMES)}")
-        if len(set(steps)) < len(steps):
-            raise ValueError("each step may stand only once")
-        if "absorbance" in steps and set(steps[: steps.index("absorbance")]) - {"range", "smooth"}:
-            raise ValueError("convert to absorbance before any derivative or scatter correction")
-        return steps
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.window % 2 == 0:
-            raise SettingsError({"window": "Must be odd, so that the window has a middle."})
-        if self.polynomial >= self.window:
-            raise SettingsError({"polynomial": "Must be less than the window."})
-        if "d2" in self.preprocess and self.polynomial < 2:
-            raise SettingsError({"polynomial": "A second derivative needs at least degree 2."})
-        if any(span.step for span in self.range):
-            raise SettingsError({"range": "Write LO:HI, without a step."})
         if self.validation == "group" and not self.group:
             raise SettingsError({"group": "Name the column that holds the groups."})
         return self
@@ -226,9 +170,3 @@ class FunctionalSettings(Settings):
     def effective(self) -> Self:
         """With the settings that have no effect put back to their defaults."""
         return type(self)(**{name: value for name, value in self.changed().items() if self.applies(name)})
-
-    def describe_steps(self) -> str:
-        """Such as '2nd derivative (11 points), SNV'."""
-        window = f" ({self.window} points)"
-        steps = [STEP_NAMES[step] + (window if step in DERIVATIVES else "") for step in self.preprocess]
-        return ", ".join(steps) or "none"

@@ -9,7 +9,7 @@ from calibrant.components.results import prediction_blocks
 from calibrant.components.view import View
 from calibrant.core.functional import CALIBRATION, FunctionalModel
 from calibrant.core.functional.inspection import Preview
-from calibrant.core.functional.merit import FunctionalPredictions
+from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.settings import PredictSettings
 from calibrant.core.wording import listing, percent
 from calibrant.pages.functional import figures

@@ -7,12 +7,11 @@ from calibrant.components.blocks import Actions, Block, Button, Facts, Headline,
 from calibrant.components.page import Tab
 from calibrant.components.results import notices
 from calibrant.components.view import View
-from calibrant.core.functional import FunctionalModel
-from calibrant.core.functional.curves import Curves
+from calibrant.core.functional import METHODS, FunctionalModel
 from calibrant.core.functional.inspection import Preview, try_fit
-from calibrant.core.functional.latent import Latent
-from calibrant.core.functional.merit import FunctionalPredictions
-from calibrant.core.functional.settings import METHOD_NAMES
+from calibrant.core.functional.methods.curves.estimator import Curves
+from calibrant.core.functional.methods.latent import LatentRegression
+from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.settings import to_text
 from calibrant.core.wording import count, listing, number, percent, with_unit
 from calibrant.pages.functional import figures
@@ -111,7 +110,7 @@ def _model_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:
             figure = figures.gcv_figure(estimator.gcv, part.settings.smoothing)
             caption = "Dashed: the λ in use; click another. GCV oversmooths when residuals are correlated."
             yield Plot("gcv", "Generalised cross-validation", figure, caption, on_click="smoothing")
-    elif isinstance(estimator, Latent):
+    elif isinstance(estimator, LatentRegression):
         caption = "How each wavelength moves the estimate. A jagged curve is fitting noise."
         yield Plot(
             "coefficients", "Regression coefficients", figures.coefficients_figure(model, analyte), caption
@@ -161,7 +160,7 @@ def _merit_tables(models: list[FunctionalModel]) -> Iterator[Table]:
     rows = [
         {
             "analyte": with_unit(name, unit),
-            "method": METHOD_NAMES[model.part_of(name).settings.method],
+            "method": METHODS[model.part_of(name).settings.method].label,
             "model": model.part_of(name).describe(),
             **model.figures(name),
         }
@@ -219,7 +218,7 @@ def _calibrate(view: View) -> Iterator[Block]:
     yield _headline(model, rival, analyte)
     yield from notices(model.warnings)
     if isinstance(found, str):
-        yield Notice(f"{METHOD_NAMES[view.settings(Shown).beside]} cannot be set beside it. {found}", "info")
+        yield Notice(f"{METHODS[view.settings(Shown).beside].label} cannot be set beside it. {found}", "info")
     yield _facts(model, analyte)
     if model.settings.method != "auto":
         yield Actions("auto", [Button("Find the best pipeline", {"method": "auto"})])

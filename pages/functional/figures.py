@@ -7,21 +7,25 @@ import numpy as np
 
 from calibrant.components.figures import kit
 from calibrant.components.figures.kit import Figure, Trace
-from calibrant.components.theme import BLUE, FLAGGED, METHOD_COLOURS, REFERENCE, analyte_colour, translucent
-from calibrant.core.functional.curves import Curves
-from calibrant.core.functional.grids import stretches
+from calibrant.components.theme import BLUE, FLAGGED, REFERENCE, analyte_colour, method_colour, translucent
+from calibrant.core.functional import METHODS
 from calibrant.core.functional.inspection import Preview, Split
-from calibrant.core.functional.latent import Latent
-from calibrant.core.functional.merit import FunctionalPredictions
+from calibrant.core.functional.methods.curves.estimator import Curves
+from calibrant.core.functional.methods.curves.splines import b_splines
+from calibrant.core.functional.methods.latent import LatentRegression
 from calibrant.core.functional.model import FunctionalModel
-from calibrant.core.functional.part import Part
-from calibrant.core.functional.settings import METHOD_NAMES
-from calibrant.core.functional.splines import b_splines
+from calibrant.core.functional.pipeline import Pipeline
+from calibrant.core.functional.preprocessing.grids import stretches
+from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.wording import axis_title, with_unit
 
 _MOST_IN_A_LEGEND = 5
 _MOST_BARS = 60
 _MOST_SPLINES = 60
+
+
+def colour_of(method: str) -> str:
+    return method_colour(METHODS[method])
 
 
 def signal_title(y_unit: str, preprocessed: bool) -> str:
@@ -30,7 +34,7 @@ def signal_title(y_unit: str, preprocessed: bool) -> str:
     return y_unit.capitalize() if y_unit.isalpha() and y_unit.islower() else with_unit("Signal", y_unit)
 
 
-def _signal(model: FunctionalModel, part: Part) -> str:
+def _signal(model: FunctionalModel, part: Pipeline) -> str:
     return signal_title(model.y_unit, bool(set(part.settings.preprocess) - {"range", "smooth"}))
 
 
@@ -63,14 +67,14 @@ def agreement_figure(
     """Estimates against reference values, for each method. The first one's outliers are marked."""
     traces = []
     for place, (method, result) in enumerate(results):
-        column, colour = result.analytes.index(analyte), METHOD_COLOURS[method]
+        column, colour = result.analytes.index(analyte), colour_of(method)
         names = np.array(result.samples, dtype=object)
         known = np.isfinite(result.estimate - result.reference)[:, column]
         flagged = np.array(
             [bool(set(flags[column]) - {"extrapolated"}) and not place for flags in result.flags]
         )
         for rows, label, tint, symbol in (
-            (known & ~flagged, METHOD_NAMES[method], colour, "cross" if place else "circle"),
+            (known & ~flagged, METHODS[method].label, colour, "cross" if place else "circle"),
             (known & flagged, "Flagged", FLAGGED, "diamond"),
         ):
             if rows.any():
@@ -113,9 +117,9 @@ def _legend(entries: int) -> dict[str, Any]:
 
 def coefficients_figure(model: FunctionalModel, analyte: str) -> Figure:
     part = model.part_of(analyte)
-    assert isinstance(part.estimator, Latent)
+    assert isinstance(part.estimator, LatentRegression)
     trace = _line(
-        part.preprocessor.axis, part.estimator.coefficients()[0], "", METHOD_COLOURS[part.settings.method]
+        part.preprocessor.axis, part.estimator.coefficients()[0], "", colour_of(part.settings.method)
     )
     unit = model.units[model.analytes.index(analyte)]
     title = with_unit("Coefficient", unit and f"{unit} per unit of signal")
@@ -123,12 +127,12 @@ def coefficients_figure(model: FunctionalModel, analyte: str) -> Figure:
 
 
 def relevance_figure(relevance: np.ndarray) -> Figure:
-    trace = kit.bars(np.arange(1, relevance.size + 1), np.sqrt(relevance), "", METHOD_COLOURS["gp"])
+    trace = kit.bars(np.arange(1, relevance.size + 1), np.sqrt(relevance), "", colour_of("gp"))
     return kit.figure([trace], kit.axis("Principal score", dtick=1), "1 / length scale")
 
 
-def components_figure(part: Part, unit: str) -> Figure:
-    errors, colour = part.errors_by_components, METHOD_COLOURS[part.settings.method]
+def components_figure(part: Pipeline, unit: str) -> Figure:
+    errors, colour = part.errors_by_components, colour_of(part.settings.method)
     assert errors is not None
     numbers = np.arange(1, errors.size + 1)
     traces = [
@@ -144,7 +148,7 @@ def gcv_figure(gcv: np.ndarray, smoothing: float) -> Figure:
     excess = 100 * (scores / (scores.min() or 1) - 1)
     near = excess <= max(4 * excess[0], 1.5 * np.interp(smoothing, penalties, excess), 0.5)
     clicks = [f"{penalty:.3g}" for penalty in penalties[near]]
-    trace = kit.points(penalties[near], excess[near], "", METHOD_COLOURS["ols-ss"], size=5, customdata=clicks)
+    trace = kit.points(penalties[near], excess[near], "", colour_of("ols-ss"), size=5, customdata=clicks)
     x = kit.axis("Smoothing λ", log=True)
     return kit.figure([trace], x, "GCV score above its minimum (%)", shapes=[kit.guide(x=smoothing)])
 
@@ -234,8 +238,8 @@ def errors_figure(errors: Mapping[str, Mapping[str, float]], title: str) -> Figu
     """Kind of error -> method -> its size. The first kind is solid, the second pale."""
     traces = []
     for place, (kind, sizes) in enumerate(errors.items()):
-        marker = {"color": [METHOD_COLOURS[method] for method in sizes], "opacity": 0.45 if place else 1}
-        names = [METHOD_NAMES[method] for method in sizes]
+        marker = {"color": [colour_of(method) for method in sizes], "opacity": 0.45 if place else 1}
+        names = [METHODS[method].label for method in sizes]
         traces.append(
             kit.bars(list(sizes.values()), names, "", orientation="h", hovertext=kind) | {"marker": marker}
         )
@@ -250,6 +254,6 @@ def cases_figure(table: Any, value: str, title: str) -> Figure:
         rows, family = table["method"] == method, method.lower().removesuffix("-o").removesuffix("-p")
         sizes, margin = table.loc[rows, value].to_numpy(), 1.96 * table.loc[rows, f"{value}_se"].to_numpy()
         bars = kit.error_bars(sizes, sizes - margin, sizes + margin, REFERENCE)
-        colour = translucent(METHOD_COLOURS[family], 0.5 if method.endswith("-p") else 1)
+        colour = translucent(colour_of(family), 0.5 if method.endswith("-p") else 1)
         traces.append(kit.bars(cases[rows].tolist(), sizes, method, colour, error_y=bars))
     return kit.figure(traces, "", title, barmode="group")

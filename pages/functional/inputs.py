@@ -7,14 +7,14 @@ from calibrant.components.page import Form, Slot
 from calibrant.components.view import View
 from calibrant.core.functional import (
     CALIBRATION,
+    METHODS,
     AutoStudy,
     FunctionalModel,
     FunctionalSettings,
     fit,
     fit_ranked,
 )
-from calibrant.core.functional.settings import METHOD_NAMES
-from calibrant.core.functional.standards import as_labels
+from calibrant.core.functional.validation.standards import as_labels
 from calibrant.core.settings import Settings, setting
 
 
@@ -26,7 +26,7 @@ class Shown(Settings):
         "pls",
         "Compare with",
         "Fitted to the same spectra.",
-        choices={**{method: METHOD_NAMES[method] for method in ("pls", "pcr", "cls")}, "none": "Nothing"},
+        choices={**{method: METHODS[method].label for method in ("pls", "pcr", "cls")}, "none": "Nothing"},
     )
     sample: str | None = setting(
         None, "Sample to show", "Or click a point in a plot.", placeholder="none", per_data=True

@@ -9,10 +9,10 @@ from calibrant.components.blocks import Actions, Block, Button, Headline, Notice
 from calibrant.components.page import Form, Tab
 from calibrant.components.view import View
 from calibrant.core.errors import InputError
-from calibrant.core.functional import FunctionalModel, FunctionalSettings
-from calibrant.core.functional.curves import Curves
+from calibrant.core.functional import METHODS, FunctionalModel, FunctionalSettings
 from calibrant.core.functional.inspection import Preview, preview, split_spectra, try_fit
-from calibrant.core.functional.settings import DERIVATIVES, METHOD_NAMES
+from calibrant.core.functional.methods.curves.estimator import Curves
+from calibrant.core.functional.preprocessing.settings import DERIVATIVES
 from calibrant.core.settings import Display
 from calibrant.core.wording import count, listing, number, with_unit
 from calibrant.pages.functional import figures
@@ -27,7 +27,7 @@ from calibrant.pages.functional.inputs import (
     shown_analyte,
 )
 
-_COMPARED = ("ols-k", "ols-ss", "gls-k", "cls", "weighted", "pcr", "pls")
+_SLOW = ("auto", "gp")
 _CORRELATED = 0.5
 
 
@@ -64,7 +64,7 @@ def _curves(view: View) -> Iterator[Block]:
         yield Headline(f"{part.describe()} gives no analyte curves", "The B-spline methods do.")
         yield Actions(
             "to-curves",
-            [Button(f"Use {METHOD_NAMES[name]}", {"method": name}) for name in ("ols-k", "weighted")],
+            [Button(f"Use {METHODS[name].label}", {"method": name}) for name in ("ols-k", "weighted")],
         )
         return
     split = view.compute("split", split_spectra, model, view.data(), analyte)
@@ -132,7 +132,8 @@ def _compare(view: View) -> Iterator[Block]:
             data,
             settings if method == settings.method else in_place_of(settings, method),
         )
-        for method in (*_COMPARED, *(["gp"] if settings.method == "gp" else []))
+        for method in METHODS
+        if method not in _SLOW or method == settings.method != "auto"
     }
     models = {method: model for method, model in found.items() if isinstance(model, FunctionalModel)}
     if not models:
@@ -143,13 +144,13 @@ def _compare(view: View) -> Iterator[Block]:
     validated = {method: model.figures(analyte)["rmsecv"] for method, model in models.items()}
     tested, best = _test_errors(view, models, analyte), min(validated, key=lambda method: validated[method])
     yield Headline(
-        f"Least error in {analyte}: {number(validated[best])} {unit}".strip() + f" by {METHOD_NAMES[best]}",
+        f"Least error in {analyte}: {number(validated[best])} {unit}".strip() + f" by {METHODS[best].label}",
         f"Preprocessing: {settings.describe_steps()}. The automatic method also tries other steps, "
         "and a Gaussian process.",
     )
     refused = {method: reason for method, reason in found.items() if isinstance(reason, str)}
     for reason in dict.fromkeys(refused.values()):
-        names = [METHOD_NAMES[method] for method in refused if refused[method] == reason]
+        names = [METHODS[method].label for method in refused if refused[method] == reason]
         yield Notice(f"Not shown: {listing(names)}. {reason}", "info")
     figure = figures.errors_figure(
         {"RMSECV": validated, "SEP": tested}, with_unit(f"Error in {analyte}", unit)

@@ -5,9 +5,10 @@ import pytest
 from functional_support import AXIS, METHODS, covered, example, fitted, open_samples, pure
 
 from calibrant.core import File, run_study
+from calibrant.core.examples import example_files
 from calibrant.core.functional import FunctionalStudy, FunctionalStudySettings, fit
-from calibrant.core.functional.published import checks
-from calibrant.core.functional.selection import choose
+from calibrant.core.functional.studies.published import checks
+from calibrant.core.functional.validation.selection import choose
 from calibrant.core.io import read_spectra
 from support import shared
 
@@ -148,6 +149,6 @@ def test_the_study_shows_the_papers_patterns():
 
 
 def test_each_published_value_agrees_or_is_explained():
-    found = checks()
+    found = checks(example_files)
     assert sum(check.agrees for check in found) >= 9
     assert all(check.agrees or check.note for check in found)

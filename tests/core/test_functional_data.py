@@ -15,8 +15,8 @@ from calibrant.core.functional import (
     FunctionalStudySettings,
 )
 from calibrant.core.functional.inspection import preview
-from calibrant.core.functional.standards import select_standards
-from calibrant.core.functional.task import prepare
+from calibrant.core.functional.validation.folds import prepare
+from calibrant.core.functional.validation.standards import select_standards
 from calibrant.core.io.model_file import load_model, save_model
 
 DATA, NEW = open_samples(24, scatter=0.02), open_samples(6, seed=1, scatter=0.02)

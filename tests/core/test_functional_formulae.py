@@ -11,18 +11,19 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
-from calibrant.core.functional import FunctionalSettings, gp, simulate
-from calibrant.core.functional.correlation import fit_exponential
-from calibrant.core.functional.design import design_of, solve_amounts
-from calibrant.core.functional.downdate import pcr_leave_one_out
-from calibrant.core.functional.latent import pcr_held_out
-from calibrant.core.functional.preprocess import savitzky_golay
-from calibrant.core.functional.regression import PENALTIES
-from calibrant.core.functional.scatter import principal_axes
-from calibrant.core.functional.smoothing import fit_curves
-from calibrant.core.functional.splines import roughness_matrix
-from calibrant.core.functional.standards import select_standards
-from calibrant.core.functional.task import prepare
+from calibrant.core.functional import FunctionalSettings
+from calibrant.core.functional.methods import cls, gls_k, gp, ols_k
+from calibrant.core.functional.methods.curves.correlation import fit_exponential
+from calibrant.core.functional.methods.curves.design import design_of, solve_amounts
+from calibrant.core.functional.methods.curves.regression import PENALTIES
+from calibrant.core.functional.methods.curves.splines import roughness_matrix
+from calibrant.core.functional.methods.pcr import pcr_held_out
+from calibrant.core.functional.pca import principal_axes
+from calibrant.core.functional.preprocessing.steps import savitzky_golay
+from calibrant.core.functional.studies import simulate
+from calibrant.core.functional.studies.downdate import pcr_leave_one_out
+from calibrant.core.functional.validation.folds import prepare
+from calibrant.core.functional.validation.standards import select_standards
 
 SHORT = AXIS[::3]
 
@@ -98,7 +99,7 @@ def test_gls_k_solves_the_full_generalised_system(gaps):
     data = gapped(data) if gaps else data
     design = design_of(references(data), "abc")
     settings = FunctionalSettings(method="gls-k", basis=10)
-    fit = fit_curves(SHORT, data.y, design, settings, (SHORT, data.y) if gaps else None)
+    fit = gls_k.fit_curves(SHORT, data.y, design, settings, (SHORT, data.y) if gaps else None)
     noise = fit.regression.noise if gaps else fit.regression.noise[1]
     present = np.isfinite(data.y.ravel())
     covariance = np.kron(np.diag(noise.variances), np.exp(-noise.decay * np.abs(SHORT - SHORT[:, None])))
@@ -128,12 +129,12 @@ def test_the_jackknife_equals_refitting_without_each_sample_and_its_replicates(m
         assert estimates[rows] == pytest.approx(again.estimate, abs=1e-6)
 
 
-@pytest.mark.parametrize("method", ["ols-k", "gls-k", "cls"])
+@pytest.mark.parametrize("method", [ols_k, gls_k, cls])
 @pytest.mark.parametrize("closed", [False, True])
 def test_the_rank_one_jackknife_equals_solving_each_fold(method, closed):
     data = simulate.three_analytes(12, 0.002, 0) if closed else open_samples(12, scatter=0.02)
     design = design_of(references(data), "abc")
-    fit = fit_curves(data.x, data.y, design, FunctionalSettings(method=method))
+    fit = method.fit_curves(data.x, data.y, design, FunctionalSettings())
     expected = [
         solve_amounts(curves[1:] @ curves[1:].T, curves[1:] @ (y - curves[0])[:, None], design.total)[:, 0]
         for y, curves in zip(data.y, fit.on_axis(fit.regression.without(np.arange(12))), strict=True)

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from calibrant.core.functional.arrays import Floats, Integers, Mask
-from calibrant.core.functional.correlation import Exponential
-from calibrant.core.functional.design import Design
-from calibrant.core.functional.grids import patterns
-from calibrant.core.functional.regression import PENALTIES, gcv_scores, require_identified
-from calibrant.core.functional.splines import Basis
+from calibrant.core.functional.methods.curves.correlation import Exponential
+from calibrant.core.functional.methods.curves.design import Design
+from calibrant.core.functional.methods.curves.regression import PENALTIES, gcv_scores, require_identified
+from calibrant.core.functional.methods.curves.splines import Basis
+from calibrant.core.functional.preprocessing.grids import patterns
 
 _JITTER = 1e-12  # keeps a stretch that one fold alone measured from making the others' fit singular
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from calibrant.core.errors import InputError
 from calibrant.core.functional.arrays import Floats, Integers
-from calibrant.core.functional.correlation import Exponential
-from calibrant.core.functional.design import Design, solve_amounts
-from calibrant.core.functional.splines import Basis
+from calibrant.core.functional.methods.curves.correlation import Exponential
+from calibrant.core.functional.methods.curves.design import Design, solve_amounts
+from calibrant.core.functional.methods.curves.splines import Basis
 
 PENALTIES = np.geomspace(1e-6, 1e12, 145)
 _NOT_IDENTIFIED = (

@@ -28,7 +28,7 @@ def principal_axes(centred: Floats, most: int) -> tuple[Floats, Floats]:
     return squares, axes * np.sign(axes[np.arange(kept), np.abs(axes).argmax(axis=1)])[:, None]
 
 
-class Scatter(Record):
+class PrincipalComponents(Record):
     mean: Stored  # (points,)
     axes: Stored  # (rank, points), orthonormal
     variances: Stored  # (rank,)
@@ -79,6 +79,6 @@ def fill_gaps(y: Floats, rank: int) -> Floats:
     mean = np.where(present, y, 0.0).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
     filled = np.where(present, y, mean)
     for size in np.unique(np.geomspace(1, rank, 8).round().astype(int)).repeat(2):
-        scatter = Scatter.of(filled, int(size))
+        scatter = PrincipalComponents.of(filled, int(size))
         filled = np.where(present, y, scatter.mean + scatter.project(y)[0] @ scatter.axes)
     return filled

@@ -6,13 +6,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from calibrant.core.data import Spectra
-from calibrant.core.functional import flags
 from calibrant.core.functional.auto import AutoStudy, chosen_pipelines
-from calibrant.core.functional.merit import FunctionalPredictions
-from calibrant.core.functional.model import FunctionalModel, by_analyte
-from calibrant.core.functional.pipeline import Trained, Validated, spread_out, train_all, validate_all
-from calibrant.core.functional.settings import PAPER_METHODS, FunctionalSettings
-from calibrant.core.functional.standards import FEW_SAMPLES, Standards, select_standards
+from calibrant.core.functional.methods import METHODS
+from calibrant.core.functional.model import FunctionalModel
+from calibrant.core.functional.predict import by_analyte
+from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.training import Trained, Validated, spread_out, train_all, validate_all
+from calibrant.core.functional.validation import flags
+from calibrant.core.functional.validation.merit import FunctionalPredictions
+from calibrant.core.functional.validation.standards import FEW_SAMPLES, Standards, select_standards
 from calibrant.core.record import checksum
 from calibrant.core.study import StudyResult, run_study
 from calibrant.core.wording import count, listing, number
@@ -54,7 +56,7 @@ def _assemble(
         parts=tuple(item.part for item in trained),
         validation=_validation(standards, units, trained),
     )
-    warnings = [*standards.warnings, *(text for item in results for text in item.task.warnings)]
+    warnings = [*standards.warnings, *(text for item in results for text in item.training.warnings)]
     warnings += _doubts(model, standards, results)
     test = model.predict(standards.test) if standards.test else None
     return model.replace(warnings=tuple(dict.fromkeys(warnings)), test=test)
@@ -66,14 +68,14 @@ def _validation(
     estimate, half = np.concatenate(
         [
             [
-                spread_out(item, result.task.rows)
+                spread_out(item, result.training.rows)
                 for item in (result.estimate, part.half_widths(result.variance, _LEVEL))
             ]
             for part, result, _ in trained
         ],
         axis=2,
     )
-    distances = [spread_out(item.distances.T, item.validated.task.rows).T for item in trained]
+    distances = [spread_out(item.distances.T, item.validated.training.rows).T for item in trained]
     leverage, residual = by_analyte([item.part for item in trained], distances)
     reference = standards.references(standards.analytes)
     # Against the median error, which a gross one does not inflate; no smaller than the interval, though.
@@ -114,14 +116,14 @@ def _gross_errors(validation: FunctionalPredictions) -> list[str]:
 def _doubts(model: FunctionalModel, standards: Standards, results: Sequence[Validated]) -> list[str]:
     doubts = []
     for result in results:
-        if len(result.task.analytes) > 1 and (lacking := ~result.task.rows).any():
+        if len(result.training.analytes) > 1 and (lacking := ~result.training.rows).any():
             names = [standards.spectra.names[row] for row in np.flatnonzero(lacking)]
             doubts.append(
                 f"Left out, since curves need a reference value of every analyte: {listing(names)}. "
                 "PLS uses each analyte's samples apart."
             )
     others = [name for name in standards.spectra.references if name not in model.analytes]
-    if model.settings.analytes and others and model.settings.method in PAPER_METHODS:
+    if model.settings.analytes and others and METHODS[model.settings.method].jackknife:
         doubts.append(
             f"The curves leave out {listing(others)}. Whatever absorbs and has no curve counts as noise, and "
             "widens the intervals: choose it among the analytes too."

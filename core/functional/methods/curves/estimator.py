@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from calibrant.core.functional.arrays import TINY, Floats, Stored, require_shapes
-from calibrant.core.functional.design import solve_amounts
-from calibrant.core.functional.grids import covered, interpolate, patterns
-from calibrant.core.functional.scatter import Scatter
+from calibrant.core.functional.methods.curves.design import solve_amounts
+from calibrant.core.functional.pca import PrincipalComponents
+from calibrant.core.functional.preprocessing.grids import covered, interpolate, patterns
 from calibrant.core.record import Record
 
 _SEPARABLE = 1e-12  # the least eigenvalue of the curves' correlation matrix
@@ -27,7 +27,7 @@ class Curves(Record):
     x: Stored
     curves: Stored  # (1 + analytes, points): the baseline, then the signal per unit of each analyte
     total: float | None  # of closed samples
-    noise: Scatter  # of the residual spectra
+    noise: PrincipalComponents  # of the residual spectra
     weighting: Weighting | None = None
     bands: Stored | None = None  # half-widths of the curves' pointwise 95 % intervals
     knots: Stored | None = None

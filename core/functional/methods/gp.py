@@ -11,9 +11,10 @@ from pydantic import Field, model_validator
 
 from calibrant.core.errors import InputError
 from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
-from calibrant.core.functional.latent import component_limit
-from calibrant.core.functional.scatter import principal_axes
-from calibrant.core.functional.task import Task, Trials
+from calibrant.core.functional.methods.base import CrossValidation, SpectralMethod, TrainingSet
+from calibrant.core.functional.methods.latent import component_limit
+from calibrant.core.functional.pca import principal_axes
+from calibrant.core.methods import Colour
 from calibrant.core.record import Record
 
 LEAST_SAMPLES, MOST_SAMPLES = 12, 3000  # with eight samples, intervals held under 80 %
@@ -130,17 +131,17 @@ def _tuned(scores: Floats, decline: Floats, targets: Floats, components: int) ->
     return minimize(objective, expected, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
 
 
-def _components(task: Task) -> int:
-    limit = component_limit(task)
-    return task.settings.components or min(_USUAL_COMPONENTS, limit)
+def _components(training: TrainingSet) -> int:
+    limit = component_limit(training)
+    return training.settings.components or min(_USUAL_COMPONENTS, limit)
 
 
-def _fit(task: Task, y: Floats, rows: Mask) -> GaussianProcess:
+def _fit(training: TrainingSet, y: Floats, rows: Mask) -> GaussianProcess:
     if len(y) > MOST_SAMPLES:
         raise InputError(f"A Gaussian process takes at most {MOST_SAMPLES:,} spectra. Use PLS, or fewer.")
-    order = np.argsort(task.rank)
+    order = np.argsort(training.rank)
     order = order[rows[order]]
-    values, components = task.references[order, 0], _components(task)
+    values, components = training.references[order, 0], _components(training)
     mean, centre, spread = y[order].mean(axis=0), values.mean(), values.std() or 1.0
     squares, axes = principal_axes(y[order] - mean, max(min(_TREND_COMPONENTS, order.size - 2), components))
     if not squares.size:
@@ -148,10 +149,10 @@ def _fit(task: Task, y: Floats, rows: Mask) -> GaussianProcess:
     rotation, decline = axes * np.sqrt(order.size / squares)[:, None], np.log(squares / squares[0])
     scores, targets = (y[order] - mean) @ rotation.T, (values - centre) / spread
     # Replicates share the error of their reference value, which would pass for an absence of noise.
-    apart = np.unique(task.replicate[order], return_index=True)[1]
+    apart = np.unique(training.replicate[order], return_index=True)[1]
     apart = apart[np.linspace(0, apart.size - 1, min(apart.size, _MOST_TO_TUNE)).round().astype(int)]
     logs = _tuned(scores[apart], decline, targets[apart], components)
-    distinct = list({(task.raw[row].tobytes(), values[i]): i for i, row in enumerate(order)}.values())
+    distinct = list({(training.raw[row].tobytes(), values[i]): i for i, row in enumerate(order)}.values())
     return GaussianProcess(
         mean=mean,
         rotation=rotation,
@@ -164,16 +165,27 @@ def _fit(task: Task, y: Floats, rows: Mask) -> GaussianProcess:
     )
 
 
-def trials(task: Task) -> Trials:
+def cross_validate(training: TrainingSet) -> CrossValidation:
     """The scores and all parameters are fitted afresh in each fold."""
-    if np.unique(task.replicate).size < LEAST_SAMPLES:
+    if np.unique(training.replicate).size < LEAST_SAMPLES:
         raise InputError(f"A Gaussian process needs at least {LEAST_SAMPLES} different samples. Use PLS.")
-    estimate, variance = np.empty((2, *task.references.shape))
-    for y, masks in task.splits():
+    estimate, variance = np.empty((2, *training.references.shape))
+    for y, masks in training.splits():
         for held in masks:
-            estimate[held], variance[held] = _fit(task, y, ~held).estimate(task.x, y[held])
-    return Trials([{"components": _components(task)}], estimate[None], variance[None])
+            estimate[held], variance[held] = _fit(training, y, ~held).estimate(training.x, y[held])
+    return CrossValidation([{"components": _components(training)}], estimate[None], variance[None])
 
 
-def train(task: Task) -> GaussianProcess:
-    return _fit(task, task.y, np.ones(len(task.y), dtype=bool))
+def fit(training: TrainingSet) -> GaussianProcess:
+    return _fit(training, training.y, np.ones(len(training.y), dtype=bool))
+
+
+METHOD = SpectralMethod(
+    "gp",
+    "Gaussian process",
+    fit,
+    Colour.PINK,
+    ("components",),
+    cross_validate=cross_validate,
+    hint="nonlinear",
+)

@@ -9,14 +9,16 @@ from pydantic import BeforeValidator, Field
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.functional.arrays import Floats
-from calibrant.core.functional.design import Design, design_of, solve_amounts
-from calibrant.core.functional.downdate import pcr_leave_one_out
-from calibrant.core.functional.latent import fit_pcr, fit_pls, pls_held_out
-from calibrant.core.functional.regression import GridRegression
-from calibrant.core.functional.scatter import principal_axes
-from calibrant.core.functional.settings import PAPER_METHODS, FunctionalSettings
-from calibrant.core.functional.simulate import ANALYTES, AXIS, NOISE, STRONG, WEAK, mixture_spectra
-from calibrant.core.functional.smoothing import PAPER_BASIS, CurveFit, fit_curves
+from calibrant.core.functional.methods import cls, gls_k, ols_k, ols_ss
+from calibrant.core.functional.methods.curves.design import Design, design_of, solve_amounts
+from calibrant.core.functional.methods.curves.fitting import PAPER_BASIS, CurveFit
+from calibrant.core.functional.methods.curves.regression import GridRegression
+from calibrant.core.functional.methods.pcr import fit_pcr
+from calibrant.core.functional.methods.pls import fit_pls, pls_held_out
+from calibrant.core.functional.pca import principal_axes
+from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.studies.downdate import pcr_leave_one_out
+from calibrant.core.functional.studies.simulate import ANALYTES, AXIS, NOISE, STRONG, WEAK, mixture_spectra
 from calibrant.core.settings import Settings, setting, split_list
 from calibrant.core.study import Chunk, Study, StudyResult, chunk_rng
 
@@ -82,11 +84,11 @@ class FunctionalStudy(Study[FunctionalStudySettings]):
         # A larger calibration set holds the smaller one, and the compositions stay the same throughout.
         fractions = chunk_rng(settings.seed, 0).dirichlet(np.ones(3), samples)
         design, rng = design_of(fractions, ANALYTES), chunk_rng(settings.seed, 1, case, block)
-        methods = [FunctionalSettings(method=method, basis=settings.basis) for method in PAPER_METHODS]
+        sized = FunctionalSettings(basis=settings.basis)
         deviations, splits = [], []
         for repeat in range(min(_CHUNK, settings.repeats - block * _CHUNK)):
             y = mixture_spectra(fractions, decay, rng, settings.noise)
-            fits = [fit_curves(AXIS, y, design, method) for method in methods]
+            fits = [method.fit_curves(AXIS, y, design, sized) for method in (ols_k, ols_ss, gls_k, cls)]
             estimates, components = _jackknife(y, fractions, fits)
             deviations.append(np.sqrt(((estimates - fractions) ** 2).mean(axis=1)))
             if repeat % _READINGS == 0 or settings.repeats <= _READINGS:  # a standard error needs two

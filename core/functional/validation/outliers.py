@@ -7,8 +7,8 @@ from pydantic import Field
 from scipy.special import fdtri
 
 from calibrant.core.functional.arrays import TINY, Floats
-from calibrant.core.functional.scatter import Scatter
-from calibrant.core.functional.task import Task
+from calibrant.core.functional.methods.base import TrainingSet
+from calibrant.core.functional.pca import PrincipalComponents
 from calibrant.core.record import Record
 
 _MOST_AXES = 20
@@ -16,24 +16,24 @@ _FOLDS = 5
 _STRETCHES = 32
 
 
-class Screen(Record):
+class OutlierLimits(Record):
     """Leverage is the distance within the principal directions, and the residual the distance from them."""
 
-    scatter: Scatter
+    scatter: PrincipalComponents
     leverage_limit: float = Field(gt=0)
     residual_limit: float = Field(gt=0)
 
     @classmethod
-    def of(cls, task: Task) -> tuple[Self, Floats]:
+    def of(cls, training: TrainingSet) -> tuple[Self, Floats]:
         """With the `distances` of the calibration's own spectra, each taken while it was left out."""
-        samples = int(task.replicate.max()) + 1
-        most = max(min(_MOST_AXES, samples // 2, task.x.size // 2), 1)
-        rank = _directions_above_noise(Scatter.of(task.y, most), len(task.y))
-        distances = np.empty((2, len(task.y)))
-        for y, masks in task.splits(most=_FOLDS):
+        samples = int(training.replicate.max()) + 1
+        most = max(min(_MOST_AXES, samples // 2, training.x.size // 2), 1)
+        rank = _directions_above_noise(PrincipalComponents.of(training.y, most), len(training.y))
+        distances = np.empty((2, len(training.y)))
+        for y, masks in training.splits(most=_FOLDS):
             for held in masks:
-                distances[:, held] = _distances(Scatter.of(y[~held], rank), y[held])
-        scatter = Scatter.of(task.y, rank)
+                distances[:, held] = _distances(PrincipalComponents.of(y[~held], rank), y[held])
+        scatter = PrincipalComponents.of(training.y, rank)
         normal_theory = rank * (1 + 1 / samples) * fdtri(rank, max(samples - rank, 1), 0.995)
         # Noise that is merely a little above the calibration's is no reason for alarm.
         limits = [
@@ -48,7 +48,7 @@ class Screen(Record):
         return _distances(self.scatter, y) / [[self.leverage_limit], [self.residual_limit]]
 
 
-def _distances(scatter: Scatter, y: Floats) -> Floats:
+def _distances(scatter: PrincipalComponents, y: Floats) -> Floats:
     scores, residual = scatter.project(y)
     present, residual = np.isfinite(y), np.nan_to_num(residual)
     pointwise = (residual**2).sum(axis=1) / np.maximum(present.sum(axis=1) - scatter.variances.size, 1)
@@ -59,7 +59,7 @@ def _distances(scatter: Scatter, y: Floats) -> Floats:
     return np.array([(scores**2 / scatter.variances).sum(axis=1), (pointwise + broad) / 2])
 
 
-def _directions_above_noise(scatter: Scatter, samples: int) -> int:
+def _directions_above_noise(scatter: PrincipalComponents, samples: int) -> int:
     """Up to the last that clearly exceeds the largest that white noise would give (Marchenko and Pastur)."""
     variances, points = scatter.variances, scatter.mean.size
     later = np.append(np.cumsum(variances[:0:-1])[::-1], 0) + scatter.white * (points - variances.size)

@@ -8,8 +8,8 @@ from pydantic import model_validator
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
-from calibrant.core.functional.grids import stretches
-from calibrant.core.functional.settings import DERIVATIVES, FunctionalSettings
+from calibrant.core.functional.preprocessing.grids import stretches
+from calibrant.core.functional.preprocessing.settings import DERIVATIVES, PreprocessingSettings
 from calibrant.core.io.resample import convert_signal
 from calibrant.core.record import Record
 from calibrant.core.wording import count
@@ -17,13 +17,13 @@ from calibrant.core.wording import count
 RATIO_UNITS = ("transmittance", "%T", "reflectance", "%R")
 
 
-def in_ranges(x: Floats, settings: FunctionalSettings) -> Mask:
+def in_ranges(x: Floats, settings: PreprocessingSettings) -> Mask:
     if not settings.range:
         return np.ones(x.size, dtype=bool)
     return np.asarray(np.any([span.contains(x) for span in settings.range], axis=0))
 
 
-def is_pointwise(settings: FunctionalSettings) -> bool:
+def is_pointwise(settings: PreprocessingSettings) -> bool:
     """Whether each value is treated on its own, so that spectra need not share a grid."""
     return set(settings.preprocess) <= {"absorbance", "range"}
 
@@ -89,7 +89,7 @@ def _detrend(x: Floats, y: Floats) -> Floats:
 class Preprocessor(Record):
     """Takes spectra on `x`. A spectrum that a step cannot treat comes out with NaN."""
 
-    settings: FunctionalSettings
+    settings: PreprocessingSettings
     x: Stored
     ratio: str = ""  # the unit that the step to absorbance converts from
     reference: Stored | None = None  # of MSC

@@ -9,7 +9,7 @@ import numpy as np
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.functional.arrays import Floats, Integers, Mask
-from calibrant.core.functional.preprocess import in_ranges, is_pointwise
+from calibrant.core.functional.preprocessing.steps import in_ranges, is_pointwise
 from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.settings import to_text
 from calibrant.core.wording import count, listing

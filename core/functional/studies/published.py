@@ -1,11 +1,12 @@
 """The paper's results beside the ones computed here."""
 
+from collections.abc import Callable
 from typing import Any
 
-from calibrant.core.examples import example_files
-from calibrant.core.functional.calibrate import fit
+from calibrant.core.data import File
+from calibrant.core.functional.fit import fit
 from calibrant.core.functional.settings import FunctionalSettings
-from calibrant.core.functional.study import FunctionalStudy, FunctionalStudySettings
+from calibrant.core.functional.studies.monte_carlo import FunctionalStudy, FunctionalStudySettings
 from calibrant.core.io import read_spectra
 from calibrant.core.published import Check
 from calibrant.core.study import run_study
@@ -29,7 +30,7 @@ _TECATOR: tuple[tuple[dict[str, Any], str, tuple[float, ...], float, str], ...] 
 )
 
 
-def checks() -> list[Check]:
+def checks(example_files: Callable[[str], list[File]]) -> list[Check]:
     calibration, test = (read_spectra(example_files(name)) for name in ("tecator", "tecator-test"))
     found = []
     for settings, source, published, tolerance, note in _TECATOR:

@@ -1,0 +1,1 @@
+"""Beer's law with a smooth curve for each analyte: what OLS-K, OLS-SS, GLS-K and their kin share."""

@@ -1,0 +1,1 @@
+"""Spectral preprocessing: its settings, its steps, and spectra on different grids."""

@@ -1,0 +1,1 @@
+"""Cross-validation: replicates and folds, selection, intervals, outliers and figures of merit."""
