@@ -1,11 +1,14 @@
 """From spectra and settings to a model."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from calibrant.core.arrays import as_spectra
 from calibrant.core.data import Spectra
+from calibrant.core.errors import InputError
 from calibrant.core.functional.auto import AutoStudy, chosen_pipelines
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.model import FunctionalModel
@@ -16,6 +19,7 @@ from calibrant.core.functional.validation import flags
 from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.functional.validation.standards import FEW_SAMPLES, Standards, select_standards
 from calibrant.core.record import checksum
+from calibrant.core.settings import Settings
 from calibrant.core.study import StudyResult, run_study
 from calibrant.core.wording import count, listing, number
 
@@ -24,9 +28,46 @@ _LEAST_RPD = 1.5
 _GROSS = 8  # robust standard deviations
 
 
-def fit(data: Spectra, settings: FunctionalSettings | None = None) -> FunctionalModel:
-    """Calibrate on spectra with reference values. Without settings, the pipeline is chosen by validation."""
-    settings = settings or FunctionalSettings()
+def fit(data: Any, y: Any = None, settings: FunctionalSettings | None = None) -> FunctionalModel:
+    """Calibrate on spectra with reference values.
+
+    Parameters
+    ----------
+    data : Spectra, DataFrame or array of shape (samples, points)
+        A row a sample. A DataFrame's numbered columns are the spectrum, and its others the analytes.
+    y : array of shape (samples,) or (samples, analytes), Series, DataFrame or mapping, optional
+        The reference values, where `data` does not hold them; NaN where one is missing.
+    settings : FunctionalSettings, optional
+        May also be given in place of `y`. By default the method is automatic.
+
+    Returns
+    -------
+    FunctionalModel
+
+    Raises
+    ------
+    InputError
+        If the data cannot be calibrated with these settings. The message says why.
+
+    References
+    ----------
+    Dias, Garcia, Ludwig and Saraiva, Aggregated functional data model for near-infrared spectroscopy
+    calibration and prediction.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> amounts, pure = rng.random((20, 2)), rng.random((2, 30))
+    >>> model = fit(amounts @ pure, amounts[:, 0], FunctionalSettings(method="pls"))
+    >>> model.predict([0.25, 0.5] @ pure).estimate.round(3)
+    array([[0.25]])
+    """
+    if isinstance(y, Settings) and settings is None:
+        y, settings = None, y  # type: ignore[assignment]
+    settings = FunctionalSettings() if settings is None else settings
+    if not isinstance(settings, FunctionalSettings):
+        raise InputError(f"The settings must be FunctionalSettings, not {type(settings).__name__}.")
+    data = as_spectra(data, y)
     if settings.method == "auto":
         return fit_ranked(data, settings, run_study(AutoStudy(settings, data)))
     standards = select_standards(data, settings)
@@ -34,7 +75,20 @@ def fit(data: Spectra, settings: FunctionalSettings | None = None) -> Functional
 
 
 def fit_ranked(data: Spectra, settings: FunctionalSettings, study: StudyResult) -> FunctionalModel:
-    """The model that the result of `AutoStudy(settings, data)` chose."""
+    """Finish an automatic calibration whose candidates were validated apart, as the page's workers do.
+
+    Parameters
+    ----------
+    data : Spectra
+    settings : FunctionalSettings
+    study : StudyResult
+        Of ``AutoStudy(settings, data)``.
+
+    Returns
+    -------
+    FunctionalModel
+        The same as ``fit(data, settings)`` gives.
+    """
     standards = select_standards(data, settings)
     model = _assemble(data, settings, standards, chosen_pipelines(standards, settings, study))
     return model.replace(ranking=tuple(study.table.to_dict("records")))
@@ -51,6 +105,7 @@ def _assemble(
         units=units,
         data_checksum=checksum(data),
         data_summary=data.describe(),
+        x=data.x,
         x_unit=data.x_unit,
         y_unit=data.y_unit,
         parts=tuple(item.part for item in trained),

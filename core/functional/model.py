@@ -5,8 +5,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
+from calibrant.core.arrays import as_spectra
 from calibrant.core.calibration import Model
-from calibrant.core.data import Spectra
+from calibrant.core.functional.arrays import Stored
 from calibrant.core.functional.methods.gp import GaussianProcess
 from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.predict import predict
@@ -35,6 +36,7 @@ class FunctionalModel(Model):
     kind: ClassVar[str] = "functional"
 
     settings: FunctionalSettings
+    x: Stored | None = None  # as measured; format 1 has only what the ranges left of it
     x_unit: str
     y_unit: str
     parts: tuple[Pipeline, ...]
@@ -60,7 +62,7 @@ class FunctionalModel(Model):
     def part_of(self, analyte: str) -> Pipeline:
         return next(part for part in self.parts if analyte in part.analytes)
 
-    def predict(self, data: Spectra, settings: PredictSettings | None = None) -> FunctionalPredictions:
+    def predict(self, data: Any, settings: PredictSettings | None = None) -> FunctionalPredictions:
         """Estimate the analytes in new spectra.
 
         Parameters
@@ -76,7 +78,11 @@ class FunctionalModel(Model):
             Estimates and intervals in each analyte's unit, with flags.
         """
         level = (settings or PredictSettings()).level
-        return predict(self.parts, self.units, self.x_unit, self.y_unit, data, level)
+        spectra = as_spectra(data, default_axis=self.parts[0].preprocessor.x if self.x is None else self.x)
+        result = predict(self.parts, self.units, self.x_unit, self.y_unit, spectra, level)
+        return (
+            result if spectra is data else result.replace(warnings=spectra.reading.warnings + result.warnings)
+        )
 
     def figures(self, analyte: str) -> dict[str, Any]:
         """One analyte's figures of merit, in its own unit. The RMSECV allows for what was selected by it."""

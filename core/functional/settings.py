@@ -45,7 +45,7 @@ class _MethodChoice(Settings):
     shrinkage: float | None = setting(
         None,
         "Shrinkage",
-        "White noise added to the residual covariance, as a share of its mean. Empty: by validation.",
+        "White noise added to the covariance, as a share of its mean; more is steadier. Empty: validated.",
         ge=0,
         le=1e4,
         placeholder="automatic",

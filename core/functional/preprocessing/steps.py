@@ -87,12 +87,31 @@ def _detrend(x: Floats, y: Floats) -> Floats:
 
 
 class Preprocessor(Record):
-    """Takes spectra on `x`. A spectrum that a step cannot treat comes out with NaN."""
+    """Preprocessing steps for spectra on one axis. A spectrum that a step cannot treat comes out with NaN.
+
+    Attributes
+    ----------
+    settings : PreprocessingSettings
+        The ranges cut the axis only where ``range`` stands among the steps.
+    x : array of shape (points,)
+        The ascending axis of the spectra that go in.
+    ratio : str
+        The unit, such as "%T", that the step to absorbance converts from.
+    reference : array of shape (points,) or None
+        The mean spectrum that MSC learnt in `fitted`.
+
+    Examples
+    --------
+    >>> x = np.arange(7.0)
+    >>> slope = Preprocessor(settings=PreprocessingSettings(preprocess="d1", window=3), x=x)
+    >>> slope.apply(np.array([2 * x])).round(6)
+    array([[2., 2., 2., 2., 2., 2., 2.]])
+    """
 
     settings: PreprocessingSettings
     x: Stored
-    ratio: str = ""  # the unit that the step to absorbance converts from
-    reference: Stored | None = None  # of MSC
+    ratio: str = ""
+    reference: Stored | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from calibrant.core.check import Check
 from calibrant.core.data import File
 from calibrant.core.functional.fit import fit
 from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.functional.studies.monte_carlo import FunctionalStudy, FunctionalStudySettings
 from calibrant.core.io import read_spectra
-from calibrant.core.published import Check
 from calibrant.core.study import run_study
 
 _PAPER = "Dias et al."

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from scipy.special import stdtrit
 
 from calibrant.core.functional.arrays import Floats
+from calibrant.core.merit import FiguresOfMerit
 from calibrant.core.predictions import Predictions
 from calibrant.core.record import Array
 
@@ -36,9 +37,9 @@ class FunctionalPredictions(Predictions):
             raise ValueError("reference, leverage and residual need the shape of the estimates")
         return self
 
-    def merit(self) -> dict[str, Merit]:
+    def merit(self) -> FiguresOfMerit[Merit]:
         """For each analyte that has reference values."""
-        figures = {}
+        figures: FiguresOfMerit[Merit] = FiguresOfMerit()
         for position, analyte in enumerate(self.analytes):
             known = np.isfinite(self.estimate - self.reference)[:, position]
             if known.any():
