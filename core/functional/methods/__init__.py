@@ -15,6 +15,7 @@ _MODULES = (
     "cls",
     "pcr",
     "pls",
+    "ridge",
     "gp",
 )
 METHODS: Methods[SpectralMethod] = Methods(*(import_module(f"{__name__}.{name}").METHOD for name in _MODULES))
