@@ -9,14 +9,16 @@ import numpy as np
 
 from calibrant.core.errors import InputError
 from calibrant.core.record import Array
-from calibrant.core.univariate.bayesian import BayesianFit, weigh
-from calibrant.core.univariate.candidates import Candidate
 from calibrant.core.univariate.data import Readings
-from calibrant.core.univariate.density import central, weighted_quantiles
-from calibrant.core.univariate.estimator import Bands
-from calibrant.core.univariate.model import UnivariateModel, fit
+from calibrant.core.univariate.fit import fit
+from calibrant.core.univariate.methods import METHODS
+from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit, weigh
+from calibrant.core.univariate.methods.bayesian.candidates import Candidate
+from calibrant.core.univariate.methods.density import central, weighted_quantiles
+from calibrant.core.univariate.methods.estimator import Bands
+from calibrant.core.univariate.model import UnivariateModel
+from calibrant.core.univariate.predict import UnivariatePredictions, distribution_of
 from calibrant.core.univariate.settings import UnknownSettings
-from calibrant.core.univariate.unknowns import UnivariatePredictions, distribution_of
 
 _MOST_STEPS = 24
 _KERNELS = 600
@@ -131,8 +133,8 @@ def learning_steps(model: UnivariateModel, level: float = 0.95) -> list[Step]:
 def classical_models(model: UnivariateModel) -> dict[str, UnivariateModel]:
     """The classical methods other than the model's own, on the same standards and curve."""
     models = {}
-    for method in ("ols", "wls"):
-        if method != model.settings.method:
+    for method in METHODS:
+        if method != model.settings.method and "prior" not in METHODS[method].settings:
             settings = model.settings.replace(method=method, degree=model.estimator.degree)
             with contextlib.suppress(InputError):  # with a prior, the Bayesian fit needs fewer standards
                 models[method] = fit(model.standards, settings)

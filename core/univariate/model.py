@@ -1,23 +1,24 @@
 """A fitted single-response calibration."""
 
 import math
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from calibrant.core.calibration import Model
-from calibrant.core.errors import InputError, SettingsError
-from calibrant.core.record import Array, Record, checksum
-from calibrant.core.univariate.bayesian import BayesianFit
-from calibrant.core.univariate.cautions import check_standards, find_cautions
-from calibrant.core.univariate.classical import ClassicalFit
-from calibrant.core.univariate.curves import Polynomial
+from calibrant.core.errors import SettingsError
+from calibrant.core.record import Array, Record
 from calibrant.core.univariate.data import Readings, Standards
-from calibrant.core.univariate.estimator import Estimator, Limits
-from calibrant.core.univariate.least_squares import LeastSquares
+from calibrant.core.univariate.methods import METHODS
+from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit
+from calibrant.core.univariate.methods.curves import Polynomial
+from calibrant.core.univariate.methods.estimator import Assumptions, Bands, Estimator, Limits
+from calibrant.core.univariate.methods.least_squares import LeastSquares
+from calibrant.core.univariate.predict import UnivariatePredictions, predict_unknowns
 from calibrant.core.univariate.settings import UnivariateSettings, UnknownSettings
-from calibrant.core.univariate.unknowns import UnivariatePredictions, predict_unknowns
 from calibrant.core.wording import listing
 
 COEFFICIENTS = ("offset", "slope", "curvature")
@@ -80,12 +81,8 @@ class UnivariateModel(Model):
 
     @cached_property
     def estimator(self) -> Estimator:
-        x, y, settings = self.used.x, self.used.y, self.settings
-        check_standards(x, y, settings)
-        if settings.method == "bayes":
-            return BayesianFit(x, y, self.first_settings)
-        weights = settings.weights if settings.method == "wls" else "none"
-        return ClassicalFit(x, y, 2 if settings.degree == "2" else 1, settings.origin, weights)
+        assumed = {field.name: getattr(self.first_settings, field.name) for field in fields(Assumptions)}
+        return METHODS[self.settings.method].fit(self.used.x, self.used.y, Assumptions(**assumed))
 
     @cached_property
     def weighted_fit(self) -> LeastSquares:
@@ -110,6 +107,33 @@ class UnivariateModel(Model):
         if other_scale or far_from_blank:
             return Limits()
         return self.estimator.limits(self.settings.alpha, float(x.max()))
+
+    @property
+    def description(self) -> str:
+        """The curve and its scatter or weights, in words."""
+        return self.estimator.description
+
+    @property
+    def parameter_count(self) -> int:
+        """How many parameters the curve has."""
+        return int(self.estimator.theta.size)
+
+    @property
+    def proposed(self) -> dict[str, Any]:
+        """Settings that would suit these standards better; empty if there are none."""
+        return {}
+
+    def response_at(self, concentrations: ArrayLike) -> Array:
+        """The most probable curve's response at each of these concentrations."""
+        return self.estimator.response(np.atleast_1d(np.asarray(concentrations, dtype=float)))
+
+    def back_calculate(self, responses: ArrayLike) -> Array:
+        """The estimate that `predict` gives for each response alone; NaN beyond the curve."""
+        return self.predict(Readings(y=np.atleast_1d(responses))).estimate[:, 0]
+
+    def bands(self, concentrations: ArrayLike, level: float = 0.95) -> Bands:
+        """Where the curve, and a new reading, lie at these concentrations with the probability `level`."""
+        return self.estimator.bands(np.atleast_1d(np.asarray(concentrations, dtype=float)), level)
 
     def describe_used(self) -> str:
         left_out = int((~self.included).sum())
@@ -155,43 +179,3 @@ class UnivariateModel(Model):
                 for item, share in estimator.shares.items()
             ]
         return summary
-
-
-def fit(
-    data: Standards, settings: UnivariateSettings | None = None, earlier: Model | None = None
-) -> UnivariateModel:
-    """Calibrate. With `earlier`, that model's posterior is the prior."""
-    settings = settings or UnivariateSettings()
-    if earlier is not None:
-        settings = settings.replace(prior="earlier")
-    elif settings.method == "bayes" and settings.prior == "earlier":
-        raise SettingsError({"prior": "Give the earlier model too, as earlier=."})
-    model = UnivariateModel(
-        settings=settings,
-        analytes=(data.analyte,),
-        units=(data.x_unit,),
-        data_checksum=checksum(data),
-        data_summary=data.describe(),
-        standards=data,
-        earlier=None if earlier is None else _inherit(earlier, data, settings),
-    )
-    return model.model_copy(update={"warnings": tuple(find_cautions(model))})
-
-
-def _inherit(earlier: Model, data: Standards, settings: UnivariateSettings) -> Earlier:
-    if settings.method != "bayes":
-        raise SettingsError({"method": "Only the Bayesian method can start from an earlier calibration."})
-    if not isinstance(earlier, UnivariateModel):
-        raise InputError(f"The earlier calibration is a {earlier.kind} model, not a single-response one.")
-    before = earlier.standards
-    for old, new in ((before.x_unit, data.x_unit), (before.y_unit, data.y_unit)):
-        if old and new and old.replace("L", "l") != new.replace("L", "l"):
-            raise InputError(
-                f"The earlier calibration is in {old} and these standards are in {new}. Convert them."
-            )
-    pairs = set(zip(earlier.used.x.tolist(), earlier.used.y.tolist(), strict=True))
-    repeated = sum(pair in pairs for pair in zip(data.x.tolist(), data.y.tolist(), strict=True))
-    if data.x.size > 2 and repeated == data.x.size:
-        raise InputError("The earlier calibration already holds these standards, so they would count twice.")
-    first = earlier.first_settings if earlier.settings.method == "bayes" else UnivariateSettings()
-    return Earlier(settings=first, standards=earlier.used)

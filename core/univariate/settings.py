@@ -5,37 +5,24 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from calibrant.core.errors import SettingsError
-from calibrant.core.settings import Names, PredictSettings, Settings, Span, setting
+from calibrant.core.settings import Names, PredictSettings, Settings, Span, one_of, setting
+from calibrant.core.univariate.methods import METHODS
+from calibrant.core.univariate.methods.bayesian.candidates import ERRORS
+from calibrant.core.univariate.methods.classical import WEIGHTS
 
 Errors = Literal[
     "auto", "normal", "varying", "lognormal", "student", "log-student", "varying-student", "linearised"
 ]
-ERRORS = {
-    "normal": "Normal, constant",
-    "varying": "Normal, growing with concentration",
-    "lognormal": "Log-normal (proportional)",
-    "student": "Student-t (with outliers)",
-    "log-student": "Proportional, with outliers",
-    "varying-student": "Growing, with outliers",
-    "linearised": "Log-normal, linearised as in the paper",
-}
-WEIGHTS = {
-    "replicates": "1/s² of each level's replicates",
-    "fitted": "A fitted variance function",
-    "1/x": "1/x",
-    "1/x2": "1/x²",
-}
-_BAYES = {"method": ("bayes",)}
 _PRIOR, _CURVE, _LEFT_OUT = "Prior knowledge", "Curve and limits", "Leave standards out"
 _STATED = {"group": _PRIOR, "when": {"prior": ("ranges",)}, "placeholder": "unknown"}
 
 
 class UnivariateSettings(Settings):
-    method: Literal["bayes", "ols", "wls"] = setting(
+    method: Annotated[str, one_of(METHODS)] = setting(
         "bayes",
         "Method",
         "Bayesian calibration, or the classical fit that most spreadsheets make.",
-        choices={"bayes": "Bayesian", "ols": "Least squares (OLS)", "wls": "Weighted least squares"},
+        choices=METHODS.labels,
     )
     degree: Annotated[Literal["auto", "1", "2"], BeforeValidator(str)] = setting(
         "auto",
@@ -48,14 +35,14 @@ class UnivariateSettings(Settings):
         "Errors",
         "How readings scatter. Automatic weighs each kind by how well it explains the standards.",
         choices={"auto": "Automatic"} | ERRORS,
-        when=_BAYES,
+        when=METHODS.heeding("errors"),
     )
     weights: Literal["auto", "replicates", "fitted", "1/x", "1/x2"] = setting(
         "auto",
         "Weights",
         "Automatic takes 1/s² given five replicates a level, and otherwise a fitted function.",
         choices={"auto": "Automatic"} | WEIGHTS,
-        when={"method": ("wls",)},
+        when=METHODS.heeding("weights"),
     )
     prior: Literal["weak", "paper", "ranges", "earlier"] = setting(
         "weak",
@@ -68,7 +55,7 @@ class UnivariateSettings(Settings):
             "earlier": "An earlier calibration",
         },
         group=_PRIOR,
-        when=_BAYES,
+        when=METHODS.heeding("prior"),
     )
     prior_slope: Span | None = setting(None, "Slope", "LO:HI that you are 95 % sure of.", **_STATED)
     prior_offset: Span | None = setting(None, "Offset", "LO:HI of the response to a blank.", **_STATED)
@@ -86,7 +73,7 @@ class UnivariateSettings(Settings):
         ge=0,
         le=20,
         group=_CURVE,
-        when=_BAYES,
+        when=METHODS.heeding("standard_uncertainty"),
     )
     alpha: float = setting(
         0.01,

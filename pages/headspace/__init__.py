@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from calibrant.components.page import Demo, Form, Page, Slot, Tab
+from calibrant.components.page import Form, Page, Slot, Tab
 from calibrant.components.view import View
 from calibrant.core.univariate import (
     CALIBRATION,
@@ -14,8 +14,10 @@ from calibrant.core.univariate import (
     fit,
 )
 from calibrant.pages.headspace.calibrate import Learning, calibrate
-from calibrant.pages.headspace.control import control, study
+from calibrant.pages.headspace.control import control
+from calibrant.pages.headspace.demos import DEMOS
 from calibrant.pages.headspace.predict import Unknown, predict, readings_of
+from calibrant.pages.headspace.study import study
 
 
 def _fit(view: View) -> UnivariateModel:
@@ -98,41 +100,5 @@ PAGE = Page(
         ),
         Tab("study", "Study", (Form(HeadspaceStudySettings, prefix="study."),), study, studies=True),
     ),
-    demos=(
-        Demo(
-            "wrong-prior",
-            "When is a wrong prior worse than none?",
-            {"data": "headspace-height", "prior": "paper"},
-            "The paper's prior expects a slope of 1, and drags that of the peak heights from 2.26 to 1.93. "
-            "It takes the misfit for scatter, over ten times the real one, and the page warns of a conflict.",
-        ),
-        Demo(
-            "outlier",
-            "What does one outlier do?",
-            {"data": "headspace-slip"},
-            "One top standard reads 20 % low, and tilts the OLS line by over 5 %. The Bayesian fit turns to "
-            "Student-t errors, flags that standard, and keeps its slope within 1 % of the clean one, 1.036.",
-        ),
-        Demo(
-            "limit",
-            "Is this driver over the limit?",
-            {"tab": "predict"},
-            "Driver A is just above 0.5 g/l, where the readings scatter least. OLS spreads one scatter "
-            "over the range, so its interval is over twice as wide there, and leaves more doubt.",
-        ),
-        Demo(
-            "drift",
-            "On which day did the instrument change?",
-            {"tab": "control", "data": "headspace-daily"},
-            "The probability that nothing has changed collapses on day 9, when the slope slips by 2 %. "
-            "The runs stay within the 5 % tolerance for longer, and have left it by day 12.",
-        ),
-        Demo(
-            "blanks",
-            "Why does the detection limit depend on the error model?",
-            {"data": "trace-lead"},
-            "The scatter grows with concentration, and OLS charges the blanks for the scatter of the top "
-            "standards. Its detection limit is over four times that of the Bayesian and the weighted fit.",
-        ),
-    ),
+    demos=DEMOS,
 )

@@ -10,7 +10,7 @@ from calibrant.components.results import notices
 from calibrant.components.view import View
 from calibrant.core.errors import InputError
 from calibrant.core.settings import Settings, setting
-from calibrant.core.univariate import UnivariateModel, explore
+from calibrant.core.univariate import METHODS, UnivariateModel, explore
 from calibrant.core.univariate.data import MOST_STANDARDS
 from calibrant.core.univariate.model import Interval
 from calibrant.core.univariate.reading import as_cells
@@ -170,7 +170,7 @@ def _candidates(ranking: Sequence[explore.Ranked]) -> Table:
 
 def _comparison(model: UnivariateModel, classical: Mapping[str, UnivariateModel]) -> Table:
     models = {model.settings.method: model, **classical}
-    columns: dict[str, list[str | float]] = {"Method": [figures.SHORT_NAMES[method] for method in models]}
+    columns: dict[str, list[str | float]] = {"Method": [METHODS[method].label for method in models]}
     for other in models.values():
         row: dict[str, str | float] = {
             f"{name.capitalize()} (95 %)": _plus_minus(interval)

@@ -1,4 +1,4 @@
-"""The Control and Study tabs of the head-space page."""
+"""The Control tab of the head-space page."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,15 +7,12 @@ from calibrant.components.blocks import Block, Facts, Headline, Notice, Plot, Ta
 from calibrant.components.view import View
 from calibrant.core.univariate import (
     ControlSettings,
-    HeadspaceStudy,
-    HeadspaceStudySettings,
     UnivariateModel,
     check_runs,
 )
-from calibrant.core.univariate.runs import Control
-from calibrant.core.univariate.study import METHODS
+from calibrant.core.univariate.validation.runs import Control
 from calibrant.core.univariate.wording import probability
-from calibrant.core.wording import count, listing, number, percent, with_unit
+from calibrant.core.wording import listing, number, with_unit
 from calibrant.pages.headspace import control_figures as figures
 from calibrant.pages.headspace.figures import slope_unit
 
@@ -123,38 +120,3 @@ def _run_table(model: UnivariateModel, result: Control) -> Table:
     chances = {"Acceptable": [run.acceptable for run in runs], "Unchanged": [run.unchanged for run in runs]}
     worded = {title: [probability(value) for value in values] for title, values in chances.items()}
     return Table("runs", "Runs", {**columns, **worded}, export={**columns, **chances})
-
-
-def study(view: View) -> Iterator[Block]:
-    settings = view.settings(HeadspaceStudySettings, "study.")
-    result = view.study(HeadspaceStudy, settings)
-    table = result.table
-    row = table[table["noise"] == "proportional"].set_index("method")
-
-    def held(method: str) -> str:
-        return f"{100 * row.coverage[method]:.1f} ± {200 * row.coverage_se[method]:.1f} %"
-
-    yield Headline(
-        f"Coverage under proportional noise: Bayesian {held('bayes')}, OLS {held('ols')}",
-        " ".join([f"The aim is {percent(settings.level)}.", *result.notes]),
-    )
-    bars = f"Bars are two standard errors over {count(settings.repeats, 'calibration')}."
-    for column, title, axis, aim in (
-        ("coverage", "Interval coverage", "Coverage (%)", settings.level),
-        ("rmse", "Error", "RMSE (g/l)", None),
-        ("bias", "Bias", "Bias (g/l)", 0.0),
-        ("width", "Interval width", "Mean width (g/l)", None),
-    ):
-        yield Plot(column, title, figures.study_figure(table, column, axis, aim), bars)
-    shown = {
-        "Noise": table["noise"].str.capitalize().tolist(),
-        "Method": [METHODS[method] for method in table["method"]],
-        "Bias (g/l)": table["bias"].tolist(),
-        "RMSE (g/l)": table["rmse"].tolist(),
-        "Coverage (%)": (100 * table["coverage"]).tolist(),
-        "Width (g/l)": table["width"].tolist(),
-    }
-    caption = (
-        "Log-normal and Student-t are Bayesian lines with those errors. Downloads add the standard errors."
-    )
-    yield Table("study", "All results", shown, caption, digits=3, export=table)

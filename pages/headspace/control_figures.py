@@ -9,13 +9,18 @@ import numpy as np
 from calibrant.components import theme
 from calibrant.components.figures import kit
 from calibrant.components.figures.kit import Figure
-from calibrant.core.univariate.runs import Control
-from calibrant.core.univariate.study import METHODS
+from calibrant.core.univariate import METHODS
+from calibrant.core.univariate.studies.simulation import COMPARED
+from calibrant.core.univariate.validation.runs import Control
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_STUDY_COLOURS = theme.METHOD_COLOURS | {"lognormal": theme.SKY}  # here it meets "bayes"
+_STUDY_COLOURS = {name: theme.method_colour(method) for name, method in METHODS.items()} | {
+    "lognormal": theme.SKY,
+    "student": theme.GREEN,
+    "linearised": theme.PINK,
+}
 
 
 def _run_axis(control: Control) -> dict[str, object]:
@@ -60,7 +65,7 @@ def sequence_figure(control: Control) -> Figure:
 def study_figure(table: pd.DataFrame, column: str, title: str, aim: float | None = None) -> Figure:
     """Each method under each noise, with bars of two Monte Carlo standard errors."""
     factor, traces = 100 if column == "coverage" else 1, []
-    for method, name in METHODS.items():
+    for method, name in COMPARED.items():
         rows, colour = table[table["method"] == method], _STUDY_COLOURS[method]
         value, error = factor * rows[column].to_numpy(), 2 * factor * rows[f"{column}_se"].to_numpy()
         bars = kit.error_bars(value, value - error, value + error, colour)

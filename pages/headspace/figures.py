@@ -9,13 +9,16 @@ from calibrant.components.figures import kit
 from calibrant.components.figures.kit import Figure, Trace
 from calibrant.core.record import Array
 from calibrant.core.settings import to_text
-from calibrant.core.univariate import UnivariateModel
-from calibrant.core.univariate.estimator import Bands
+from calibrant.core.univariate import METHODS, UnivariateModel
 from calibrant.core.univariate.explore import Step, Surface
+from calibrant.core.univariate.methods.estimator import Bands
 from calibrant.core.wording import with_unit
 
-SHORT_NAMES = {"bayes": "Bayesian", "ols": "OLS", "wls": "Weighted"}
 _MOST_CLICKABLE = 300  # each point carries the whole list that a click on it would leave out
+
+
+def _colour(method: str) -> str:
+    return theme.method_colour(METHODS[method])
 
 
 def _capital(text: str) -> str:
@@ -58,7 +61,7 @@ def _standards(model: UnivariateModel, heights: Array) -> list[Trace]:
     standards, left_out = model.standards, model.settings.exclude
     doubtful = np.isin(standards.names, model.doubtful)
     groups = (
-        ("Standards", model.included & ~doubtful, theme.METHOD_COLOURS[model.settings.method], "circle"),
+        ("Standards", model.included & ~doubtful, _colour(model.settings.method), "circle"),
         ("Doubtful", doubtful, theme.FLAGGED, "diamond"),
         ("Left out", ~model.included, theme.REFERENCE, "x-open"),
     )
@@ -74,7 +77,7 @@ def _standards(model: UnivariateModel, heights: Array) -> list[Trace]:
 
 
 def curve_figure(model: UnivariateModel, bands: Bands) -> Figure:
-    colour = theme.METHOD_COLOURS[model.settings.method]
+    colour = _colour(model.settings.method)
     traces = [*_bands(bands, colour), kit.line(bands.x, bands.curve[1], colour=colour, width=1.5)]
     if model.earlier:
         earlier = model.earlier.standards
@@ -94,9 +97,7 @@ def residual_figure(model: UnivariateModel, bands: Bands) -> Figure:
     fitted = model.estimator.response(standards.x)
     fitted += np.interp(standards.x, bands.x, middle - model.estimator.response(bands.x))
     relative = _is_wide(model) and min(middle.min(), fitted.min()) > 0
-    traces = _bands(
-        bands, theme.METHOD_COLOURS[model.settings.method], middle, middle / 100 if relative else 1.0
-    )
+    traces = _bands(bands, _colour(model.settings.method), middle, middle / 100 if relative else 1.0)
     traces += _standards(model, (standards.y - fitted) / (fitted / 100 if relative else 1))
     title = with_unit("Residual", "%" if relative else standards.y_unit)
     return kit.figure(traces, _concentration_axis(model), title, shapes=[kit.guide(y=0)])
@@ -134,7 +135,7 @@ def learning_figure(model: UnivariateModel, steps: Sequence[Step], now: Step) ->
         [step.standards for step in steps],
         np.array([step.slope for step in steps]).T,
     )
-    colour = theme.METHOD_COLOURS[model.settings.method]
+    colour = _colour(model.settings.method)
     trace = kit.points(counts, slope, colour=colour, error_y=kit.error_bars(slope, lower, upper, colour))
     # The first intervals can be a hundred times the last, and would flatten the rest.
     reach = 8 * (upper[-1] - lower[-1])
@@ -144,7 +145,7 @@ def learning_figure(model: UnivariateModel, steps: Sequence[Step], now: Step) ->
 
 
 def step_figure(model: UnivariateModel, now: Step, last: Step) -> Figure:
-    colour, used = theme.METHOD_COLOURS[model.settings.method], model.used
+    colour, used = _colour(model.settings.method), model.used
     final, x = model.estimator.response(now.bands.x), now.bands.x
     curve, end = now.bands.curve - final, last.bands.curve - final
     seen = slice(now.standards)
@@ -169,11 +170,9 @@ def unknown_figure(
     own = model.settings.method
     x, density = densities[own]
     inside = np.linspace(*interval, 80)
-    traces = [kit.band(inside, 0 * inside, np.interp(inside, x, density), colour=theme.METHOD_COLOURS[own])]
+    traces = [kit.band(inside, 0 * inside, np.interp(inside, x, density), colour=_colour(own))]
     traces += [
-        kit.line(
-            *curve, SHORT_NAMES[method], theme.METHOD_COLOURS[method], "solid" if method == own else "dot"
-        )
+        kit.line(*curve, METHODS[method].label, _colour(method), "solid" if method == own else "dot")
         for method, curve in densities.items()
     ]
     if limit is not None and x[0] < limit < x[-1]:

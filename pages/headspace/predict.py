@@ -9,8 +9,15 @@ from calibrant.components.results import notices, prediction_plots, prediction_t
 from calibrant.components.view import NothingYetError, View
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Settings, setting
-from calibrant.core.univariate import Readings, UnivariateModel, UnknownSettings, explore, typed_readings
-from calibrant.core.univariate.unknowns import UnivariatePredictions
+from calibrant.core.univariate import (
+    METHODS,
+    Readings,
+    UnivariateModel,
+    UnknownSettings,
+    explore,
+    typed_readings,
+)
+from calibrant.core.univariate.predict import UnivariatePredictions
 from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, number, percent, to_interval, with_interval, with_unit
 from calibrant.pages.headspace import figures
@@ -97,7 +104,7 @@ def _comparison(results: Mapping[str, UnivariatePredictions], unit: str) -> Tabl
     first = next(iter(results.values()))
     columns = {"Sample": list(first.samples)}
     for method, predictions in results.items():
-        columns[with_unit(figures.SHORT_NAMES[method], unit)] = [
+        columns[with_unit(METHODS[method].label, unit)] = [
             "{} ({} to {})".format(*(to_interval(value, row.lower, row.upper) for value in row[2:5]))
             for row in predictions.rows()
         ]

@@ -8,9 +8,9 @@ from univariate_support import LEVELS, example, fitted
 from calibrant.core import InputError, run_study
 from calibrant.core.study import chunk_rng, find_study
 from calibrant.core.univariate import ControlSettings, HeadspaceStudySettings, Readings, Standards, check_runs
-from calibrant.core.univariate.change import probability_unchanged
-from calibrant.core.univariate.curves import Polynomial
-from calibrant.core.univariate.least_squares import LeastSquares
+from calibrant.core.univariate.methods.curves import Polynomial
+from calibrant.core.univariate.methods.least_squares import LeastSquares
+from calibrant.core.univariate.validation.change import probability_level_unchanged, probability_unchanged
 
 
 def plain_fit(x, y, intercept=True):
@@ -128,3 +128,11 @@ def test_a_seed_fixes_the_study():
 def test_a_study_that_cannot_run_is_refused(settings):
     with pytest.raises(InputError):
         HeadspaceStudySettings(**settings)
+
+
+def test_a_control_materials_level_is_judged_like_a_run():
+    reference = 10 + 0.1 * np.random.default_rng(0).normal(size=12)
+    assert probability_level_unchanged(reference, [10.02]) > 0.5
+    assert probability_level_unchanged(reference, [10.8]) < 0.01
+    assert probability_level_unchanged(reference, reference[:5] + 0.5) < 0.01
+    assert probability_level_unchanged([10, 10, 10], [10.1]) is None

@@ -175,7 +175,7 @@ def test_demo_outlier(show):
 
 def test_demo_limit(show):
     bayes, ols = show(DEMOS["limit"]), show(DEMOS["limit"], method="ols")
-    ours, theirs = (numbers(bayes.column("classical", name)[0]) for name in ("Bayesian", "OLS"))
+    ours, theirs = (numbers(bayes.column("classical", name)[0]) for name in ("Bayesian", "Least"))
     assert 0.5 < ours[0] < 0.52
     assert np.ptp(theirs) > 2 * np.ptp(ours)
     above = [float(shown.column("predictions", "Above")[0].rstrip(" %")) for shown in (bayes, ols)]

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calibrant.core.record import Array
-from calibrant.core.univariate.density import Density
-from calibrant.core.univariate.integration import DENSE, SPARSE, Integral, Nodes, Scheme
-from calibrant.core.univariate.likelihood import log_jacobian, log_sum
-from calibrant.core.univariate.population import Population
+from calibrant.core.univariate.methods.bayesian.integration import DENSE, SPARSE, Integral, Nodes, Scheme
+from calibrant.core.univariate.methods.density import Density
+from calibrant.core.univariate.methods.noise import log_jacobian, log_sum
+from calibrant.core.univariate.methods.population import Population
 
 _IMPOSSIBLE = -1e30  # a log density that still takes part in sums
 _KERNEL = 0.2  # the width of each point, in posterior standard deviations

@@ -1,76 +1,25 @@
 """What stops a calibration, and what its user should be told."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import fdtrc
 
 from calibrant.core.errors import InputError
-from calibrant.core.record import Array
-from calibrant.core.univariate.bayesian import BayesianFit
-from calibrant.core.univariate.change import determines, probability_unchanged
-from calibrant.core.univariate.curves import Polynomial, curve_name
-from calibrant.core.univariate.least_squares import LeastSquares
-from calibrant.core.univariate.priors import LEAST_SCATTER
-from calibrant.core.univariate.settings import UnivariateSettings
-from calibrant.core.wording import count, listing, number
+from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit
+from calibrant.core.univariate.methods.curves import Polynomial
+from calibrant.core.univariate.methods.least_squares import LeastSquares
+from calibrant.core.univariate.model import UnivariateModel
+from calibrant.core.univariate.validation.change import determines, probability_unchanged
+from calibrant.core.wording import listing, number
 
-if TYPE_CHECKING:
-    from calibrant.core.univariate.model import UnivariateModel
-
-_FLAT, _WEAK = 0.05, 0.005  # probabilities that the curve runs the other way
+_FLAT = 0.05  # the probability that the curve runs the other way
 _WIDE_RANGE = 20  # the highest standard over the lowest
 _SIGNIFICANT = 0.01
 
 
-def check_standards(x: Array, y: Array, settings: UnivariateSettings) -> None:
-    degree = 2 if settings.degree == "2" else 1
-    shape, parameters = curve_name(degree, settings.origin).lower(), degree + (not settings.origin)
-    levels = np.unique(x[x != 0] if settings.origin else x)
-    if x.size <= parameters:
-        raise InputError(
-            f"Too few standards: a {shape} needs at least {parameters + 1} to estimate its scatter, "
-            f"and there {'is' if x.size == 1 else 'are'} {x.size}."
-        )
-    if levels.size == 1 and parameters > 1:
-        raise InputError(
-            f"The standards have a single concentration level, {levels[0]:g}, and a {shape} needs "
-            f"{parameters}. Add levels, or fit a line through the origin (origin=true)."
-        )
-    if levels.size < parameters:
-        raise InputError(
-            f"A {shape} needs {count(parameters, 'concentration level')}; these have {levels.size}."
-        )
-    if np.ptp(y) <= 10 * LEAST_SCATTER * np.abs(y).max() and not (levels.size == 1 and y.any() and x.all()):
-        raise InputError(
-            f"The curve is flat: every standard gives the response {y[0]:g}. Check the response column."
-        )
-
-
-def doubt_of_slope(model: UnivariateModel) -> float:
-    """The probability that the curve runs the other way."""
-    estimator, x = model.estimator, model.used.x
-    start = float(x.min()) if np.ptp(x) else 0.0
-    rises = estimator.rises(start, float(x.max()))
-    return min(rises, 1 - rises)
-
-
-def is_weak(model: UnivariateModel) -> bool:
-    return doubt_of_slope(model) > _WEAK
-
-
-def turning_point(model: UnivariateModel) -> float | None:
-    """Where a quadratic turns back, if that is among the standards."""
-    x, estimator = model.used.x, model.estimator
-    ends = estimator.curve.branch(estimator.theta) if estimator.degree == 2 else ()
-    return next((end for end in ends if x.min() < end < x.max()), None)
-
-
 def find_cautions(model: UnivariateModel) -> Iterator[str]:
-    if doubt_of_slope(model) > _FLAT:
+    if model.estimator.doubt_of_slope > _FLAT:
         raise InputError(
             "The curve is flat within its scatter: the slope cannot be told from zero, so no response gives "
             "a concentration. Check the columns, look for a gross outlier, or widen the range of standards."
@@ -106,11 +55,11 @@ def _of_the_prior(model: UnivariateModel) -> Iterator[str]:
 
 def _of_the_curve(model: UnivariateModel) -> Iterator[str]:
     estimator, used = model.estimator, model.used
-    if is_weak(model):
+    if estimator.is_weak:
         yield "The slope is barely established, so intervals are very wide and only a guide. Add standards."
     elif estimator.freedom < 3:
         yield "So few standards say little about the scatter or the shape of the curve. Add more."
-    if (turn := turning_point(model)) is not None:
+    if (turn := estimator.turning_point) is not None:
         yield (
             f"The curve turns back at {number(turn)} {used.x_unit}".strip()
             + ", among the standards, so some "

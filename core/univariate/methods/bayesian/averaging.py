@@ -8,15 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from calibrant.core.record import Array
-from calibrant.core.univariate.candidates import Candidate, choose_candidates
-from calibrant.core.univariate.curves import Polynomial
-from calibrant.core.univariate.density import Density, central, weighted_quantiles
-from calibrant.core.univariate.estimator import Bands, Estimator, Limits, find_limits
-from calibrant.core.univariate.likelihood import log_sum
-from calibrant.core.univariate.population import Population
-from calibrant.core.univariate.posterior import Average, Posterior
-from calibrant.core.univariate.priors import weak_prior
-from calibrant.core.univariate.settings import UnivariateSettings
+from calibrant.core.univariate.methods.bayesian.candidates import Candidate, choose_candidates
+from calibrant.core.univariate.methods.bayesian.posterior import Average, Posterior
+from calibrant.core.univariate.methods.bayesian.priors import weak_prior
+from calibrant.core.univariate.methods.curves import Polynomial
+from calibrant.core.univariate.methods.density import Density, central, weighted_quantiles
+from calibrant.core.univariate.methods.estimator import Assumptions, Bands, Estimator, Limits, find_limits
+from calibrant.core.univariate.methods.noise import log_sum
+from calibrant.core.univariate.methods.population import Population
 
 _LEAST_SHARE = 0.002  # of the probability, for a candidate to count
 _NODES, _LEAST_NODES = 2000, 48  # shared out among the candidates, and what each gets on top
@@ -56,9 +55,9 @@ def _average(fitted: Mapping[Candidate, Posterior]) -> Average:
 
 
 class BayesianFit(Estimator):
-    def __init__(self, x: Array, y: Array, settings: UnivariateSettings) -> None:
-        self._x, self._y, self._settings = x, y, settings
-        fitted = {item: item.posterior(x, y, settings) for item in choose_candidates(x, y, settings)}
+    def __init__(self, x: Array, y: Array, assumed: Assumptions) -> None:
+        super().__init__(x, y, assumed)
+        fitted = {item: item.posterior(x, y, assumed) for item in choose_candidates(x, y, assumed)}
         log_shares = weigh(fitted)
         self.posteriors = {item: fitted[item] for item in log_shares}
         self.shares = {item: math.exp(value) for item, value in log_shares.items()}
@@ -73,7 +72,7 @@ class BayesianFit(Estimator):
         variance = self.leader.reading_variance(x)
         if not self.curve.logarithmic:
             return variance
-        return variance * np.maximum(self.response(x), self._y.min() / 2) ** 2
+        return variance * np.maximum(self.response(x), self.y.min() / 2) ** 2
 
     @functools.cached_property
     def _alike(self) -> dict[Posterior, float]:
@@ -90,7 +89,7 @@ class BayesianFit(Estimator):
         values, weights = [], []
         for member, share in self._alike.items():
             points = member.dense_points if share > 0.5 else member.points
-            scatter = member.relative_scatter(points, float(self._x.mean()))
+            scatter = member.relative_scatter(points, float(self.x.mean()))
             values.append(np.column_stack([member.curve.coefficients(points.theta), scatter]))
             weights.append(share * points.weights)
         return np.vstack(values), np.concatenate(weights)
@@ -118,7 +117,7 @@ class BayesianFit(Estimator):
         # Proportional errors vanish at a blank, so they cannot say what is detectable.
         fitted = {item: posterior for item, posterior in self.posteriors.items() if not item.logarithmic}
         additive = _average(
-            fitted or {self.best: replace(self.best, errors="varying").posterior(self._x, self._y)}
+            fitted or {self.best: replace(self.best, errors="varying").posterior(self.x, self.y)}
         )
         leader, blank = additive.leader, additive.predictive(0.0)
         spread = math.sqrt(np.sum(additive.variances(np.zeros(1))))
@@ -132,12 +131,12 @@ class BayesianFit(Estimator):
 
     def unknown(self, readings: Array, population: Population, weight: float | None) -> Density | None:
         average = self.average if readings.min() > 0 else self.average.additive()
-        return average.unknown(readings, population, float(self._x.min()), float(self._x.max()))
+        return average.unknown(readings, population, float(self.x.min()), float(self.x.max()))
 
     def conflicts(self) -> list[str]:
         """The quantities for which the prior is at odds with the standards."""
         scheme = self.leader.scheme
-        alone = Posterior(replace(scheme, prior=weak_prior(self.curve, self._x, self._y)), self._x, self._y)
+        alone = Posterior(replace(scheme, prior=weak_prior(self.curve, self.x, self.y)), self.x, self.y)
         prior = scheme.prior
         variance = prior.spread**2 + np.einsum("ij,jk,ik->i", prior.rows, alone.covariance, prior.rows)
         distances = np.abs(prior.rows @ alone.theta - prior.centre) / np.sqrt(variance)
@@ -156,10 +155,10 @@ class BayesianFit(Estimator):
 
     def rivals(self) -> dict[Candidate, Posterior]:
         """Every candidate, and the two best lines forced through the origin: ranked, but never assumed."""
-        fitted, settings = dict(self.posteriors), self._settings
-        if settings.degree == "auto" and settings.prior == "weak" and settings.errors != "linearised":
+        fitted, assumed = dict(self.posteriors), self.assumed
+        if assumed.degree == "auto" and assumed.prior == "weak" and assumed.errors != "linearised":
             lines = [replace(item, origin=True) for item in self.posteriors if item.degree == 1]
             for line in lines[:2]:
-                if line not in fitted and not line.obstacle(self._x, self._y):
-                    fitted[line] = line.posterior(self._x, self._y, settings)
+                if line not in fitted and not line.obstacle(self.x, self.y):
+                    fitted[line] = line.posterior(self.x, self.y, assumed)
         return fitted

@@ -7,12 +7,22 @@ import numpy as np
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.record import Array
-from calibrant.core.univariate.curves import Curve, PaperLine, Polynomial, curve_name
-from calibrant.core.univariate.integration import Scheme
-from calibrant.core.univariate.likelihood import Noise
-from calibrant.core.univariate.posterior import Posterior
-from calibrant.core.univariate.priors import LEAST_SCATTER, ROUNDING, paper_prior, weak_prior, with_ranges
-from calibrant.core.univariate.settings import ERRORS, UnivariateSettings
+from calibrant.core.univariate.methods.bayesian.integration import Scheme
+from calibrant.core.univariate.methods.bayesian.posterior import Posterior
+from calibrant.core.univariate.methods.bayesian.priors import paper_prior, weak_prior, with_ranges
+from calibrant.core.univariate.methods.curves import Curve, PaperLine, Polynomial, curve_name
+from calibrant.core.univariate.methods.estimator import Assumptions
+from calibrant.core.univariate.methods.noise import LEAST_SCATTER, ROUNDING, Noise
+
+ERRORS = {
+    "normal": "Normal, constant",
+    "varying": "Normal, growing with concentration",
+    "lognormal": "Log-normal (proportional)",
+    "student": "Student-t (with outliers)",
+    "log-student": "Proportional, with outliers",
+    "varying-student": "Growing, with outliers",
+    "linearised": "Log-normal, linearised as in the paper",
+}
 
 # Prior probabilities: even odds that the scatter is constant, and one in five that there are outliers.
 # The linearised model is not among them, since it would count the log-normal one twice.
@@ -60,22 +70,22 @@ class Candidate:
             return f"This model needs concentrations above zero, and one is {x.min():g}."
         return ""
 
-    def posterior(self, x: Array, y: Array, settings: UnivariateSettings | None = None) -> Posterior:
-        """Under the weak prior, unless `settings` state another."""
-        settings = settings or UnivariateSettings()
+    def posterior(self, x: Array, y: Array, assumed: Assumptions | None = None) -> Posterior:
+        """Under the weak prior, unless `assumed` state another."""
+        assumed = assumed or Assumptions()
         curve: Curve = Polynomial.around(x, y, self.degree, not self.origin, self.logarithmic)
-        if self.errors == "linearised" or settings.prior == "paper":
+        if self.errors == "linearised" or assumed.prior == "paper":
             curve = PaperLine(self.errors == "linearised", float(np.abs(x).max()))
         unit, typical = (1.0, 1.0) if self.logarithmic else (np.abs(y).max(), np.abs(y).mean())
         levels = np.unique(x) if "varying" in self.errors else None
         noise = Noise(float(unit), float(typical), "student" in self.errors, levels)
-        prior = paper_prior() if settings.prior == "paper" else weak_prior(curve, x, y)
-        if settings.prior == "ranges":
-            stated = (settings.prior_offset, settings.prior_slope, settings.prior_scatter)
+        prior = paper_prior() if assumed.prior == "paper" else weak_prior(curve, x, y)
+        if assumed.prior == "ranges":
+            stated = (assumed.prior_offset, assumed.prior_slope, assumed.prior_scatter)
             prior = with_ranges(prior, curve, noise, *stated)
         size = np.exp(np.log(y).mean()) if self.logarithmic else unit
         least = max(_last_digit(x, y) / math.sqrt(12) / size, LEAST_SCATTER)
-        scheme = Scheme(curve, noise, prior, settings.standard_uncertainty / 100, math.log(min(least, 1)))
+        scheme = Scheme(curve, noise, prior, assumed.standard_uncertainty / 100, math.log(min(least, 1)))
         posterior = Posterior(scheme, x, y)
         if posterior.log_sigma > math.log(10 * LEAST_SCATTER):
             return posterior
@@ -95,32 +105,32 @@ def _last_digit(x: Array, y: Array) -> float:
     return step if np.abs(steps - steps.round()).max() < 0.01 else 0.0
 
 
-def choose_candidates(x: Array, y: Array, settings: UnivariateSettings) -> list[Candidate]:
-    """Those that the settings leave open, as far as the standards can judge them."""
-    paper = settings.prior == "paper" or settings.errors == "linearised"
-    degrees = [2 if settings.degree == "2" else 1]
-    parameters = 3 - settings.origin
+def choose_candidates(x: Array, y: Array, assumed: Assumptions) -> list[Candidate]:
+    """Those that the assumed leave open, as far as the standards can judge them."""
+    paper = assumed.prior == "paper" or assumed.errors == "linearised"
+    degrees = [2 if assumed.degree == "2" else 1]
+    parameters = 3 - assumed.origin
     if (
-        settings.degree == "auto"
+        assumed.degree == "auto"
         and not paper
         and x.size >= parameters + 2
         and np.unique(x).size >= parameters
     ):
         degrees.append(2)
-    if settings.errors != "auto" or paper:
-        errors = "linearised" if settings.errors == "auto" else settings.errors
-        chosen = [Candidate(degree, settings.origin, errors) for degree in degrees]
+    if assumed.errors != "auto" or paper:
+        errors = "linearised" if assumed.errors == "auto" else assumed.errors
+        chosen = [Candidate(degree, assumed.origin, errors) for degree in degrees]
         if obstacle := chosen[0].obstacle(x, y):
-            name = "prior" if settings.prior == "paper" else "errors"
+            name = "prior" if assumed.prior == "paper" else "errors"
             raise SettingsError({name: f"{obstacle} Blanks and negative readings need normal errors."})
         return chosen
-    every = (Candidate(degree, settings.origin, errors) for degree in degrees for errors in _WEIGHED_ERRORS)
-    return [item for item in every if not item.obstacle(x, y) and _is_worth_weighing(item, x, y, settings)]
+    every = (Candidate(degree, assumed.origin, errors) for degree in degrees for errors in _WEIGHED_ERRORS)
+    return [item for item in every if not item.obstacle(x, y) and _is_worth_weighing(item, x, y, assumed)]
 
 
-def _is_worth_weighing(candidate: Candidate, x: Array, y: Array, settings: UnivariateSettings) -> bool:
+def _is_worth_weighing(candidate: Candidate, x: Array, y: Array, assumed: Assumptions) -> bool:
     errors, blanks = candidate.errors, x.min() == 0 or y.min() <= 0
-    if "student" in errors and (x.size < candidate.parameters + 3 or settings.standard_uncertainty):
+    if "student" in errors and (x.size < candidate.parameters + 3 or assumed.standard_uncertainty):
         return False
     # These two do one job. The proportional one is quicker, but fails at a blank.
     if errors == ("log-student" if blanks else "varying-student"):

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from calibrant.core.record import Array
-from calibrant.core.univariate.curves import Curve, Polynomial
-from calibrant.core.univariate.likelihood import LOG_2PI, Levels, Noise, log_jacobian, log_sum
-from calibrant.core.univariate.priors import LOG_SIGMA_RANGE, Prior
+from calibrant.core.univariate.methods.bayesian.priors import LOG_SIGMA_RANGE, Prior
+from calibrant.core.univariate.methods.curves import Curve, Polynomial
+from calibrant.core.univariate.methods.noise import LOG_2PI, Levels, Noise, log_jacobian, log_sum
 
 SPARSE, DENSE = (1021, 89), (8191, 2424)  # Korobov lattices: points and multiplier
 _SIGMA_NODES, _KNEE_NODES = 36, 9

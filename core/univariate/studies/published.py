@@ -1,10 +1,11 @@
 """Table 5 of Hangos, Leisztner and Kárný beside what is computed here."""
 
 import math
+from collections.abc import Callable
 
-from calibrant.core.examples import example_files
-from calibrant.core.published import Check
-from calibrant.core.univariate.model import fit
+from calibrant.core.check import Check
+from calibrant.core.data import File
+from calibrant.core.univariate.fit import fit
 from calibrant.core.univariate.reading import read_standards
 from calibrant.core.univariate.settings import UnivariateSettings
 
@@ -21,7 +22,7 @@ _CASE_4 = (
 )
 
 
-def checks() -> list[Check]:
+def checks(example_files: Callable[[str], list[File]]) -> list[Check]:
     found = []
     for (example, label), printed in _TABLE_5.items():
         summary = fit(read_standards(example_files(example)), UnivariateSettings(prior="paper")).summary()

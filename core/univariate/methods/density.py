@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from calibrant.core.record import Array
 
+Z_95 = 1.959964
 _STEP = 0.3  # in widths, near a peak; the steps grow geometrically away from it
 _LARGEST_SHARE = 0.16  # of the probability between two computed points
 _DEPTH = 60.0  # of the log density that is kept, below its peak
@@ -60,6 +61,11 @@ class Density:
 def central(level: float) -> Array:
     """The shares below the lower end of a central interval, its median and its upper end."""
     return np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
+
+
+def normal_over(low: float, high: float) -> tuple[float, float]:
+    """The mean and standard deviation of the normal distribution with 95 % between the two."""
+    return (low + high) / 2, (high - low) / (2 * Z_95)
 
 
 def weighted_quantiles(values: Array, weights: Array, shares: Array) -> Array:

@@ -7,10 +7,12 @@ set that determines the parameters makes the prior, and the rest decides.
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from calibrant.core.record import Array
-from calibrant.core.univariate.least_squares import LeastSquares
+from calibrant.core.univariate.methods.curves import Polynomial
+from calibrant.core.univariate.methods.least_squares import LeastSquares
 
 
 def determines(fit: LeastSquares, rows: np.ndarray) -> bool:
@@ -41,6 +43,36 @@ def probability_unchanged(
     else:
         same, changed = learnt(whole[0] + whole[1], whole[0]), learnt(part[0] + whole[1], part[0])
     return float(expit(logit(prior) + same - changed))
+
+
+def probability_level_unchanged(reference: ArrayLike, later: ArrayLike, prior: float = 0.5) -> float | None:
+    """The probability that a control material's later results have the mean and scatter of its earlier ones.
+
+    Parameters
+    ----------
+    reference : array of shape (results,)
+        Results known to be in order.
+    later : array of shape (results,)
+        The results to judge, in the same unit; one is enough.
+    prior : float
+        The probability of no change, before `later` is seen.
+
+    Returns
+    -------
+    float or None
+        None if there are too few results, or the reference has no scatter.
+
+    References
+    ----------
+    A. O'Hagan, "Fractional Bayes factors for model comparison", J. R. Statist. Soc. B 57 (1995) 99.
+    """
+    before, results = np.ravel(reference), np.append(reference, later).astype(float)
+    if before.size < 2 or np.ptp(before) == 0:
+        return None
+    ones, is_reference = np.ones(results.size), np.arange(results.size) < before.size
+    # A line through the origin, at a single concentration, is a mean.
+    fit = LeastSquares(Polynomial.around(ones, results, 1, intercept=False), ones, results, ones)
+    return probability_unchanged(fit, is_reference, ~is_reference, prior)
 
 
 def _log_marginal(fit: LeastSquares, powers: Array) -> float:

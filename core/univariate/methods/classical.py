@@ -9,15 +9,19 @@ from scipy import special
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.record import Array
-from calibrant.core.univariate.curves import Polynomial, curve_name
-from calibrant.core.univariate.density import central
-from calibrant.core.univariate.estimator import Bands, Estimator, Limits, find_limits
-from calibrant.core.univariate.least_squares import LeastSquares, fit_knee
-from calibrant.core.univariate.likelihood import Levels
-from calibrant.core.univariate.population import Population
-from calibrant.core.univariate.priors import LEAST_SCATTER
-from calibrant.core.univariate.settings import WEIGHTS
+from calibrant.core.univariate.methods.curves import Polynomial, curve_name
+from calibrant.core.univariate.methods.density import central
+from calibrant.core.univariate.methods.estimator import Assumptions, Bands, Estimator, Limits, find_limits
+from calibrant.core.univariate.methods.least_squares import LeastSquares, fit_knee
+from calibrant.core.univariate.methods.noise import LEAST_SCATTER, Levels
+from calibrant.core.univariate.methods.population import Population
 
+WEIGHTS = {
+    "replicates": "1/s² of each level's replicates",
+    "fitted": "A fitted variance function",
+    "1/x": "1/x",
+    "1/x2": "1/x²",
+}
 _REPLICATES_FOR_WEIGHTS = 5
 
 
@@ -44,7 +48,9 @@ class ClassicalFit(Estimator):
 
     curve: Polynomial
 
-    def __init__(self, x: Array, y: Array, degree: int, origin: bool, weights: str = "none") -> None:
+    def __init__(self, x: Array, y: Array, assumed: Assumptions, weights: str) -> None:
+        super().__init__(x, y, assumed)
+        degree, origin = 2 if assumed.degree == "2" else 1, assumed.origin
         self.curve, self.degree = Polynomial.around(x, y, degree, not origin), degree
         self._levels = levels = Levels.of(x, y)
         self._deviations = np.sqrt(levels.scatter / np.maximum(levels.count - 1, 1))
@@ -131,3 +137,11 @@ class ClassicalFit(Estimator):
         reading = self._unit_variance / weight if weight and stated else self.reading_variance(at)[0]
         spread = math.sqrt(reading / readings.size + self.fit.curve_variance(at)[0])
         return StudentT(centre, spread / abs(self.curve.slope(self.theta, at)[0]), self.freedom)
+
+
+def ordinary_fit(x: Array, y: Array, assumed: Assumptions) -> ClassicalFit:
+    return ClassicalFit(x, y, assumed, "none")
+
+
+def weighted_fit(x: Array, y: Array, assumed: Assumptions) -> ClassicalFit:
+    return ClassicalFit(x, y, assumed, assumed.weights)

@@ -8,13 +8,11 @@ import numpy as np
 from calibrant.core.errors import SettingsError
 from calibrant.core.record import Array
 from calibrant.core.settings import Bounds
-from calibrant.core.univariate.curves import Curve, Polynomial
-from calibrant.core.univariate.likelihood import LOG_2PI, Noise
+from calibrant.core.univariate.methods.curves import Curve, Polynomial
+from calibrant.core.univariate.methods.density import normal_over
+from calibrant.core.univariate.methods.noise import LEAST_SCATTER, LOG_2PI, Noise
 
-LEAST_SCATTER = 1e-7  # of a reading, as a share of the largest response
-ROUNDING = 5e-4  # of the responses' range: the scatter assumed where none shows, as from three digits
 LOG_SIGMA_RANGE = (math.log(LEAST_SCATTER), math.log(10))
-Z_95 = 1.959964
 _PAPER_FREEDOM, _PAPER_SQUARES = 10, 0.01
 
 
@@ -71,11 +69,6 @@ def weak_prior(curve: Curve, x: Array, y: Array) -> Prior:
     else:
         centre[0], spread = math.log(np.abs(y).max() / np.abs(x).max()), np.array([2.0, 1.0]) * curve.sizes
     return Prior(np.eye(centre.size), centre, spread)
-
-
-def normal_over(low: float, high: float) -> tuple[float, float]:
-    """The mean and standard deviation of the normal distribution with 95 % between the two."""
-    return (low + high) / 2, (high - low) / (2 * Z_95)
 
 
 def with_ranges(

@@ -8,16 +8,16 @@ from scipy.special import gammaincinv, ndtr, ndtri
 
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.record import Array
-from calibrant.core.univariate.bayesian import BayesianFit
-from calibrant.core.univariate.change import determines, probability_unchanged
-from calibrant.core.univariate.classical import StudentT
-from calibrant.core.univariate.curves import Polynomial
 from calibrant.core.univariate.data import Standards
-from calibrant.core.univariate.density import central
-from calibrant.core.univariate.integration import DENSE, lattice_points
-from calibrant.core.univariate.least_squares import LeastSquares, Significance, fit_knee
+from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit
+from calibrant.core.univariate.methods.bayesian.integration import DENSE, lattice_points
+from calibrant.core.univariate.methods.classical import StudentT
+from calibrant.core.univariate.methods.curves import Polynomial
+from calibrant.core.univariate.methods.density import central
+from calibrant.core.univariate.methods.least_squares import LeastSquares, Significance, fit_knee
 from calibrant.core.univariate.model import Interval, UnivariateModel
 from calibrant.core.univariate.settings import ControlSettings
+from calibrant.core.univariate.validation.change import determines, probability_unchanged
 from calibrant.core.wording import listing
 
 MOST_RUNS = 500

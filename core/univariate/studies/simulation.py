@@ -11,16 +11,15 @@ from calibrant.core.errors import SettingsError
 from calibrant.core.record import Array
 from calibrant.core.settings import Numbers, Settings, setting
 from calibrant.core.study import Chunk, Study, StudyResult, chunk_rng
-from calibrant.core.univariate.bayesian import BayesianFit
-from calibrant.core.univariate.candidates import Candidate
-from calibrant.core.univariate.classical import ClassicalFit
-from calibrant.core.univariate.density import central
-from calibrant.core.univariate.estimator import Distribution
-from calibrant.core.univariate.population import Population
-from calibrant.core.univariate.posterior import Average
-from calibrant.core.univariate.settings import UnivariateSettings
+from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit
+from calibrant.core.univariate.methods.bayesian.candidates import Candidate
+from calibrant.core.univariate.methods.bayesian.posterior import Average
+from calibrant.core.univariate.methods.classical import ClassicalFit
+from calibrant.core.univariate.methods.density import central
+from calibrant.core.univariate.methods.estimator import Assumptions, Distribution
+from calibrant.core.univariate.methods.population import Population
 
-METHODS = {
+COMPARED = {
     "bayes": "Bayesian",
     "lognormal": "Log-normal",
     "student": "Student-t",
@@ -120,18 +119,18 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
         middle, half = (readings.max() + readings.min()) / 2, np.ptp(readings) / 2
         answers = np.array([list(found) for found in self._invert(x, y, middle + half * unit)])
         series = chebyshev.chebfit(unit, answers.reshape(_NODES, -1), _NODES - 1)
-        ends = chebyshev.chebval((readings - middle) / half, series).reshape(len(METHODS), 3, -1)
+        ends = chebyshev.chebval((readings - middle) / half, series).reshape(len(COMPARED), 3, -1)
         lower, estimate, upper = ends.transpose(1, 0, 2)
         covered = (lower <= truth) & (truth <= upper)
         return np.mean([estimate - truth, (estimate - truth) ** 2, covered, upper - lower], axis=2).T
 
     def _invert(self, x: Array, y: Array, responses: Array) -> Iterator[Iterator[Array]]:
         """For each response and method, the interval's lower end, the estimate and the upper end."""
-        automatic, weak = BayesianFit(x, y, UnivariateSettings()), Population("weak", x.min(), x.max())
-        paper = Candidate(1, False, "linearised").posterior(x, y, UnivariateSettings(prior="paper"))
+        automatic, weak = BayesianFit(x, y, Assumptions()), Population("weak", x.min(), x.max())
+        paper = Candidate(1, False, "linearised").posterior(x, y, Assumptions(prior="paper"))
         lines = [automatic.posteriors[Candidate(1, False, errors)] for errors in ("lognormal", "student")]
         averages = [automatic.average, *map(Average.of, [*lines, paper])]
-        classical = [ClassicalFit(x, y, 1, False, weights) for weights in ("none", "auto")]
+        classical = [ClassicalFit(x, y, Assumptions(), weights) for weights in ("none", "auto")]
 
         def ends(found: Distribution | None) -> Array:
             # No answer counts as the nearest end of the range, with an interval that misses.
@@ -149,8 +148,8 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
         mean = total.reshape(-1, 4).T / repeats
         error = np.sqrt(np.maximum(squares.reshape(-1, 4).T / repeats - mean**2, 0) / (repeats - 1))
         table = {
-            "noise": np.repeat(NOISES, len(METHODS)),
-            "method": list(METHODS) * len(NOISES),
+            "noise": np.repeat(NOISES, len(COMPARED)),
+            "method": list(COMPARED) * len(NOISES),
             "bias": mean[0],
             "bias_se": error[0],
             "rmse": np.sqrt(mean[1]),

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from calibrant.core.record import Array
-from calibrant.core.univariate.curves import Curve
+from calibrant.core.univariate.methods.curves import Curve
 
+LEAST_SCATTER = 1e-7  # of a reading, as a share of the largest response
+ROUNDING = 5e-4  # of the responses' range: the scatter assumed where none shows, as from three digits
 STUDENT_FREEDOM = 2  # few enough for six standards to overrule a gross outlier; with 4 it takes eight
 _LOG_STUDENT_PEAK = -math.log(8) / 2  # the density at zero
 LOG_2PI = math.log(2 * math.pi)

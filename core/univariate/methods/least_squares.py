@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from calibrant.core.record import Array
-from calibrant.core.univariate.curves import Polynomial
-from calibrant.core.univariate.priors import LEAST_SCATTER, ROUNDING
+from calibrant.core.univariate.methods.curves import Polynomial
+from calibrant.core.univariate.methods.noise import LEAST_SCATTER, ROUNDING
 
 _CONSTANT = 1e4  # a knee this many times the top standard leaves the scatter constant
 

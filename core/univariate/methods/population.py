@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibrant.core.record import Array
-from calibrant.core.univariate.priors import normal_over
+from calibrant.core.univariate.methods.density import normal_over
 
 _FADE = 0.25  # the weak prior is even from zero to the top standard, and halves this share of that beyond
 

@@ -1,35 +1,42 @@
 """Concentrations of unknowns, with whatever makes each doubtful."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy.special import fdtrc, ndtr
 
 from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.io.vocabulary import signals_differ
 from calibrant.core.predictions import Predictions
 from calibrant.core.record import Array
-from calibrant.core.univariate.cautions import is_weak, turning_point
-from calibrant.core.univariate.classical import ClassicalFit, StudentT
 from calibrant.core.univariate.data import Readings, Standards
-from calibrant.core.univariate.density import central
-from calibrant.core.univariate.estimator import Distribution
-from calibrant.core.univariate.population import Population
-from calibrant.core.univariate.reading.columns import signals_differ
+from calibrant.core.univariate.methods.classical import ClassicalFit, StudentT
+from calibrant.core.univariate.methods.density import central
+from calibrant.core.univariate.methods.estimator import Distribution, Estimator, Limits
+from calibrant.core.univariate.methods.population import Population
 from calibrant.core.univariate.settings import UnknownSettings
 from calibrant.core.wording import listing, number
-
-if TYPE_CHECKING:
-    from calibrant.core.univariate.model import UnivariateModel
 
 EXTRAPOLATED, UNREACHED, TWO_SOLUTIONS = "extrapolated", "beyond the curve", "two solutions"
 UNDETECTED, UNQUANTIFIED = "below detection limit", "below quantification limit"
 DISAGREEING, WEAK, UNEXPECTED = "replicates disagree", "weak calibration", "outside the population"
 UNREAD = "no reading"
 _ONE_SIGMA = ndtr(np.array([-1.0, 1.0]))
+
+
+class Calibrated(Protocol):
+    """What predicting needs of a model."""
+
+    @property
+    def standards(self) -> Standards: ...
+    @property
+    def used(self) -> Standards: ...
+    @property
+    def estimator(self) -> Estimator: ...
+    @property
+    def limits(self) -> Limits: ...
 
 
 class UnivariatePredictions(Predictions):
@@ -47,7 +54,7 @@ class UnivariatePredictions(Predictions):
 
 
 def distribution_of(
-    model: UnivariateModel, readings: Array, dilution: float, settings: UnknownSettings
+    model: Calibrated, readings: Array, dilution: float, settings: UnknownSettings
 ) -> Distribution | None:
     """Of the concentration as measured, after dilution."""
     if not readings.size:
@@ -55,7 +62,7 @@ def distribution_of(
     return model.estimator.unknown(readings, _population(model, dilution, settings), settings.weight)
 
 
-def _population(model: UnivariateModel, dilution: float, settings: UnknownSettings) -> Population:
+def _population(model: Calibrated, dilution: float, settings: UnknownSettings) -> Population:
     if (stated := settings.population_range) and settings.applies("population_range"):
         return Population(settings.population, stated.low / dilution, stated.high / dilution)
     x = model.used.x[model.used.x > 0] if settings.population == "lognormal" else model.used.x
@@ -64,15 +71,13 @@ def _population(model: UnivariateModel, dilution: float, settings: UnknownSettin
     return Population(settings.population, float(x.min()), float(x.max()))
 
 
-def predict_unknowns(
-    model: UnivariateModel, data: Readings, settings: UnknownSettings
-) -> UnivariatePredictions:
+def predict_unknowns(model: Calibrated, data: Readings, settings: UnknownSettings) -> UnivariatePredictions:
     standards = model.standards
     if data.y_unit and standards.y_unit and data.y_unit.lower() != standards.y_unit.lower():
         raise InputError(
             f"The readings are in {data.y_unit} and the standards in {standards.y_unit}. Convert them."
         )
-    samples, shares, weak = data.samples(), central(settings.level), is_weak(model)
+    samples, shares, weak = data.samples(), central(settings.level), model.estimator.is_weak
     dilution = settings.dilution * np.array([data.dilution[rows[0]] for rows in samples.values()])
     ends, more = np.full((len(samples), 3), np.nan), np.full((len(samples), 2), np.nan)
     flags: list[tuple[str, ...]] = []
@@ -95,8 +100,8 @@ def predict_unknowns(
     lower, estimate, upper = (ends * dilution[:, None]).T[:, :, None]
     return UnivariatePredictions(
         samples=tuple(samples),
-        analytes=model.analytes,
-        units=model.units,
+        analytes=(standards.analyte,),
+        units=(standards.x_unit,),
         estimate=estimate,
         lower=lower,
         upper=upper,
@@ -115,7 +120,7 @@ def predict_unknowns(
     )
 
 
-def _flags(model: UnivariateModel, readings: Array, estimate: float, spread: float) -> Iterator[str]:
+def _flags(model: Calibrated, readings: Array, estimate: float, spread: float) -> Iterator[str]:
     x, limits, estimator = model.used.x, model.limits, model.estimator
     slack = min(spread, 0.02 * np.ptp(x))  # or an end standard, measured again, is flagged half the time
     if not x.min() - slack <= estimate <= x.max() + slack:
@@ -124,7 +129,7 @@ def _flags(model: UnivariateModel, readings: Array, estimate: float, spread: flo
         yield UNDETECTED
     elif limits.decision is not None and estimate < (limits.quantification or math.inf):
         yield UNQUANTIFIED
-    turn = turning_point(model)
+    turn = estimator.turning_point
     if turn is not None and x.min() <= 2 * turn - estimate <= x.max():
         yield TWO_SOLUTIONS
     if readings.size > 1:
@@ -133,9 +138,9 @@ def _flags(model: UnivariateModel, readings: Array, estimate: float, spread: flo
             yield DISAGREEING
 
 
-def _surprises(model: UnivariateModel, readings: Array, population: Population, ends: Array) -> bool:
+def _surprises(model: Calibrated, readings: Array, population: Population, ends: Array) -> bool:
     """Whether the population prior has moved the result out of reach of the readings."""
-    if population.shape == "weak" or model.settings.method != "bayes":
+    if population.shape == "weak" or isinstance(model.estimator, ClassicalFit):
         return False
     alone = model.estimator.unknown(readings, _population(model, 1.0, UnknownSettings()), None)
     if alone is None:
@@ -145,17 +150,17 @@ def _surprises(model: UnivariateModel, readings: Array, population: Population, 
     return not 0.005 < alone.above(float(ends[1])) < 0.995
 
 
-def _explained(model: UnivariateModel, flags: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
+def _explained(model: Calibrated, flags: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
     for flag, meaning in _meanings(model).items():
         if samples := [name for name, raised in flags.items() if flag in raised]:
             yield f"{flag.capitalize()} ({listing(samples, 4)}): {meaning}"
 
 
-def _meanings(model: UnivariateModel) -> dict[str, str]:
+def _meanings(model: Calibrated) -> dict[str, str]:
     x, limits = model.used.x, model.limits
 
     def amount(value: float | None) -> str:
-        return "not reached" if value is None else f"{number(value)} {model.units[0]}".strip()
+        return "not reached" if value is None else f"{number(value)} {model.standards.x_unit}".strip()
 
     return {
         EXTRAPOLATED: f"outside the standards, {number(x.min())} to {amount(x.max())}, where the curve is "
@@ -179,7 +184,7 @@ def _measurand(data: Readings | Standards) -> str:
     return data.response if implied else f"{data.analyte} {data.response}".strip()
 
 
-def _mismatches(model: UnivariateModel, data: Readings, settings: UnknownSettings) -> Iterator[str]:
+def _mismatches(model: Calibrated, data: Readings, settings: UnknownSettings) -> Iterator[str]:
     estimator, standards = model.estimator, model.standards
     if signals_differ((standards.analyte, standards.response), (data.analyte, data.response)):
         theirs, ours = _measurand(data), _measurand(standards)

@@ -1,0 +1,1 @@
+"""Bayesian calibration: candidate models, their posteriors, and the average over them."""

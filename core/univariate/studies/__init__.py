@@ -1,0 +1,1 @@
+"""A Monte Carlo comparison of the methods, and the published values."""

@@ -1,0 +1,1 @@
+"""Diagnostics of a calibration, and measurement control from run to run."""
