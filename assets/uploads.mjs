@@ -2,9 +2,9 @@
 
 import { ask, post, shell, toast } from "./workbench.mjs";
 
-export async function upload(slot, files, addsTo = "") {
+export async function upload(slot, files, addsTo = "", dropped = false) {
   const { prefix, uploadMb, mostFiles } = shell();
-  const megabytes = files.reduce((sum, file) => sum + file.size, 0) / 2 ** 20;
+  const megabytes = files.reduce((sum, file) => sum + file.size, 0) / 1e6;
   if (!files.length) return;
   if (megabytes > Number(uploadMb)) {
     return toast(`That is ${megabytes.toFixed(1)} MB, and an upload may hold ${uploadMb} MB at most.`, "error");
@@ -17,7 +17,7 @@ export async function upload(slot, files, addsTo = "") {
   try {
     const { token } = await (await post(`${prefix}upload`, form)).json();
     toast("");
-    ask({ changes: { "~dialog": "import", "~slot": slot, "~source": token } });
+    ask({ changes: { "~dialog": "import", "~slot": slot, "~source": token, ...(dropped && { "~dropped": "yes" }) } });
   } catch (error) {
     toast(error.message, "error");
   }
@@ -34,9 +34,10 @@ new MutationObserver(() => {
 }).observe(document.body, { childList: true, subtree: true });
 
 // A file dropped anywhere on a page goes to the picker under it, or else to the first.
+// On a tab with no picker the panel takes it, and the server finds it a slot.
 const pickerFor = (event) =>
   event.dataTransfer.types.includes("Files") &&
-  (event.target.closest("[data-drop]") ?? document.querySelector("[data-drop]"));
+  (event.target.closest("[data-drop]") ?? document.querySelector("[data-drop]") ?? document.getElementById("panel"));
 
 function highlight(picker) {
   for (const other of document.querySelectorAll("[data-drop]")) other.classList.toggle("dropping", other === picker);
@@ -52,5 +53,5 @@ document.addEventListener("drop", (event) => {
   if (!picker) return;
   event.preventDefault();
   highlight(null);
-  upload(picker.dataset.drop, [...event.dataTransfer.files]);
+  upload(picker.dataset.drop ?? "", [...event.dataTransfer.files], "", true);
 });

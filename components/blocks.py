@@ -104,8 +104,16 @@ class Actions:
 
 
 @dataclass(frozen=True)
+class Heading:
+    """Starts a part of a tab's own report. The screen does not show it."""
+
+    title: str
+    text: str = ""
+
+
+@dataclass(frozen=True)
 class Pause:
     """While a control moves, what precedes it is drawn before the rest is computed. No notice may follow."""
 
 
-Block = Headline | Notice | Facts | Plot | Table | Sheet | Actions | Pause
+Block = Headline | Notice | Facts | Plot | Table | Sheet | Actions | Heading | Pause

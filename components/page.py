@@ -4,20 +4,19 @@ A page's whole state is its URL query. The workbench builds the controls, the ca
 the report from this declaration.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 from calibrant.components.blocks import Block
 from calibrant.core.calibration import Calibration, Model, Reader
+from calibrant.core.data import File
 from calibrant.core.io.model_file import read_model
 from calibrant.core.settings import Settings, to_text
 
-if TYPE_CHECKING:
-    from calibrant.components.view import View
+View = Any
+"""A `components.view.View`, which is built on these declarations and so cannot be imported here."""
 
 Condition = Mapping[str, tuple[str, ...]]
 """Query name -> the texts for which an input is shown."""
@@ -35,6 +34,9 @@ class Slot:
     default: str = ""  # an example's name, or none
     group: str = ""  # the title of the fold that holds it
     when: Condition = field(default_factory=dict)
+    # Whether files are of its sort. Those come here from wherever on the page they are dropped.
+    claims: Callable[[Sequence[File]], bool] | None = None
+    resets: tuple[str, ...] = ()  # how the query names start that new data makes void
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +50,16 @@ class Form:
     # Field -> the values on offer, for those that name things in the data: analytes, samples, columns.
     options: Callable[[View], Mapping[str, Sequence[str]]] | None = None
     when: Condition = field(default_factory=dict)
+    # Names the thing, such as a compound, that the form is about now. Each thing has values of its own.
+    scope: Callable[[View], str] | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.only or tuple(self.model.model_fields)
+
+    def about(self, thing: str) -> "Form":
+        """The form for one thing in its `scope`."""
+        return replace(self, title=f"{self.title} {thing}", prefix=f"{self.prefix}{thing}.", scope=None)
 
 
 MODEL = "model"
@@ -71,6 +79,7 @@ class Tab:
     inputs: Sequence[Slot | Form]
     show: Callable[[View], Iterable[Block]]
     studies: bool = False  # it shows a study: that starts unasked when the tab is opened at its defaults
+    report: Callable[[View], Iterable[Block]] | None = None  # a report of its own, in place of the page's
 
 
 @dataclass(frozen=True)
@@ -106,7 +115,8 @@ class Page:
         return self.path.strip("/")
 
     def inputs(self, tab: Tab) -> list[Slot | Form]:
-        return [*tab.inputs, *([_SAVED_MODEL] if self.calibration and tab.name == "predict" else [])]
+        takes_model = self.calibration and tab.name in ("predict", "update")
+        return [*tab.inputs, *([_SAVED_MODEL] if takes_model else [])]
 
     def calibrates(self, item: Slot | Form) -> bool:
         """Whether an input goes into the fit, so that a saved model stands in for it."""

@@ -1,6 +1,7 @@
 """The left side of a page: the tab's data and the settings that matter, then the rest in folds."""
 
-from collections.abc import Collection, Mapping, Sequence
+import contextlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from dash import html
@@ -16,7 +17,7 @@ def panel(view: View, problems: Mapping[str, str], unfolded: Collection[str]) ->
     """`problems` are shown beside their fields; `unfolded` has the titles of the folds that are open."""
     groups: dict[str, list[Any]] = {"": []}
     in_use, needed = set(), set(unfolded)
-    for item in view.inputs():
+    for item in _in_scope(view):
         if isinstance(item, Slot):
             groups.setdefault(item.group, []).append(picker(view, item))
             in_use.add(item.group)
@@ -45,6 +46,15 @@ def panel(view: View, problems: Mapping[str, str], unfolded: Collection[str]) ->
 def fold(title: str, parts: list[Any], is_open: bool, hidden: bool = False) -> Any:
     content = [html.Summary(title), *parts]
     return html.Details(content, id={"fold": title}, open=is_open, hidden=hidden, **{"data-fold": title})
+
+
+def _in_scope(view: View) -> Iterator[Slot | Form]:
+    for item in view.inputs():
+        if isinstance(item, Slot) or item.scope is None:
+            yield item
+        else:
+            with contextlib.suppress(InputError):  # with no data there is nothing for it to be about
+                yield item.about(item.scope(view))
 
 
 def _offered(view: View, form: Form) -> Mapping[str, Sequence[str]]:

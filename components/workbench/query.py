@@ -13,6 +13,7 @@ METHOD_TAB = "method"
 
 # The open dialog's state. Names that start with "~" stay out of links.
 DIALOG, SLOT, SOURCE, OPTION = "~dialog", "~slot", "~source", "~read."
+DROPPED = "~dropped"  # the files were dropped on the page, not chosen for one slot
 
 
 def after(view: View, changes: Mapping[str, str], action: str) -> dict[str, str]:
@@ -26,6 +27,8 @@ def after(view: View, changes: Mapping[str, str], action: str) -> dict[str, str]
         else:
             query[name] = text
     slot, source = query.get(SLOT, ""), query.get(SOURCE, "")
+    if changes.get(DIALOG) == "import" and is_token(source):
+        return _arrived(view, query, source)
     if action == "reset":
         return {"tab": query["tab"]} if "tab" in query else {}
     if action == "close":
@@ -42,6 +45,24 @@ def after(view: View, changes: Mapping[str, str], action: str) -> dict[str, str]
         view.services.uploads.delete(view.text(slot), view.visitor)
         query = _with_source(page, query, slot, "")
         return {name: text for name, text in _lasting(query).items() if name != slot}
+    return query
+
+
+def _arrived(view: View, query: dict[str, str], source: str) -> dict[str, str]:
+    """An upload opens its preview, unless a slot claims it and reads it with no question."""
+    page, dropped = view.page, query.pop(DROPPED, "")
+    first = next(iter(page.slots), "")
+    query[SLOT] = query.get(SLOT) or first
+    for slot in page.slots.values():
+        if slot.claims is None or not (dropped or query[SLOT] in (first, slot.name)):
+            continue
+        try:
+            if slot.claims(view.files(slot, source)):
+                query |= {"tab": next(tab.name for tab in page.tabs if slot in tab.inputs), SLOT: slot.name}
+                view.read(slot, source, slot.reader.options())
+                return _lasting(_with_source(page, query, slot.name, source))
+        except InputError:
+            break  # the preview asks, or says why
     return query
 
 
@@ -67,7 +88,8 @@ def unknown_names(view: View) -> list[str]:
     known |= {
         f"{name}.{option}" for name, slot in page.slots.items() for option in slot.reader.options.model_fields
     }
-    names = [name for name in _lasting(view.query) if name not in known]
+    scoped = tuple(form.prefix for form, _ in page.fields.values() if form.scope)
+    names = [name for name in _lasting(view.query) if name not in known and not name.startswith(scoped)]
     if view.query.get("tab", METHOD_TAB) not in (METHOD_TAB, *(tab.name for tab in page.tabs)):
         names.append(f"tab={view.query['tab']}")
     return names
@@ -83,7 +105,7 @@ def _demo_query(demo: Demo) -> dict[str, str]:
 
 def _with_source(page: Page, query: Mapping[str, str], slot: str, source: str) -> dict[str, str]:
     """New data drops whatever named things in the old."""
-    outdated = {"demo", *(name for name in query if name.startswith(f"{slot}."))}
+    outdated = {"demo", *(name for name in query if name.startswith((f"{slot}.", *page.slots[slot].resets)))}
     if slot in ("data", MODEL):
         outdated |= {key for key, (form, name) in page.fields.items() if form.model.display(name).per_data}
         outdated |= {name for name in page.slots if not is_token(query.get(name, "")) and name != "data"}

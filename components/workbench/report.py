@@ -3,13 +3,14 @@
 import datetime
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from flask import render_template
 from markupsafe import Markup
 
 from calibrant import __version__
-from calibrant.components.blocks import Facts, Headline, Plot, Sheet, Table
+from calibrant.components.blocks import Facts, Heading, Headline, Plot, Sheet, Table
 from calibrant.components.figures.kit import PLOT_CONFIG
 from calibrant.components.page import MODEL, Slot, Tab
 from calibrant.components.view import NothingYetError, View
@@ -25,12 +26,16 @@ from calibrant.core.record import checksum
 from calibrant.core.settings import Settings, split_list, to_text
 from calibrant.core.wording import listing, with_unit
 
+_Part = Heading | Facts | Plot | Table | Sheet
+
 
 def report(view: View) -> File:
     from plotly.offline import get_plotlyjs
 
     page = view.page
     names = {view.tab.name, *page.reported} - ({"calibrate"} if view.query.get(MODEL) else set())
+    if view.tab.report:
+        names = {view.tab.name}
     sections = [section for tab in page.tabs if tab.name in names for section in _section(view, tab)]
     text = render_template(
         "report.html",
@@ -50,7 +55,7 @@ def report(view: View) -> File:
 
 def _section(whole: View, tab: Tab) -> Iterator[dict[str, Any]]:
     view = View(whole.page, whole.query | {"tab": tab.name}, whole.services, whole.visitor)
-    outcome = view.show()
+    outcome = view.show(replace(tab, show=tab.report) if tab.report else tab)
     if tab is not whole.tab and isinstance(outcome.error, NothingYetError):
         return
     if (
@@ -69,16 +74,16 @@ def _section(whole: View, tab: Tab) -> Iterator[dict[str, Any]]:
         "headline": next((block for block in outcome.blocks if isinstance(block, Headline)), None),
         "problem": explain(view, outcome.error) if outcome.error else "Not run." if outcome.pending else "",
         "notices": all_notices(view, outcome),
-        "parts": [
-            _part(block) for block in outcome.blocks if isinstance(block, Facts | Plot | Table | Sheet)
-        ],
+        "parts": [_part(block) for block in outcome.blocks if isinstance(block, _Part)],
         "data": [row for item in view.inputs() if isinstance(item, Slot) for row in _data_rows(view, item)],
         "settings": [row for _, row in _fields(view)],
         "seed": ", ".join(seeds),
     }
 
 
-def _part(block: Facts | Plot | Table | Sheet) -> dict[str, Any]:
+def _part(block: _Part) -> dict[str, Any]:
+    if isinstance(block, Heading):
+        return {"heading": block.title, "text": block.text}
     if isinstance(block, Facts):
         return {"facts": block.values}
     if isinstance(block, Sheet):
@@ -127,7 +132,7 @@ def _data_rows(view: View, slot: Slot) -> Iterator[tuple[str, str]]:
 
 def _fields(view: View) -> Iterator[tuple[str, tuple[str, str]]]:
     for form in view.inputs():
-        for name in () if isinstance(form, Slot) else form.names:
+        for name in () if isinstance(form, Slot) or form.scope else form.names:
             assert not isinstance(form, Slot)
             if view.applies(form, name):
                 yield form.prefix + name, _setting_row(form.model, name, view.text(form.prefix + name))
