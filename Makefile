@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench accuracy browser
+.PHONY: run test lint lint-js bench accuracy browser
 
 run: .venv/run.stamp
 	$(BIN)/calibrant serve
@@ -10,12 +10,16 @@ test: .venv/dev.stamp browser
 	$(BIN)/pytest -n 2 --dist worksteal -q $(ARGS)
 
 # mypy finds a package by its folder's name, so it looks at the checkout through a link.
-lint: .venv/dev.stamp
+lint: .venv/dev.stamp lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && ln -s "$(CURDIR)" "$$link/calibrant" && cd "$$link" && \
 		"$(CURDIR)/$(BIN)/mypy" --config-file calibrant/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p calibrant
+
+# Needs Node.js. Biome is one program with no dependencies, so its version is all that there is to pin.
+lint-js:
+	npx --yes @biomejs/biome@2.6.11 lint --error-on-warnings
 
 bench: .venv/dev.stamp browser
 	$(BIN)/python benchmarks/run.py $(ARGS)

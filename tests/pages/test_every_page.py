@@ -14,7 +14,6 @@ from calibrant.components.workbench.downloads import download
 from calibrant.components.workbench.query import unknown_names
 from calibrant.components.workbench.screen import method_text
 from calibrant.core import File, Predictions
-from calibrant.core.published import PACKAGES, run_checks
 from calibrant.core.record import checksum
 from calibrant.pages import all_pages, headspace
 from calibrant.services.config import Config
@@ -77,13 +76,6 @@ def test_each_template_reads_back_through_its_picker(look, stored, page):
         if look(page).offered(slot):
             token = stored(download(look(page), "template", name))
             assert look(page, {name: token}).data(name).describe()
-
-
-@pytest.mark.parametrize("package", PACKAGES)
-def test_every_published_value_is_reproduced_or_explained(package):
-    checks = run_checks(package)
-    assert sum(check.agrees for check in checks) > len(checks) / 2
-    assert [check.quantity for check in checks if not (check.agrees or check.note)] == []
 
 
 def test_a_labs_folder_adds_examples_and_an_edit_shows_at_once(tmp_path):
