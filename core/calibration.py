@@ -22,13 +22,27 @@ if TYPE_CHECKING:
 
 
 class Model(Record):
-    """A fitted calibration. Its fields are the model file, so they hold all that `predict` needs."""
+    """A fitted calibration. Its fields are the model file, so they hold all that `predict` needs.
+
+    Attributes
+    ----------
+    settings : Settings
+        Those of the fit.
+    analytes : tuple of str
+        What it predicts.
+    units : tuple of str
+        One for each analyte; "" when not stated.
+    data_checksum, data_summary : str
+        SHA-256 of the calibration data as read, and a line about it.
+    warnings : tuple of str
+        What to know before relying on it.
+    """
 
     kind: ClassVar[str]
 
     settings: Settings  # each kind narrows the type
     analytes: tuple[str, ...]
-    units: tuple[str, ...]  # one an analyte; "" when not stated
+    units: tuple[str, ...]
     data_checksum: str
     data_summary: str
     warnings: tuple[str, ...] = ()
@@ -39,7 +53,8 @@ class Model(Record):
         return fields
 
     @abstractmethod
-    def predict(self, data: Any, settings: Any = None) -> Predictions: ...
+    def predict(self, data: Any, settings: Any = None) -> Predictions:
+        """Estimates, intervals and flags for unknown samples; `settings` holds the intervals' level."""
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:

@@ -19,7 +19,14 @@ MAX_FILE_BYTES = 200_000_000
 
 @dataclass(frozen=True)
 class File:
-    """A named piece of bytes: an upload, a file on disk, or pasted text."""
+    """A named piece of bytes: an upload, a file on disk, or pasted text.
+
+    Attributes
+    ----------
+    name : str
+        Stands in messages, and names a sample where the content does not.
+    content : bytes
+    """
 
     name: str
     content: bytes = field(repr=False)
@@ -61,7 +68,13 @@ class Reading(Record):
 
 
 class Data(Record):
-    """Base of whatever a reader returns."""
+    """Base of whatever a reader returns.
+
+    Attributes
+    ----------
+    reading : Reading
+        What the reader understood of the files, and its `warnings`.
+    """
 
     reading: Reading = Field(default_factory=Reading, exclude=True, repr=False)
 
@@ -95,16 +108,38 @@ class Table(Data):
 
 
 class Spectra(Data):
-    """Spectra on one ascending axis. Those from different grids share the union, with NaN in the gaps."""
+    """Spectra on one ascending axis. Those from different grids share the union, with NaN in the gaps.
+
+    `read_spectra` makes them from files, and `as_spectra` from arrays.
+
+    Attributes
+    ----------
+    names : tuple of str
+        One for each sample.
+    x : array of shape (points,)
+        The axis, in `x_unit`.
+    y : array of shape (samples, points)
+        The signal, in `y_unit`.
+    x_unit : str
+        "nm", "cm-1", another as the file has it, or "" when not stated.
+    y_unit : str
+        "absorbance", "transmittance" (a fraction), "%T", another, or "".
+    references : dict of str to array of shape (samples,)
+        Each analyte's known concentrations; NaN where there is none.
+    units : dict of str to str
+        Each analyte's unit.
+    labels : dict of str to tuple of str
+        The other columns, such as a batch.
+    """
 
     names: tuple[str, ...]
-    x: Array  # (points,)
-    y: Array  # (samples, points)
-    x_unit: str = ""  # "nm", "cm-1", another as the file has it, or "" when not stated
-    y_unit: str = ""  # "absorbance", "transmittance" (a fraction), "%T", another, or ""
-    references: dict[str, Array] = Field(default_factory=dict)  # analyte -> (samples,), NaN if missing
-    units: dict[str, str] = Field(default_factory=dict)  # analyte -> unit
-    labels: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # other columns, such as a batch
+    x: Array
+    y: Array
+    x_unit: str = ""
+    y_unit: str = ""
+    references: dict[str, Array] = Field(default_factory=dict)
+    units: dict[str, str] = Field(default_factory=dict)
+    labels: dict[str, tuple[str, ...]] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -145,14 +180,28 @@ class Spectra(Data):
 
 
 class Matrix(Record):
-    """One specimen's two-way measurement, in the order stored; NaN marks a missing cell."""
+    """One specimen's two-way measurement, in the order stored.
+
+    Attributes
+    ----------
+    name : str
+        The specimen's.
+    rows, columns : array
+        The two axes.
+    values : array of shape (rows, columns)
+        NaN marks a missing cell.
+    row_name, column_name : str
+        What each axis is, such as "emission" and "excitation"; "" when not stated.
+    row_unit, column_unit : str
+        Such as "nm" or "min"; "" when not stated.
+    """
 
     name: str
     rows: Array
     columns: Array
-    values: Array  # (rows, columns)
-    row_name: str = ""  # "emission", "time", ... or "" when not stated
-    column_name: str = ""  # "excitation", "wavelength", ...
+    values: Array
+    row_name: str = ""
+    column_name: str = ""
     row_unit: str = ""
     column_unit: str = ""
 
@@ -164,6 +213,14 @@ class Matrix(Record):
 
 
 class Matrices(Data):
+    """Two-way measurements of several specimens, such as excitation-emission or LC-UV matrices.
+
+    Attributes
+    ----------
+    matrices : tuple of Matrix
+        One for each specimen. Their grids may differ.
+    """
+
     matrices: tuple[Matrix, ...]
 
     def describe(self) -> str:
@@ -172,9 +229,17 @@ class Matrices(Data):
 
 
 class Specimens(Matrices):
-    """Matrices with known concentrations."""
+    """Matrices with known concentrations: the standards of a second-order calibration.
 
-    references: dict[str, Array]  # analyte -> (specimens,)
+    Attributes
+    ----------
+    references : dict of str to array of shape (specimens,)
+        Each analyte's concentrations.
+    units : dict of str to str
+        Each analyte's unit.
+    """
+
+    references: dict[str, Array]
     units: dict[str, str] = Field(default_factory=dict)
 
     def describe(self) -> str:

@@ -45,7 +45,12 @@ M = TypeVar("M", bound=Method[Any])
 
 
 class Methods(Mapping[str, M]):
-    """Estimators by name, in the order offered. An unknown name raises `SettingsError`."""
+    """Estimators by name, in the order offered. An unknown name raises `SettingsError`.
+
+    Parameters
+    ----------
+    *methods : Method
+    """
 
     def __init__(self, *methods: M) -> None:
         self._by_name = {method.name: method for method in methods}

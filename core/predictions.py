@@ -28,17 +28,35 @@ class Prediction(NamedTuple):
 
 
 class Predictions(Record):
-    """An estimate, an interval and flags for each sample and analyte. A method may add fields."""
+    """An estimate, an interval and flags for each sample and analyte. A method may add fields.
+
+    Attributes
+    ----------
+    samples, analytes : tuple of str
+        Their names.
+    units : tuple of str
+        One for each analyte; "" when not stated.
+    estimate : array of shape (samples, analytes)
+        In `units`. Where there is no answer it is NaN, and a flag says why.
+    lower, upper : array of shape (samples, analytes)
+        The ends of the interval.
+    level : float
+        The share of true values that the intervals should hold.
+    flags : tuple
+        ``flags[sample][analyte]`` is a tuple of words such as "extrapolated".
+    warnings : tuple of str
+        Whole sentences: what the flags raised mean, and what to do.
+    """
 
     samples: tuple[str, ...]
     analytes: tuple[str, ...]
-    units: tuple[str, ...]  # one an analyte; "" when not stated
-    estimate: Array  # (samples, analytes); NaN, with a flag that says why, where there is no answer
+    units: tuple[str, ...]
+    estimate: Array
     lower: Array
     upper: Array
     level: float
-    flags: tuple[tuple[tuple[str, ...], ...], ...]  # [sample][analyte] -> words such as "extrapolated"
-    warnings: tuple[str, ...] = ()  # whole sentences: what the flags raised mean, and what to do
+    flags: tuple[tuple[tuple[str, ...], ...], ...]
+    warnings: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -52,6 +70,7 @@ class Predictions(Record):
         return {}
 
     def rows(self) -> Iterator[Prediction]:
+        """Each sample's result for each analyte, as a named tuple."""
         for i, sample in enumerate(self.samples):
             for j, analyte in enumerate(self.analytes):
                 numbers = (float(self.estimate[i, j]), float(self.lower[i, j]), float(self.upper[i, j]))

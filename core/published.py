@@ -1,10 +1,10 @@
 """Runs each kind's comparisons with published values, for the Validation page."""
 
 import importlib
-import inspect
-from pathlib import Path
 
 from calibrant.core.check import Check
+from calibrant.core.errors import InputError
+from calibrant.core.examples import example_files
 
 __all__ = ["PACKAGES", "Check", "run_checks"]
 
@@ -22,7 +22,6 @@ def run_checks(package: str) -> list[Check]:
     -------
     list of Check
     """
-    example_files = importlib.import_module("calibrant.core.examples").example_files
-    moved = (Path(__file__).parent / package / "studies" / "published.py").exists()
-    checks = importlib.import_module(f"calibrant.core.{package}{'.studies' * moved}.published").checks
-    return checks(example_files) if inspect.signature(checks).parameters else checks()
+    if package not in PACKAGES:
+        raise InputError(f"There are no checks of {package!r}. There are: {', '.join(PACKAGES)}.")
+    return importlib.import_module(f"calibrant.core.{package}.studies.published").checks(example_files)

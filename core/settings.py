@@ -2,6 +2,7 @@
 
 import csv
 import difflib
+import inspect
 import io
 import re
 from collections.abc import Iterable, Mapping
@@ -11,9 +12,11 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic.fields import FieldInfo
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.record import Record
+from calibrant.core.wording import with_unit
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,16 @@ class Settings(Record):
 
     model_config = ConfigDict(allow_inf_nan=False, str_max_length=2000)
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Adds the Parameters of the docstring, so that each setting is explained once, in `setting`."""
+        super().__pydantic_init_subclass__(**options)
+        docstring = inspect.cleandoc(cls.__doc__ or "")
+        if docstring and cls.model_fields and "\nParameters\n" not in docstring:
+            entries = "".join(_docstring_entry(name, info) for name, info in cls.model_fields.items())
+            summary, *sections = re.split(r"\n(?=\n.+\n-{3,}\n)", docstring, maxsplit=1)
+            cls.__doc__ = f"{summary}\n\nParameters\n----------\n{entries}{''.join(sections)}"
+
     def __init__(self, **values: Any) -> None:
         try:
             super().__init__(**values)
@@ -183,6 +196,15 @@ class Settings(Record):
                 text = str(cause or item["msg"]).replace("Input should", "must").split(", unable to")[0]
                 problems.setdefault(name, f"{text[0].upper()}{text[1:].rstrip('.')}.")
         return problems
+
+
+def _docstring_entry(name: str, info: FieldInfo) -> str:
+    display = next((item for item in info.metadata if isinstance(item, Display)), None)
+    if display is None:
+        return ""
+    choices = "{" + ", ".join(map(repr, display.choices)) + "}, " if display.choices else ""
+    label = with_unit(display.label, display.unit)
+    return f"{name} : {choices}default {info.default!r}\n    {label}. {display.help}\n"
 
 
 def unknown_setting(name: str, known: list[str]) -> str:

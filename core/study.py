@@ -28,7 +28,15 @@ S = TypeVar("S", bound=Settings)
 
 @dataclass(frozen=True)
 class StudyResult:
-    """Named tables of numbers and text. The first is the one that `calibrant study` prints."""
+    """What a study found.
+
+    Attributes
+    ----------
+    tables : dict of str to pandas.DataFrame
+        By name. The first, which is also `table`, is the one that ``calibrant study`` prints.
+    notes : tuple of str
+        What to know when reading them.
+    """
 
     tables: dict[str, pd.DataFrame] = field(repr=False)
     notes: tuple[str, ...] = ()
@@ -46,7 +54,15 @@ class StudyResult:
 
 
 class Study(ABC, Generic[S]):
-    """Heavy work whose result follows from its settings and data alone. Making one must be cheap."""
+    """Heavy work whose result follows from its settings and data alone. Making one must be cheap.
+
+    Parameters
+    ----------
+    settings : Settings, optional
+        Of the study's `settings_model`; its defaults if not given.
+    data : Record, optional
+        Of the study's `data_model`, for a study that runs on the user's data.
+    """
 
     name: ClassVar[str]
     version: ClassVar[int]  # raise it whenever the numbers change, or the cache serves the old ones
@@ -61,8 +77,17 @@ class Study(ABC, Generic[S]):
     def count_chunks(self) -> int:
         """A chunk should take between a twentieth of a second and two seconds, whatever the settings."""
 
+    def chunks_a_round(self) -> int:
+        """How many chunks cover the design once. For a preview, `combine` takes the first rounds alone."""
+        return self.count_chunks()
+
+    def chunk_bytes(self) -> int:
+        """About how large a chunk is, where that grows with the data, so that a server can refuse at once."""
+        return 0
+
     @abstractmethod
-    def run_chunk(self, index: int) -> Chunk: ...
+    def run_chunk(self, index: int) -> Chunk:
+        """Compute one chunk, with the same result wherever and whenever it runs."""
 
     @abstractmethod
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
@@ -94,5 +119,16 @@ def find_study(name: str) -> type[Study[Any]]:
 
 
 def run_study(study: Study[Any]) -> StudyResult:
-    """Run a study in this process, with no cache."""
+    """Run a study in this process, with no cache.
+
+    Parameters
+    ----------
+    study : Study
+        Such as ``BilinearStudy(BilinearStudySettings(repeats=20))``.
+
+    Returns
+    -------
+    StudyResult
+        The same tables for the same settings, seed included.
+    """
     return study.combine(study.run_chunk(index) for index in range(study.count_chunks()))

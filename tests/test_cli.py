@@ -105,7 +105,7 @@ def test_settings_are_listed_and_one_without_effect_is_pointed_out(run):
         ("fit univariate missing.csv", "missing.csv"),
         ("fit cubic line.csv", "univariate, functional"),
         ("fit univariate line.csv metod=ols", "Did you mean method?"),
-        ("fit univariate line.csv method=guess", "'bayes', 'ols' or 'wls'"),
+        ("fit univariate line.csv method=guess", "bayes, ols, wls"),
         ("fit univariate line.csv -o line.csv", "one of the data files"),
         ("fit univariate line.csv -o no/such/folder.json", "Cannot write"),
         ("fit univariate method=ols", "Name a data file"),

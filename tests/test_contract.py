@@ -1,6 +1,8 @@
 """What holds for every method of every kind of calibration, on the first example of its kind."""
 
 import functools
+import importlib
+import itertools
 import json
 
 import numpy as np
@@ -13,20 +15,64 @@ from calibrant.core.io import load_model, save_model
 from calibrant.core.record import json_ready
 from calibrant.core.study import STUDIES, find_study
 
-METHODS = [
-    (kind, method) for kind in KINDS for method in find_calibration(kind).settings.display("method").choices
-]
+TABLES = {kind: importlib.import_module(package).METHODS for kind, package in KINDS.items()}
+METHODS = [(kind, method) for kind, table in TABLES.items() for method in table]
 SMALL_EXAMPLES = {"functional": "functional-simulation"}
+# Without a prior, the Bayesian estimate of a mixture is the least-squares one.
+NEEDED = {("mixture", "bayes"): {"expected": "5,5,90"}}
+
+
+@functools.cache
+def example_data(kind):
+    """Standards, and unknowns."""
+    calibration, examples = find_calibration(kind), built_in()
+    example = examples.get(SMALL_EXAMPLES.get(kind)) or next(e for e in examples.values() if e.shelf == kind)
+    data = calibration.standards.read(example.build())
+    unknowns = calibration.unknowns.read(examples[example.defaults["unknowns"]].build())
+    return data, unknowns
 
 
 @functools.cache
 def fitted(kind, method):
     """A model, and unknowns for it."""
-    calibration, examples = find_calibration(kind), built_in()
-    example = examples.get(SMALL_EXAMPLES.get(kind)) or next(e for e in examples.values() if e.shelf == kind)
-    data = calibration.standards.read(example.build())
-    unknowns = calibration.unknowns.read(examples[example.defaults["unknowns"]].build())
-    return calibration.fit(data, calibration.settings(method=method)), unknowns
+    calibration, (data, unknowns) = find_calibration(kind), example_data(kind)
+    settings = calibration.settings(method=method, **NEEDED.get((kind, method), {}))
+    return calibration.fit(data, settings), unknowns
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_choices_of_method_are_the_table_and_no_other_is_taken(kind):
+    settings = find_calibration(kind).settings
+    assert settings.display("method").choices == TABLES[kind].labels
+    assert len(set(TABLES[kind].labels.values())) == len(TABLES[kind])
+    assert {name for method in TABLES[kind].values() for name in method.settings} <= {
+        *settings.model_fields,
+        *find_calibration(kind).priors,
+    }
+    for ask in (lambda: settings(method="guess"), lambda: TABLES[kind]["guess"]):
+        with pytest.raises(InputError, match=next(iter(TABLES[kind]))):
+            ask()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_two_methods_give_the_same_numbers(kind):
+    """As they would if a new name fell through to an old estimator."""
+    unknowns = example_data(kind)[1]
+    estimates = {method: fitted(kind, method)[0].predict(unknowns).estimate for method in TABLES[kind]}
+    pairs = itertools.combinations(estimates, 2)
+    assert [(a, b) for a, b in pairs if np.allclose(estimates[a], estimates[b], rtol=1e-7, atol=0)] == []
+
+
+@pytest.mark.parametrize(("kind", "method"), METHODS)
+def test_models_and_results_are_short_in_print_and_give_frames(kind, method):
+    model, unknowns = fitted(kind, method)
+    predictions = model.predict(unknowns)
+    for item in (model, model.settings, unknowns, predictions):
+        assert len(repr(item)) < 800 and str(item) == repr(item) and item._repr_html_().startswith("<div>")
+    assert set(model.analytes) <= set(model.to_frame().index)
+    frame = predictions.to_frame()
+    assert list(frame) == ["sample", "analyte", "estimate", "lower", "upper", "flags"]
+    np.testing.assert_array_equal(frame["estimate"], predictions.estimate.ravel())
 
 
 @pytest.mark.parametrize(("kind", "method"), METHODS)

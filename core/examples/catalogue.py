@@ -29,7 +29,17 @@ def built_in() -> dict[str, Example]:
 
 
 def example_files(name: str) -> list[File]:
-    """The files of a built-in example, for any of the readers."""
+    """The files of a built-in example, for any of the readers.
+
+    Parameters
+    ----------
+    name : str
+        Such as "tecator". The error for an unknown name lists them all.
+
+    Returns
+    -------
+    list of File
+    """
     if name not in built_in():
         raise InputError(f"There is no example named {name!r}. There are: {', '.join(built_in())}.")
     return built_in()[name].build()

@@ -17,9 +17,12 @@ from calibrant.core.settings import to_text
 from calibrant.pages import all_pages, headspace
 from calibrant.services.config import Config
 from calibrant.services.hub import Services
+from released.interface import accepts, interface
 
 HERE = Path(__file__).parent
 NAMES = json.loads((HERE / "names.json").read_text())
+# Defaults that gave wrong results on real data. A link that left them out now gets the corrected one.
+CORRECTED_DEFAULTS = {("/oil-mixtures", "baseline", "auto")}
 with (HERE / "predictions.csv").open() as table:
     PREDICTED = list(csv.DictReader(table))
 
@@ -51,7 +54,9 @@ def test_a_released_link_means_what_it_did(look, path):
     assert set(released["tabs"].split()) <= {tab.name for tab in page.tabs}
     for name, examples in released["examples"].items():
         assert set(examples.split()) <= set(look(page).offered(page.slots[name]))
-    assert {name: look(page).text(name) for name in released["defaults"]} == released["defaults"]
+    today = {name: look(page).text(name) for name in released["defaults"]}
+    changed = {(path, name, text) for name, text in today.items() if text != released["defaults"][name]}
+    assert changed <= CORRECTED_DEFAULTS
     for key, choices in released["choices"].items():
         form, name = page.fields[key]
         assert set(choices.split()) <= set(map(to_text, form.model.display(name).choices))
@@ -61,6 +66,35 @@ def test_a_released_link_means_what_it_did(look, path):
 def test_released_names_are_still_exported(module):
     package = importlib.import_module(module)
     assert set(NAMES["exports"][module].split()) <= set(package.__all__) <= set(dir(package))
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("interface-*.json")), ids=lambda path: path.stem)
+def test_released_arguments_attributes_and_methods_are_still_there(path):
+    released, today = json.loads(path.read_text()), interface()
+    faults = [f"{name} is gone" for name in released if name not in today]
+    for name, then in released.items():
+        now = today.get(name, then)
+        if name.endswith(":fit"):  # settings may stand in the place of y, as they do in the scripts
+            now = [parameter for parameter in now if parameter != "y="]
+        if then is not None and (now is None or not accepts(now, then)):
+            faults.append(f"{name} took {then}, and takes {now}")
+    assert not faults, "\n".join(faults)
+
+
+@pytest.mark.parametrize(
+    ("now", "kept"),
+    [
+        ("data settings= y=", True),
+        ("data= settings= *level=", True),
+        ("data y= settings=", False),
+        ("X settings=", False),
+        ("data settings", False),
+        ("data *settings=", False),
+        ("data settings= *level", False),
+    ],
+)
+def test_a_change_of_arguments_is_told_from_an_addition(now, kept):
+    assert accepts(now.split(), ["data", "settings="]) == kept
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("scripts-*/*.txt")), ids=lambda path: path.stem)
