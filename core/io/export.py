@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -43,20 +44,31 @@ def to_csv(columns: Columns) -> str:
 
 
 def to_excel(columns: Columns) -> bytes:
+    return to_workbook({"Calibrant": columns})
+
+
+def to_workbook(sheets: Mapping[str, Columns]) -> bytes:
+    """A sheet for each title, which is cut to what Excel allows."""
     import xlsxwriter
 
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
-        sheet = workbook.add_worksheet("Calibrant")
-        for down, row in enumerate(_rows(columns)):
-            for across, cell in enumerate(row):
-                if isinstance(cell, int | float) and not isinstance(cell, bool) and math.isfinite(cell):
-                    sheet.write_number(down, across, cell)
-                elif cell is not None:
-                    sheet.write_string(down, across, str(cell))
-        sheet.set_row(0, cell_format=workbook.add_format({"bold": True}))
-        sheet.freeze_panes(1, 0)
-        sheet.autofit()
+        bold, taken = workbook.add_format({"bold": True}), set()
+        for number, (title, columns) in enumerate(sheets.items(), 1):
+            name = re.sub(r"[][:*?/\\\x00-\x1f]", " ", title)[:31].strip("' ")
+            while not name or name.lower() in taken:
+                name = f"{number} {name}"[:31].strip("' ")
+            taken.add(name.lower())
+            sheet = workbook.add_worksheet(name)
+            for down, row in enumerate(_rows(columns)):
+                for across, cell in enumerate(row):
+                    if isinstance(cell, int | float) and not isinstance(cell, bool) and math.isfinite(cell):
+                        sheet.write_number(down, across, cell)
+                    elif cell is not None:
+                        sheet.write_string(down, across, str(cell))
+            sheet.set_row(0, cell_format=bold)
+            sheet.freeze_panes(1, 0)
+            sheet.autofit()
     return content.getvalue()
 
 

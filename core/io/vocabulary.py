@@ -126,6 +126,10 @@ _BOOKKEEPING = re.compile(
     rf"|(?:{_COUNTED})(?:[ _.-]?(?:time|name|count))?|unnamed: ?\d+"
     r"|temp|temperature|humidity|path ?length|dilution(?: factor)?"
 )
+_SET = re.compile(
+    r"(?:[ck]|[ck]al(?:ib\w*)?|train\w*|tuning|learn\w*"
+    r"|(?P<test>v|val(?:id\w*)?|test(?:ing)?|pred\w*|hold[ -]?out|ext(?:ernal)?|val[ _]ext))\.?(?:[ _-]?set)?"
+)
 _RAW_CHANNEL = re.compile(
     r"(?:dark|ref|reference|sample|background|white|scope|raw|pixel)"
     r"(?: ?(?:signal|spectrum|counts|intensity|corrected.*))?|std?\.? ?dev\.?|sd"
@@ -236,6 +240,22 @@ def is_usual_title(text: str) -> bool:
 
 def means_raw_channel(title: str) -> bool:
     return bool(_RAW_CHANNEL.fullmatch(_folded(split_unit(title)[0])))
+
+
+def held_out_entries(entries: Sequence[str]) -> tuple[str, ...]:
+    """Of a column that splits samples into sets, the entries that mark the test set: Cal, Val -> ('Val',).
+
+    There are none if the column says anything else.
+    """
+    sets = {entry: _SET.fullmatch(_folded(entry)) for entry in dict.fromkeys(entries) if entry}
+    held = tuple(entry for entry, match in sets.items() if match and match["test"])
+    return held if all(sets.values()) and len(held) < len(sets) else ()
+
+
+def names_sets(entries: Sequence[str]) -> bool:
+    """Whether a column holds only such words as Cal and Val. The letters C and V count only together."""
+    kinds = {_folded(entry) for entry in set(entries) if entry}
+    return bool(kinds) and all(map(_SET.fullmatch, kinds)) and (len(kinds) > 1 or len(min(kinds)) > 1)
 
 
 def is_concentration_unit(unit: str) -> bool:
