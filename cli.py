@@ -110,8 +110,7 @@ def _read(options: argparse.Namespace) -> None:
 def _fit(options: argparse.Namespace) -> None:
     """Calibrate, save the model, and print a summary as JSON."""
     from calibrant.core.calibration import find_calibration
-    from calibrant.core.errors import InputError
-    from calibrant.core.io.describe import files_beside
+    from calibrant.core.io.beside import files_beside
     from calibrant.core.io.model_file import save_model
     from calibrant.core.record import json_ready
 
@@ -123,17 +122,13 @@ def _fit(options: argparse.Namespace) -> None:
     }
     settings, read_options = _parse(options.texts, calibration.settings, calibration.standards.options)
     files = _open(options.paths)
-    if options.output and any(options.output.resolve() == Path(path).resolve() for path in options.paths):
-        raise InputError(f"{options.output} is one of the data files. Save the model under another name.")
+    _refuse_to_overwrite(options.output, options.paths)
     if options.kind == "bilinear" and len(files) == 1:
         files = files_beside(options.paths[0], read_options if read_options.changed() else None)
     data = calibration.standards.read(files, read_options)
     model = calibration.fit(data, settings, **priors)
     if options.output:
-        try:
-            options.output.write_bytes(save_model(model).content)
-        except OSError as error:
-            raise InputError(f"Cannot write {options.output}: {error.strerror}.") from None
+        save_model(model, options.output)
     warnings = list(dict.fromkeys([*data.reading.warnings, *model.warnings]))
     _warn(warnings)
     summary = {"kind": model.kind, "data": model.data_summary, **model.summary(), "warnings": warnings}
@@ -143,11 +138,10 @@ def _fit(options: argparse.Namespace) -> None:
 def _predict(options: argparse.Namespace) -> None:
     """Print estimates, intervals and flags as CSV."""
     from calibrant.core.calibration import find_calibration
-    from calibrant.core.data import File
-    from calibrant.core.io.export import prediction_columns, to_csv
+    from calibrant.core.io.export import to_csv
     from calibrant.core.io.model_file import load_model
 
-    model = load_model(File.open(options.model))
+    model = load_model(options.model)
     calibration = find_calibration(model.kind)
     settings, read_options = _parse(options.texts, calibration.predict_settings, calibration.unknowns.options)
     data = calibration.unknowns.read(_open(options.paths), read_options)
@@ -159,7 +153,7 @@ def _predict(options: argparse.Namespace) -> None:
             *predictions.warnings,
         ]
     )
-    sys.stdout.write(to_csv(prediction_columns(predictions)))
+    sys.stdout.write(to_csv(predictions.to_columns()))
 
 
 def _study(options: argparse.Namespace) -> None:
@@ -252,12 +246,19 @@ def _parse(texts: dict[str, str], *models: type[Settings]) -> list[Any]:
 
 
 def _open(paths: Sequence[str]) -> list[Any]:
-    from calibrant.core.data import File
     from calibrant.core.errors import InputError
+    from calibrant.core.io.inputs import as_files
 
     if not paths:
         raise InputError("Name a data file.")
-    return [File.open(path) for path in paths]
+    return as_files(paths)
+
+
+def _refuse_to_overwrite(output: Path | None, inputs: Iterable[str]) -> None:
+    from calibrant.core.errors import InputError
+
+    if output and any(output.resolve() == Path(path).resolve() for path in inputs):
+        raise InputError(f"{output} is one of the data files. Save the result under another name.")
 
 
 def _warn(warnings: Iterable[str]) -> None:

@@ -130,7 +130,7 @@ def as_spectra(
         X = X.to_frame().T.infer_objects()
     own_axis, others, warnings = None, {}, []
     if hasattr(X, "columns") and hasattr(X, "iloc"):
-        _check_same_order(X, y)
+        check_same_order(X, y)
         X, own_axis, own_unit, others = _split_frame(X)
         x_unit = x_unit or own_unit
         if names is None and X.index.tolist() != list(range(len(X))):
@@ -174,6 +174,14 @@ def as_spectra(
     )
 
 
+def axis_in_titles(frame: Any) -> tuple[Floats | None, str]:
+    """The axis and its unit, if `frame` is a DataFrame whose every title is a position on one."""
+    if not (hasattr(frame, "columns") and hasattr(frame, "iloc")):
+        return None, ""
+    _, axis, unit, others = _split_frame(frame)
+    return (None, "") if others else (axis, unit)
+
+
 def _holds_numbers(column: Any) -> bool:
     return column.dtype.kind in "fiu"
 
@@ -198,8 +206,10 @@ def _split_frame(frame: Any) -> tuple[Any, Floats | None, str, dict[str, Any]]:
     return frame.iloc[:, spectral], axis, unit, others
 
 
-def _check_same_order(frame: Any, y: Any) -> None:
-    if hasattr(y, "iloc") and not frame.index.equals(y.index) and Counter(frame.index) == Counter(y.index):
+def check_same_order(X: Any, y: Any) -> None:
+    """Rows are paired by position, so two frames whose indexes say otherwise are refused."""
+    labelled = hasattr(X, "iloc") and hasattr(y, "iloc")
+    if labelled and not X.index.equals(y.index) and Counter(X.index) == Counter(y.index):
         raise InputError("X and y list the same samples in different orders. Pass y.loc[X.index].")
 
 

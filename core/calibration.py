@@ -6,7 +6,7 @@ import importlib
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from calibrant.core.data import File
 from calibrant.core.display import html_card
@@ -19,6 +19,8 @@ from calibrant.core.wording import count, listing, with_unit
 
 if TYPE_CHECKING:
     import pandas as pd
+
+S = TypeVar("S", bound=Settings)
 
 
 class Model(Record):
@@ -110,6 +112,18 @@ class Calibration:
     standards: Reader
     unknowns: Reader
     priors: Mapping[str, Reader] = field(default_factory=dict)  # keyword of `fit` -> reader of its file
+
+
+def fit_arguments(kind: type[S], y: Any, settings: Any, prior: Any = None) -> tuple[Any, S, Any]:
+    """The y, settings and prior of `fit(X, y, settings, prior)` or of `fit(data, settings, prior)`."""
+    if y is None or isinstance(y, Settings):
+        if prior is None and isinstance(settings, Record) and not isinstance(settings, Settings):
+            settings, prior = None, settings
+        if settings is None:
+            y, settings = None, y
+    if not isinstance(settings, kind | None):
+        raise InputError(f"The settings must be {kind.__name__}, not {type(settings).__name__}.")
+    return y, kind() if settings is None else settings, prior
 
 
 # Named, not imported, so that a command loads only the method that it uses.

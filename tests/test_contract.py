@@ -43,7 +43,9 @@ def fitted(kind, method):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_choices_of_method_are_the_table_and_no_other_is_taken(kind):
     settings = find_calibration(kind).settings
-    assert settings.display("method").choices == TABLES[kind].labels
+    choices = settings.display("method").choices
+    assert list(choices) == list(TABLES[kind])
+    assert all(choices[name].startswith(label) for name, label in TABLES[kind].labels.items())
     assert len(set(TABLES[kind].labels.values())) == len(TABLES[kind])
     assert {name for method in TABLES[kind].values() for name in method.settings} <= {
         *settings.model_fields,

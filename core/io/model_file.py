@@ -3,8 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
-from typing import IO, Any
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -12,6 +11,7 @@ from calibrant import __version__
 from calibrant.core.calibration import KINDS, Model, find_calibration
 from calibrant.core.data import File
 from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.io.inputs import Readable, as_files
 
 FORMAT = "calibrant-model"
 FORMAT_VERSION = 2
@@ -47,7 +47,7 @@ def save_model(model: Model, path: str | os.PathLike[str] | None = None) -> File
     return file if path is None else file.save(path)
 
 
-def load_model(file: File | str | os.PathLike[str] | IO[Any]) -> Model:
+def load_model(file: Readable) -> Model:
     """Open a saved model.
 
     Parameters
@@ -65,7 +65,10 @@ def load_model(file: File | str | os.PathLike[str] | IO[Any]) -> Model:
     InputError
         If the file is no model, is damaged, or comes from a newer release.
     """
-    file = _as_file(file)
+    files = as_files(file)
+    if len(files) != 1:
+        raise InputError(f"Give one model file, not {len(files)}.")
+    file = files[0]
     document = _parse(file)
     version, kind, fields = document.get("format_version"), document.get("kind"), document.get("model")
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -86,24 +89,9 @@ def load_model(file: File | str | os.PathLike[str] | IO[Any]) -> Model:
         raise InputError(f"{file.name} does not hold a {kind} model that this Calibrant can use.") from None
 
 
-def read_model(files: Sequence[File], options: object = None) -> Model:
+def read_model(files: Readable, options: object = None) -> Model:
     """`load_model` in the shape of a reader."""
-    if len(files) != 1:
-        raise InputError(f"Give one model file, not {len(files)}.")
-    return load_model(files[0])
-
-
-def _as_file(source: Any) -> File:
-    if isinstance(source, File):
-        return source
-    if isinstance(source, str | os.PathLike):
-        return File.open(source)
-    if not hasattr(source, "read"):
-        raise InputError(f"Give the path of a model file, or the open file, not a {type(source).__name__}.")
-    content = source.read()
-    return File(
-        str(getattr(source, "name", "The file")), content.encode() if isinstance(content, str) else content
-    )
+    return load_model(files)
 
 
 def _parse(file: File) -> dict[str, Any]:
