@@ -31,11 +31,11 @@ def create_app(config: Config | None = None) -> Dash:
     from calibrant.components.workbench.screen import frame
     from calibrant.pages import all_pages, home
     from calibrant.services.config import Config
+    from calibrant.services.faults import start_logging
     from calibrant.services.hub import Services
-    from calibrant.services.pool import prepare_to_compute
+    from calibrant.services.jobs.pool import prepare_to_compute
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("calibrant").setLevel(logging.INFO)
+    start_logging()
     config = config or Config.from_environment()
     services, pages, prefix = Services(config), all_pages(), config.url_prefix
     prepare_to_compute()

@@ -5,8 +5,8 @@
 
 import { applyUpdates, forgetComponents } from "./patches.mjs";
 
-const POLL_MS = 300;
-const RETRY_MS = 2000;
+const POLL_MS = { first: 120, longest: 1000 }; // quick work shows at once, and long work costs few requests
+const RETRY_MS = [1000, 2000, 4000, 8000, 16000, 30000]; // then it gives up, until the user acts
 const LONGEST_SEARCH = 3500; // servers refuse longer request lines; a fragment never reaches them
 const MILESTONES = new Set(["reset", "use"]); // Back undoes these
 
@@ -21,12 +21,14 @@ export const dialogIsOpen = () => Boolean(page?.query["~dialog"]);
 export function open(slug) {
   close();
   forgetComponents();
-  page = { slug, query: {}, shown: {}, queue: [], busy: false, timer: null, waiters: [] };
+  page = { slug, query: {}, shown: {}, queue: [], busy: false, timer: null, waiters: [], polls: 0, failures: 0 };
+  page.touched = new Set();
   const inLink = location.search.slice(1) || location.hash.slice(1);
   load(inLink || sessionStorage.getItem(`calibrant:${slug}`) || "");
 }
 
 export function close() {
+  if (page?.failed) toast("");
   clearTimeout(page?.timer);
   page = null;
   document.body.removeAttribute("data-state");
@@ -43,6 +45,7 @@ const onlyChanges = (step) => Boolean(step) && Object.keys(step).join() === "cha
 // A step has any of: changes, action, sheet, query (replaces all), milestone.
 export function ask(step) {
   if (!page) return;
+  if (!onlyChanges(step) || Object.keys(step.changes).length) page.polls = 0;
   const last = page.queue.at(-1);
   if (onlyChanges(last) && onlyChanges(step)) Object.assign(last.changes, step.changes);
   else page.queue.push(step);
@@ -51,7 +54,7 @@ export function ask(step) {
 
 // The server must send this property again, since the user has changed it.
 export function touched(key) {
-  if (page) (page.touched ??= new Set()).add(key);
+  page?.touched.add(key);
 }
 
 export const settled = () => new Promise((done) => (page.busy ? page.waiters.push(done) : done()));
@@ -68,7 +71,7 @@ async function work(mine) {
       const reply = await exchange(mine, step);
       if (mine !== page) return;
       if (mine.failed) toast("");
-      Object.assign(mine, { query: reply.query, shown: reply.shown, failed: false });
+      Object.assign(mine, { query: reply.query, shown: reply.shown, failed: false, failures: 0 });
       remember(step.milestone || MILESTONES.has(step.action));
       await applyUpdates(reply.updates, mine.touched);
       if (reply.paused && mine === page) ask({ changes: {} }); // merges with a move that is waiting
@@ -80,7 +83,7 @@ async function work(mine) {
       toast(error.message, "error");
       if (error.passing) {
         mine.queue.unshift(step);
-        mine.timer = setTimeout(() => work(mine), RETRY_MS);
+        retryLater(mine, error.message);
         break;
       }
     }
@@ -88,12 +91,22 @@ async function work(mine) {
   if (mine !== page) return;
   mine.busy = false;
   document.body.dataset.state = state;
-  if (state === "running") mine.timer = setTimeout(() => ask({ changes: {} }), POLL_MS);
+  if (state === "running") {
+    const pause = Math.min(POLL_MS.first * 1.15 ** mine.polls++, POLL_MS.longest);
+    mine.timer = setTimeout(() => ask({ changes: {} }), pause);
+  }
   for (const done of mine.waiters.splice(0)) done();
 }
 
+function retryLater(mine, reason) {
+  const pause = RETRY_MS[mine.failures++];
+  if (pause) mine.timer = setTimeout(() => work(mine), pause);
+  const next = pause ? "Trying again shortly." : "Move a control or reload the page to try again.";
+  toast(`${reason} ${next}`, "error", true);
+}
+
 async function exchange(mine, step) {
-  for (const key of mine.touched ?? []) {
+  for (const key of mine.touched) {
     for (const prints of Object.values(mine.shown)) delete prints[key];
   }
   mine.touched = new Set();
@@ -125,10 +138,10 @@ function remember(asMilestone) {
 
 let toastTimer;
 
-export function toast(text, level = "info") {
+export function toast(text, level = "info", stays = level === "working") {
   window.dash_clientside.set_props("toast", { children: text, className: level });
   clearTimeout(toastTimer);
-  if (text && level !== "working") toastTimer = setTimeout(() => toast(""), level === "error" ? 15000 : 3000);
+  if (text && !stays) toastTimer = setTimeout(() => toast(""), level === "error" ? 15000 : 3000);
 }
 
 // Back within a page. Dash's router sees no change when it never saw the query that is being left.

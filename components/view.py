@@ -19,20 +19,17 @@ from calibrant.core.settings import Settings, to_text
 from calibrant.core.study import Study, StudyResult, run_study
 from calibrant.services.faults import UNEXPECTED, log_fault
 from calibrant.services.hub import Services
-from calibrant.services.ledger import Progress
+from calibrant.services.jobs import Call, CallJob, PendingError, Progress, StudyJob, Wish, patiently
+from calibrant.services.jobs.orders import study_key
 from calibrant.services.uploads import is_token
 
 EDITED = "edited table.tsv"  # the upload that a sheet becomes
 
+_PATIENCE_SECONDS = 60  # of a download, for a slow call
+_FEW_CHUNKS = 8
+
 S = TypeVar("S", bound=Settings)
 T = TypeVar("T")
-
-
-class StudyPendingError(Exception):
-    """The tab needs a study that has no result yet."""
-
-    def __init__(self, progress: Progress) -> None:
-        self.progress = progress
 
 
 class SlotError(InputError):
@@ -56,11 +53,17 @@ class Outcome:
     blocks: list[Block] = field(default_factory=list)
     error: InputError | None = None
     pending: Progress | None = None
+    preliminary: Progress | None = None  # of the study whose first chunks the blocks show
     paused: bool = False
 
 
 class View:
-    """`action` bears on any study on the tab: "open", "use", "run", "cancel", or "wait" until it is done."""
+    """A page's query, read on behalf of one visitor.
+
+    `action` is what they just did on screen, and bears on the tab's slow work: "open", "use", "move" (a
+    control), "run", "cancel" or "watch". With none, as for a download, a slow call is awaited for a while.
+    With "wait", everything is.
+    """
 
     def __init__(
         self, page: Page, query: Mapping[str, str], services: Services, visitor: str = "", action: str = ""
@@ -68,6 +71,9 @@ class View:
         self.page, self.query, self.services = page, dict(query), services
         self.visitor, self.action = visitor, action
         self.script = Script()
+        self.pending: list[Progress] = []  # of each job that was needed and has no result yet
+        self._preliminary: Progress | None = None
+        self._unfinished: dict[str, PendingError] = {}
 
     # What a tab uses
 
@@ -94,6 +100,8 @@ class View:
             raise NothingYetError(f"Add a file under “{found.label}”, on the left. {found.help}")
         try:
             return self.read(found, self.text(slot), self.settings(found.reader.options, f"{slot}."))
+        except PendingError:
+            raise
         except InputError as error:
             raise SlotError(found, error) from None
 
@@ -102,28 +110,28 @@ class View:
 
         The result is remembered between requests, and the call becomes the line `name = ...` of the page's
         script. So the arguments are settings, literals, and what `data`, `compute` or `study` gave.
+        A call that proves slow goes to a worker, and the tab stops here until it has answered.
         """
         code, origin = self.script.call(function, args, kwargs)
-        value = self.services.memo.get(origin, lambda: function(*args, **kwargs))
+        value = self._result(name, origin, lambda: Call(function, args, kwargs))
         return self._note(name, code, origin, value)
 
     def study(self, kind: type[Study[Any]], settings: Settings, data: Any = None) -> StudyResult:
-        """The study's result. Until there is one, the tab stops here and shows Run, or the progress."""
+        """The study's result, or on screen what its first chunks give.
+
+        Until there is either, the tab stops here and shows Run, or the progress.
+        """
         study, runner = kind(settings, data), self.services.runner
         code, origin = self.script.call(kind, [settings] if data is None else [settings, data], {})
-        result = runner.run(study, self.visitor) if self.action == "wait" else runner.result(study)
+        job = StudyJob(study, self.services.memo.get(("key", origin), lambda: study_key(study)))
+        result = runner.run(study, self.visitor) if self.action == "wait" else runner.result(job)
         if result is None:
-            # A study that only serves a calibration starts unasked, as does a paper's own design.
-            expected = not self.tab.studies or (not settings.changed() and data is None)
-            arriving = self.action in ("open", "use")
-            joining = arriving and runner.progress(study, self.visitor).state == "running"
-            if self.action == "run" or joining or (arriving and expected):
-                runner.start(study, self.visitor)
-            elif self.action == "cancel":
-                runner.cancel(study, self.visitor)
-            progress = runner.progress(study, self.visitor)
-            if progress.state != "idle" or (result := runner.result(study)) is None:  # it may just have ended
-                raise StudyPendingError(progress)
+            progress = self._follow(job)
+            if progress.state == "running" and self.action and (preview := runner.preview(job)):
+                result, chunks = preview
+                origin, self._preliminary = f"{origin}[:{chunks}]", progress
+            elif progress.state != "idle" or (result := runner.result(job)) is None:  # it may just have ended
+                raise self._waiting(progress)
         return self._note("study", f"{self.script.name_of(run_study)}({code})", origin, result)
 
     def fitted(self) -> Any:
@@ -144,6 +152,17 @@ class View:
             problem = InputError(f"This is a {model.kind} model. Open it on the page that made it.")
             raise SlotError(self.page.slots[MODEL], problem)
         return model
+
+    def tab_model(self) -> Any:
+        """The model that the open tab is about, for saving. A tab that updates one names it "updated"."""
+        if self.tab.name != "update":
+            return self.model() if self.tab.name == "predict" else self.fitted()
+        outcome = self.show()
+        if outcome.pending:
+            raise PendingError(outcome.pending)
+        if step := next((step for step in self.script.steps if step.name == "updated"), None):
+            return step.value
+        raise outcome.error or InputError("There is no updated model yet.")
 
     def predictions(self) -> Predictions:
         """Of the unknowns, by `model`."""
@@ -171,21 +190,28 @@ class View:
 
     def show(self, tab: Tab | None = None, enough: Callable[[list[Block]], bool] | None = None) -> Outcome:
         """It ends at a `Pause` if the blocks so far are `enough`."""
-        outcome = Outcome()
+        outcome, earlier = Outcome(), len(self.pending)
         try:
             for block in (tab or self.tab).show(self):
+                if len(self.pending) > earlier:  # the tab took that for an error, and went on
+                    break
                 if not isinstance(block, Pause):
                     outcome.blocks.append(block)
                 elif enough and enough(outcome.blocks):
                     outcome.paused = True
                     break
-        except StudyPendingError as pending:
-            outcome.pending = pending.progress
         except InputError as error:
             outcome.error = error
         except Exception as error:
             log_fault(error)
             outcome.error = InputError(UNEXPECTED)
+        if len(self.pending) > earlier:
+            outcome.pending, outcome.error = self.pending[earlier], None
+        elif self._preliminary:
+            self.pending.append(self._preliminary)
+            if outcome.error:  # the whole study may well do
+                return Outcome(pending=self._preliminary)
+            outcome.preliminary = self._preliminary
         return outcome
 
     def inputs(self, tab: Tab | None = None) -> list[Slot | Form]:
@@ -233,7 +259,7 @@ class View:
         written, identity = self.script.argument(options)
         code = f"{self.script.name_of(read)}({files}{f', {written}' if options.changed() else ''})"
         origin = f"{read.__module__}.{read.__qualname__}({origin}, {identity})"
-        value = self.services.memo.get(origin, lambda: read(self.files(slot, source), options))
+        value = self._result(slot.name, origin, lambda: Call(read, (self.files(slot, source), options)))
         return self._note(slot.name.replace("-", "_"), code, origin, value)
 
     @cached_property
@@ -261,6 +287,46 @@ class View:
                 return {name: to_text(value) for name, value in self.model().settings}
         return {}
 
+    def _result(self, name: str, origin: str, make: Callable[[], Call]) -> Any:
+        """From this process's memory, from this thread, or from a worker."""
+        memo, runner = self.services.memo, self.services.runner
+        if self.action == "wait":
+            return memo.get(origin, lambda: make()())
+
+        def attempt(wish: Wish) -> Any:
+            topic = self._topic(name)
+            return memo.get(origin, lambda: runner.call(CallJob(origin, make), self.visitor, wish, topic))
+
+        if origin not in self._unfinished:
+            wishes: dict[str, Wish] = {"watch": "watch", "cancel": "cancel"}
+            try:
+                if not self.action:
+                    return patiently(attempt, _PATIENCE_SECONDS)
+                return attempt(wishes.get(self.action, "start"))
+            except PendingError as error:
+                self._unfinished[origin] = error
+        raise self._waiting(self._unfinished[origin].progress)
+
+    def _follow(self, job: StudyJob) -> Progress:
+        """Starts or cancels a study if the visitor's action calls for that."""
+        runner, study = self.services.runner, job.study
+        arriving = self.action in ("open", "use")
+        if (arriving or self.action == "move") and self.tab.studies and _is_small(study):
+            return runner.follow(job, self.visitor, "start", self._topic("study"))
+        # A study that only serves a calibration starts unasked, and one under way is joined.
+        if arriving and (not self.tab.studies or runner.progress(job, self.visitor).state == "running"):
+            return runner.follow(job, self.visitor, "start")
+        wishes: dict[str, Wish] = {"run": "start", "cancel": "cancel"}
+        return runner.follow(job, self.visitor, wishes.get(self.action, "watch"))
+
+    def _topic(self, name: str) -> str:
+        """Work that started unasked ends when the controls move on. What Run started goes on."""
+        return "" if self.action in ("run", "") else f"{self.page.slug}/{name}"
+
+    def _waiting(self, progress: Progress) -> PendingError:
+        self.pending.append(progress)
+        return PendingError(progress)
+
     def _example_in(self, slot: Slot, source: str) -> Example:
         if example := self.offered(slot).get(source):
             return example
@@ -273,3 +339,11 @@ class View:
         """The same origin gives the same object throughout a view, so the script knows it again."""
         self.script.record(name, code, origin, value)
         return next(step.value for step in self.script.steps if step.origin == origin)
+
+
+def _is_small(study: Study[Any]) -> bool:
+    """No larger than the paper's own design, which takes a second or two."""
+    usual = _FEW_CHUNKS
+    with contextlib.suppress(InputError):  # the usual design may not suit the user's data
+        usual = max(usual, type(study)(None, study.data).count_chunks())
+    return study.count_chunks() <= usual

@@ -14,7 +14,7 @@ from calibrant.core.io.limits import MAX_UPLOAD_BYTES
 from calibrant.core.settings import Names, Settings, setting
 
 PREFIX = "CALIBRANT_"
-MEGABYTE = 2**20
+MEGABYTE = 1_000_000
 _LARGEST_UPLOAD = round(MAX_UPLOAD_BYTES / MEGABYTE)
 
 
@@ -44,6 +44,7 @@ class Config(Settings):
         min(os.cpu_count() or 1, 4), "Study workers", "Processes that run study chunks.", ge=1, le=256
     )
     cache_mb: float = setting(500, "Cache size", "The disk cache is pruned to this.", gt=0)
+    work_mb: float = setting(2000, "Working space", "The disk space for jobs under way.", gt=0)
     upload_mb: float = setting(
         _LARGEST_UPLOAD, "Upload size", "The largest upload.", gt=0, le=_LARGEST_UPLOAD
     )

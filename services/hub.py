@@ -2,8 +2,8 @@
 
 from calibrant.core.errors import InputError
 from calibrant.services.config import PREFIX, Config
+from calibrant.services.jobs import Runner
 from calibrant.services.memo import Memo
-from calibrant.services.runner import Runner
 from calibrant.services.shelves import Shelves
 from calibrant.services.uploads import UploadStore
 

@@ -3,8 +3,9 @@
 import operator
 import threading
 from collections.abc import Callable, Hashable
-from types import ModuleType, NoneType
+from types import FunctionType, MethodType, ModuleType, NoneType
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from cachetools import LRUCache
@@ -12,26 +13,35 @@ from cachetools import LRUCache
 T = TypeVar("T")
 _BYTES = 300_000_000
 _LEAST_ENTRY = _BYTES // 1000  # bounds the number of small entries too
-_SLIGHT = (float, int, NoneType, type, ModuleType)
+_SLIGHT = (float, int, NoneType, type, ModuleType, FunctionType)
 
 
 class Memo:
+    """The least recently used entries go first."""
+
     def __init__(self) -> None:
         self._entries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(_BYTES, operator.itemgetter(1))
         self._lock = threading.Lock()
+        self._computing: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Threads that ask for one key together compute it once."""
         with self._lock:
             if key in self._entries:
                 return self._entries[key][0]
-        value = compute()
-        if (size := _LEAST_ENTRY + _size(value)) <= _BYTES:
+            turn = self._computing.setdefault(key, threading.RLock())
+        with turn:
             with self._lock:
-                self._entries[key] = value, size
-        return value
+                if key in self._entries:
+                    return self._entries[key][0]
+            value = compute()
+            if (size := _LEAST_ENTRY + bytes_in(value)) <= _BYTES:
+                with self._lock:
+                    self._entries[key] = value, size
+            return value
 
 
-def _size(value: Any) -> int:
+def bytes_in(value: Any) -> int:
     """The bytes in its arrays and text, each counted once."""
     total, seen, waiting = 0, set(), [value]
     while waiting:
@@ -45,6 +55,8 @@ def _size(value: Any) -> int:
             total += len(item) + 50
         elif isinstance(item, list | tuple):
             waiting += item
+        elif isinstance(item, MethodType):
+            waiting.append(item.__self__)
         else:
             waiting += (item if isinstance(item, dict) else getattr(item, "__dict__", {})).values()
     return total

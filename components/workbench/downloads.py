@@ -5,24 +5,20 @@ import zipfile
 from pathlib import PureWindowsPath
 
 from calibrant.components.blocks import Actions, Download, Table
-from calibrant.components.view import StudyPendingError, View
+from calibrant.components.view import View
 from calibrant.components.workbench.report import report
 from calibrant.core.data import File
 from calibrant.core.errors import InputError
 from calibrant.core.io.export import to_csv, to_excel
 from calibrant.core.io.model_file import save_model
-
-_NOT_RUN = "There is no result for these settings yet. Press Run first."
+from calibrant.services.jobs import PendingError
 
 
 def download(view: View, kind: str, name: str) -> File:
     if kind == "report":
         return report(view)
     if kind == "model" and view.page.calibration:
-        try:
-            return save_model(view.model() if view.tab.name == "predict" else view.fitted())
-        except StudyPendingError:
-            raise InputError(_NOT_RUN) from None
+        return save_model(view.tab_model())
     if kind == "template" and name in view.page.slots and view.offered(view.page.slots[name]):
         return _bundle(next(iter(view.offered(view.page.slots[name]).values())).build(), "template.zip")
     if kind == "upload" and name in view.page.slots:
@@ -38,7 +34,9 @@ def download(view: View, kind: str, name: str) -> File:
         for item in block.items if isinstance(block, Actions) and kind == "file" else ():
             if isinstance(item, Download) and item.id == name:
                 return item.build()
-    raise outcome.error or InputError(_NOT_RUN if outcome.pending else "This view has no such download.")
+    if outcome.pending:
+        raise PendingError(outcome.pending)
+    raise outcome.error or InputError("This view has no such download.")
 
 
 def _bundle(files: list[File], zip_name: str) -> File:

@@ -82,9 +82,9 @@ def frame(page: Page) -> Any:
 def answer(page: Page, services: Services, visitor: str, request: Request) -> dict[str, Any]:
     query = request.query
     if request.sheet and request.sheet[0] in page.slots:
-        query = after_edit(View(page, query, services, visitor), *request.sheet)
-    query = after(View(page, query, services, visitor), request.changes, request.action)
-    view = View(page, query, services, visitor, request.action)
+        query = after_edit(View(page, query, services, visitor, "watch"), *request.sheet)
+    query = after(View(page, query, services, visitor, "move"), request.changes, request.action)
+    view = View(page, query, services, visitor, request.action or ("move" if request.changes else "watch"))
     method = method_text(page) if query.get("tab") == METHOD_TAB else ""
     patches, tab = Patches(request.shown), METHOD_TAB if method else view.tab.name
     same_tab = request.shown.get("body", {}).get("tab") == tab
@@ -103,7 +103,7 @@ def answer(page: Page, services: Services, visitor: str, request: Request) -> di
 
     problems = outcome.error.problems if isinstance(outcome.error, SettingsError) else {}
     controls = [] if method else panel(view, problems, request.unfolded)
-    title, content = dialog(view, script, request.unfolded)
+    title, content = _dialog(view, script, request.unfolded)
     patches.draw(
         "controls",
         html.Nav(_tabs(page, tab), id="tabs"),
@@ -114,9 +114,19 @@ def answer(page: Page, services: Services, visitor: str, request: Request) -> di
         "query": query,
         "updates": patches.updates,
         "shown": patches.shown,
-        "running": outcome.pending is not None and outcome.pending.state == "running",
+        "running": any(progress.state == "running" for progress in view.pending),
         "paused": outcome.paused,
     }
+
+
+def _dialog(view: View, script: str, unfolded: list[str]) -> tuple[str, list[Any]]:
+    """One that waits for slow work, such as the reading of a large file, shows the progress instead."""
+    earlier = len(view.pending)
+    title, content = dialog(view, script, unfolded)
+    if title and len(view.pending) > earlier:
+        close = html.Div([button("Close", action="close")], className="dialog-foot")
+        content = [*status.progress_bar(view.pending[earlier], name="dialog-run"), close]
+    return title, content
 
 
 def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool) -> None:

@@ -16,7 +16,7 @@ from calibrant.components.workbench.widgets import button, icon, notice
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.wording import listing, percent
 from calibrant.services.faults import ServiceError
-from calibrant.services.ledger import Progress
+from calibrant.services.jobs import Progress
 
 
 def demonstration(view: View) -> list[Any]:
@@ -32,7 +32,7 @@ def headline(view: View, outcome: Outcome, stale: bool) -> list[Any]:
     """`stale` says that earlier results are still on screen below it."""
     kept = "The results below are from earlier settings or data." if stale else ""
     if outcome.pending:
-        return _progress(outcome.pending, kept)
+        return progress_bar(outcome.pending, kept)
     if isinstance(outcome.error, NothingYetError):
         return [notice(str(outcome.error), "info")]
     if outcome.error:
@@ -40,7 +40,9 @@ def headline(view: View, outcome: Outcome, stale: bool) -> list[Any]:
             notice(f"{explain(view, outcome.error)} {kept}".strip(), "error", *_remedy(view, outcome.error))
         ]
     found = next((block for block in outcome.blocks if isinstance(block, Headline)), Headline(""))
+    so_far = "These are the first results: they firm up as the rest arrive."
     return [
+        *(progress_bar(outcome.preliminary, so_far) if outcome.preliminary else ()),
         html.P(found.text, id="headline-text", className="headline"),
         html.P(found.detail, id="headline-detail", className="detail"),
     ]
@@ -99,24 +101,32 @@ def _remedy(view: View, error: InputError) -> list[Any]:
     return [button("Try again", action="run")] if isinstance(error, ServiceError) else []
 
 
-def _progress(progress: Progress, kept: str) -> list[Any]:
+def progress_bar(progress: Progress, remark: str = "", name: str = "run") -> list[Any]:
+    """A job's state, with Run or Cancel. `name` starts the ids."""
     if progress.state == "failed":
-        return [notice(f"{progress.failure} {kept}".strip(), "error", button("Run again", action="run"))]
+        return [notice(f"{progress.failure} {remark}".strip(), "error", button("Run again", action="run"))]
     share = progress.done / max(progress.total, 1)
-    text = "These settings have not been run yet."
-    if progress.state == "running":
+    uncounted = progress.state == "running" and not progress.total
+    text, who = "These settings have not been run yet.", "Running"
+    if not progress.awaited:
+        who = "Someone else is running this"
+    if uncounted:
+        text = f"{who}: a long calculation, {_duration(progress.seconds)} so far."
+    elif progress.state == "running":
         left = "" if progress.seconds_left is None else f", about {_duration(progress.seconds_left)} left"
-        who = "Running" if progress.awaited else "Someone else is running this"
         text = f"{who}: {percent(round(share, 2))}{left}."
     act = (
         button("Cancel", action="cancel")
         if progress.awaited
         else button("Run", "primary", "run", action="run")
     )
-    bar = dmc.Progress(id="run-bar", value=round(100 * share), size="md", **{"aria-label": "Progress"})
+    value = 100 if uncounted else round(100 * share)
+    bar = dmc.Progress(
+        id=f"{name}-bar", value=value, animated=uncounted, size="md", **{"aria-label": "Progress"}
+    )
     parts = [
-        html.Div(act, id="run-button"),
-        html.Div([html.P(f"{text} {kept}".strip(), id="run-text"), bar], className="run-state"),
+        html.Div(act, id=f"{name}-button"),
+        html.Div([html.P(f"{text} {remark}".strip(), id=f"{name}-text"), bar], className="run-state"),
     ]
     return [html.Div(parts, className="run")]
 

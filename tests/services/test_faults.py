@@ -49,7 +49,7 @@ def pool_workers(server):
     return [
         child
         for child in children
-        if child.status() != "zombie" and "spawn_main" in " ".join(child.cmdline())
+        if child.status() != "zombie" and "jobs.worker" in " ".join(child.cmdline())
     ]
 
 

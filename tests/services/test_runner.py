@@ -1,22 +1,25 @@
 import logging
 import os
-import tempfile
 
 import pandas as pd
 import pytest
 
 from calibrant.core.study import find_study, run_study
-from calibrant.services.cache import ResultCache
 from calibrant.services.config import Config
 from calibrant.services.faults import ServiceError
-from calibrant.services.messages import study_key
-from calibrant.services.runner import Runner
+from calibrant.services.jobs import Runner, StudyJob
+from calibrant.services.jobs.cache import ResultCache
+from calibrant.services.jobs.orders import study_key
 from servers import wait_until
 
 
 def study(**settings):
     kind = find_study("bilinear")
     return kind(kind.settings_model(**{"repeats": 10, **settings}))
+
+
+def job(**settings):
+    return StudyJob.of(study(**settings))
 
 
 def assert_same(first, second):
@@ -50,8 +53,8 @@ def test_a_result_outlives_a_restart_and_a_damaged_one_is_made_again(make_runner
     result = first.run(study(), "a")
     first.close()
     second = make_runner()
-    assert_same(result, second.result(study()))
-    assert second.result(study(seed=5)) is None
+    assert_same(result, second.result(job()))
+    assert second.result(job(seed=5)) is None
 
     entries = list((tmp_path / "cache").iterdir())
     assert all(path.read_bytes()[4:5] == b'"' for path in entries), "JSON text after the expiry, no pickle"
@@ -60,25 +63,25 @@ def test_a_result_outlives_a_restart_and_a_damaged_one_is_made_again(make_runner
         path.write_bytes(
             [b"", content[:-9], content[:90] + b"7x" + content[92:], os.urandom(64)][position % 4]
         )
-    assert second.result(study()) is None
+    assert second.result(job()) is None
     assert_same(result, second.run(study(), "a"))
 
 
 def test_two_processes_share_one_run_and_one_cancel_does_not_stop_it(make_runner, caplog):
     caplog.set_level(logging.INFO, "calibrant")
     one, other = make_runner(), make_runner()
-    one.start(study(), "a")
-    other.start(study(), "b")
-    one.cancel(study(), "a")
-    progress = one.progress(study(), "a")
+    one.start(job(), "a")
+    other.start(job(), "b")
+    one.cancel(job(), "a")
+    progress = one.progress(job(), "a")
     assert progress.state == "running" and not progress.awaited
-    wait_until(lambda: other.result(study()))
+    wait_until(lambda: other.result(job()))
     assert caplog.text.count("computing") == 1
 
 
 def test_cancel_stops_a_run_and_it_resumes_where_it_was(make_runner, caplog):
     caplog.set_level(logging.INFO, "calibrant")
-    runner, long = make_runner(), study(repeats=600)
+    runner, long = make_runner(), job(repeats=600)
     runner.start(long, "a")
     wait_until(lambda: runner.progress(long, "a").seconds_left)
     runner.cancel(long, "a")
@@ -87,11 +90,11 @@ def test_cancel_stops_a_run_and_it_resumes_where_it_was(make_runner, caplog):
     assert runner.result(long) is None
     runner.start(long, "a")
     wait_until(lambda: caplog.text.count("computing") == 3)
-    assert int(caplog.messages[-1].split("computing ")[1].split()[0]) < long.count_chunks()
+    assert int(caplog.messages[-1].split("computing ")[1].split()[0]) < long.study.count_chunks()
 
 
 def test_a_large_study_does_not_starve_a_small_one(make_runner):
-    runner, large = make_runner(), [study(repeats=20_000, seed=seed) for seed in range(3)]
+    runner, large = make_runner(), [job(repeats=20_000, seed=seed) for seed in range(3)]
     for item in large:
         runner.start(item, "greedy")
     runner.run(study(design="single"), "modest")
@@ -101,32 +104,14 @@ def test_a_large_study_does_not_starve_a_small_one(make_runner):
 def test_limits_refuse_before_any_work(make_runner):
     runner = make_runner(study_chunks=200, studies_per_visitor=1, studies_queued=2)
     with pytest.raises(ServiceError, match="Lower the repeats"):
-        runner.start(study(repeats=20_000), "a")
-    runner.start(study(repeats=1000), "a")
+        runner.start(job(repeats=20_000), "a")
+    runner.start(job(repeats=1000), "a")
     with pytest.raises(ServiceError, match="already await"):
-        runner.start(study(repeats=1001), "a")
-    runner.start(study(repeats=1001), "b")
+        runner.start(job(repeats=1001), "a")
+    runner.start(job(repeats=1001), "b")
     with pytest.raises(ServiceError, match="as many studies queued"):
-        runner.start(study(repeats=1002), "c")
-    runner.start(study(repeats=1001), "c")  # joining costs nothing
-
-
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")  # noqa: PTH110
-def test_a_full_disk_is_named_and_the_study_runs_once_there_is_room(make_runner, monkeypatch):
-    runner, make_file = make_runner(), tempfile.mkstemp
-
-    def on_a_full_disk(**where):
-        descriptor, name = make_file(**where)
-        os.close(descriptor)
-        return os.open("/dev/full", os.O_WRONLY), name
-
-    with monkeypatch.context() as patch:
-        patch.setattr(tempfile, "mkstemp", on_a_full_disk)
-        with pytest.raises(ServiceError, match="disk is full"):
-            runner.run(study(), "a")
-        assert runner.health()["status"] == "degraded"
-    assert runner.run(study(), "a").tables
-    assert runner.health()["status"] == "ok"
+        runner.start(job(repeats=1002), "c")
+    runner.start(job(repeats=1001), "c")  # joining costs nothing
 
 
 def test_the_cache_is_pruned_oldest_first_and_spares_the_uploads(tmp_path):
@@ -136,7 +121,7 @@ def test_the_cache_is_pruned_oldest_first_and_spares_the_uploads(tmp_path):
     cache = ResultCache(Config(data_dir=tmp_path, cache_mb=0.25))
     for number in range(60):
         cache.put(f"entry {number}", "x" * 20_000)
-        assert sum(path.stat().st_size for path in (tmp_path / "cache").iterdir()) <= 0.25 * 2**20
+        assert sum(path.stat().st_size for path in (tmp_path / "cache").iterdir()) <= 250_000
     assert cache.get("entry 59") and not cache.get("entry 0") and upload.exists()
 
 

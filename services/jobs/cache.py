@@ -1,10 +1,10 @@
-"""The result cache: Flask-Caching on disk or in Redis, holding checksummed JSON text and never a pickle."""
+"""The results of studies: Flask-Caching on disk or in Redis, as checksummed JSON text and never a pickle."""
 
 import contextlib
 import hashlib
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 from cachelib.serializers import JSONSerializer
@@ -12,10 +12,8 @@ from flask import Flask
 from flask_caching import Cache
 
 from calibrant.services.config import MEGABYTE, Config
-from calibrant.services.faults import ServiceError
+from calibrant.services.faults import ServiceError, is_writable
 
-REDIS_DOWN = "Redis, which holds the study results, cannot be reached. Try again when it is back."
-REDIS_TIMEOUTS = {"socket_timeout": 5, "socket_connect_timeout": 2}
 _REDIS_SECONDS = 30 * 86400
 
 
@@ -26,11 +24,13 @@ class _Serializer(JSONSerializer):
 
 
 class ResultCache:
+    """It holds finished results only, so a running study cannot push any out."""
+
     def __init__(self, config: Config) -> None:
         self._folder = None if config.redis_url else config.folder / "cache"
         self._limit = config.cache_mb * MEGABYTE
         self._written = self._limit  # so that the first write prunes
-        self._outages: tuple[type[Exception], ...] = ()
+        self._reachable: Callable[[], Any] = contextlib.nullcontext
         options: dict[str, Any] = {
             "CACHE_TYPE": "FileSystemCache",
             "CACHE_DIR": str(self._folder),
@@ -38,15 +38,15 @@ class ResultCache:
             "CACHE_DEFAULT_TIMEOUT": 0,
         }
         if config.redis_url:
-            from redis import RedisError
+            from calibrant.services.jobs.redis_store import TIMEOUTS, reachable
 
-            self._outages = (RedisError,)
+            self._reachable = reachable
             options = {
                 "CACHE_TYPE": "RedisCache",
                 "CACHE_REDIS_URL": config.redis_url,
                 "CACHE_KEY_PREFIX": "calibrant:cache:",
                 "CACHE_DEFAULT_TIMEOUT": _REDIS_SECONDS,
-                "CACHE_OPTIONS": dict(REDIS_TIMEOUTS),
+                "CACHE_OPTIONS": dict(TIMEOUTS),
             }
         # An app of its own, since the dispatcher and the command line use it outside any request.
         app = Flask(__name__)
@@ -61,18 +61,19 @@ class ResultCache:
             return entry[64:]
         return None
 
-    def has(self, key: str) -> bool:
-        with self._reachable():
-            return bool(self._backend.has(key))
-
     def put(self, key: str, text: str) -> None:
         self._prune(len(text))
         with self._reachable():
             stored = self._backend.set(key, _digest(key, text) + text)
         if not stored:
+            for draft in self._folder.glob("*.__wz_cache") if self._folder else ():  # the library leaves them
+                with contextlib.suppress(OSError):
+                    draft.unlink()
             raise ServiceError("The result could not be stored: the server's disk is full or read-only.")
 
     def works(self) -> bool:
+        if self._folder:
+            return is_writable(self._folder if self._folder.is_dir() else self._folder.parent)
         key = f"probe-{os.getpid()}-{threading.get_ident()}"
         try:
             self.put(key, "probe")
@@ -103,13 +104,6 @@ class ResultCache:
             with contextlib.suppress(OSError):
                 path.unlink()
             excess -= size
-
-    @contextlib.contextmanager
-    def _reachable(self) -> Iterator[None]:
-        try:
-            yield
-        except self._outages:
-            raise ServiceError(REDIS_DOWN) from None
 
 
 def _digest(key: str, text: str) -> str:
