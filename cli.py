@@ -163,7 +163,7 @@ def _study(options: argparse.Namespace) -> None:
     from calibrant.core.study import find_study
     from calibrant.services.config import Config
     from calibrant.services.hub import Services
-    from calibrant.services.ledger import Progress
+    from calibrant.services.jobs import Progress
 
     def show(progress: Progress) -> None:
         print(f"{progress.done} of {progress.total} parts", end="\r", file=sys.stderr)
@@ -222,7 +222,7 @@ def _settings(options: argparse.Namespace) -> None:
 def _worker(options: argparse.Namespace) -> None:
     """Run study chunks for the servers that share CALIBRANT_REDIS_URL."""
     from calibrant.core.errors import InputError
-    from calibrant.services.celery_pool import run_worker
+    from calibrant.services.jobs.celery_pool import run_worker
     from calibrant.services.config import Config
 
     config = Config.from_environment(host="127.0.0.1")  # it listens nowhere, so it needs no password

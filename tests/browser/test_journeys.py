@@ -138,10 +138,9 @@ def test_a_study_shows_progress_is_joined_cancelled_and_shared(user, new_user):
     assert "not been run" in user.status()
 
     user.type("study.repeats", "20")
-    user.press("Run")
     result = user.status()
     assert user.page.locator(".plot").count()
-    user.type("study.repeats", "21")
+    user.type("study.repeats", "16000")
     assert "earlier settings" in user.status()
     colleague = new_user()
     colleague.open("bilinear?tab=study&study.repeats=20")

@@ -1,3 +1,0 @@
-from calibrant.services.jobs import Progress
-
-__all__ = ["Progress"]
