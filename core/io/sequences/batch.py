@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from calibrant.core.data import Data
@@ -29,12 +30,16 @@ class Compound(Record):
     types: tuple[SampleType, ...]  # a calibration blank that the software fits is a standard at zero
     nominal: Array  # NaN where unknown. In the vial, for a standard; before dilution, for a control
     response: Array  # already over the internal standard, if there is one; NaN where there is none
+    signal: Array  # the analyte's own signal, undivided; NaN where there is none, or only a ratio
     internal_response: Array  # the internal standard's own signal; NaN where the file lacks it
     dilution: Array  # multiplies the concentration that is read off the curve
     uncertainty: Array  # the stated SD of each response; NaN where there is none
     vendor: Array  # the concentration that the instrument's software calculated
     excluded: tuple[bool, ...]  # by the analyst
     problems: tuple[str, ...]  # a flag's words, such as "no peak" or "no internal standard"; "" if none
+    nominal_uncertainty: Array = np.empty(
+        0
+    )  # the stated SD of each nominal value, NaN if none; or none at all
     wells: tuple[str, ...] = ()  # "B7", or none at all off a plate
     plates: tuple[str, ...] = ()  # each well's plate
 

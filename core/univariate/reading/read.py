@@ -10,11 +10,12 @@ import numpy as np
 from calibrant.core.data import Column, File, Table
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io import read_table
-from calibrant.core.io.cells.text import fold
+from calibrant.core.io.columns import Labelled
 from calibrant.core.io.scans import is_smooth
+from calibrant.core.io.text import fold
+from calibrant.core.io.vocabulary import level_of
 from calibrant.core.settings import to_text
 from calibrant.core.univariate.data import Readings, Standards
-from calibrant.core.univariate.reading.columns import Labelled, level_of
 from calibrant.core.univariate.reading.roles import ReadingsOptions, Roles, StandardsOptions, filled_down
 from calibrant.core.wording import listing, with_unit
 

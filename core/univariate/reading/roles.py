@@ -9,10 +9,10 @@ import numpy as np
 from calibrant.core.data import Reading, Table
 from calibrant.core.errors import AmbiguousInputError, InputError, SettingsError
 from calibrant.core.io import ReadOptions
-from calibrant.core.io.cells.numerals import is_missing
+from calibrant.core.io.columns import Labelled
+from calibrant.core.io.numerals import is_missing
 from calibrant.core.record import Array
 from calibrant.core.settings import Names, setting, to_text
-from calibrant.core.univariate.reading.columns import Labelled
 from calibrant.core.wording import listing
 
 NONE = "none"

@@ -1,1 +1,0 @@
-from calibrant.core.io.numerals import is_missing as is_missing

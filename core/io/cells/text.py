@@ -1,1 +1,0 @@
-from calibrant.core.io.text import fold as fold

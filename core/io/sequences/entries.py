@@ -1,0 +1,221 @@
+"""What a layout finds in an export: each analyte's entries as they are written, before any choice is made."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibrant.core.io.numerals import is_blank, to_number
+from calibrant.core.io.scans import Floats, Indices
+from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, texts
+from calibrant.core.io.text import fold
+
+Signals = dict[str, Floats]  # "area" -> a value an entry; the likeliest first
+
+_MARKED_INTERNAL = re.compile(
+    r"(?<![A-Za-z])(IS|ISTD|SIL|I\.S\.)(?![A-Za-z])|(?i:internal standard|\(istd\))"
+)
+_YES = ("true", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui", "verdadero", "si", "vero", "waar")
+_NO = ("false", "no", "n", "0", "falsch", "nein", "faux", "non", "falso", "onwaar")
+
+
+def _per_entry(missing: Any) -> Any:
+    """An array with a value an entry, which is filled with `missing` unless it is given."""
+    return field(default=None, metadata={"missing": missing})
+
+
+@dataclass(eq=False)
+class Entries:
+    """One analyte's injections or wells, in the file's order."""
+
+    name: str
+    samples: Texts = field(metadata={"missing": ""})
+    signals: Signals = field(default_factory=dict)
+    ratios: Signals = field(default_factory=dict)  # signals that the software has divided already
+    internal: dict[str, Signals] = field(default_factory=dict)  # internal standards on offer, by name
+    tied: bool = False  # the file says that the first of them is this analyte's
+    role: Literal["analyte", "internal standard", "qualifier"] = "analyte"
+    unit: str = ""
+    grouped: bool = False  # entries with one id are replicates that give one result
+    undiluted_standards: bool = False  # the software divides a standard's nominal value by its dilution
+
+    ids: Texts = _per_entry("")  # tell equal sample names apart: the data file, the well group
+    types: Texts = _per_entry("")  # in the export's words
+    levels: Texts = _per_entry("")
+    remarks: Texts = _per_entry("")  # a second name, which may state the type or the concentration
+    times: Texts = _per_entry("")
+    runs: Texts = _per_entry("")  # runs that have standards of their own get a curve each
+    wells: Texts = _per_entry("")
+    plates: Texts = _per_entry("")
+    problems: Texts = _per_entry("")
+    excluded: NDArray[np.bool_] = _per_entry(False)
+    nominal: Floats = _per_entry(np.nan)
+    vendor: Floats = _per_entry(np.nan)  # after dilution
+    accuracy: Floats = _per_entry(np.nan)  # the vendor's, in percent
+    dilution: Floats = _per_entry(1.0)
+    uncertainty: Floats = _per_entry(np.nan)
+    nominal_uncertainty: Floats = _per_entry(np.nan)
+    internal_amount: Floats = _per_entry(np.nan)
+
+    def __post_init__(self) -> None:
+        for name, missing in _PER_ENTRY.items():
+            if getattr(self, name) is None:
+                setattr(self, name, np.full(len(self), missing, dtype=object if missing == "" else None))
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def take(self, rows: Indices, **changes: Any) -> "Entries":
+        def part(signals: Signals) -> Signals:
+            return {name: values[rows] for name, values in signals.items()}
+
+        taken: dict[str, Any] = {name: getattr(self, name)[rows] for name in _PER_ENTRY}
+        taken |= {"signals": part(self.signals), "ratios": part(self.ratios)}
+        taken["internal"] = {name: part(signals) for name, signals in self.internal.items()}
+        return replace(self, **taken | changes)
+
+    def keys(self) -> list[Hashable]:
+        """What identifies each entry's injection or well group, alike in every analyte."""
+        seen: Counter[Hashable] = Counter()
+        found: list[Hashable] = []
+        for identity in zip(self.runs, self.samples, self.ids, strict=True):
+            seen[identity] += not self.grouped
+            found.append((*identity, seen[identity]))
+        return found
+
+    def signals_beside(self, other: "Entries") -> Signals:
+        """This analyte's signals in the injections of another."""
+        places = {key: row for row, key in enumerate(self.keys())}
+        rows = [places.get(key, -1) for key in other.keys()]  # noqa: SIM118
+        return {name: np.append(values, np.nan)[rows] for name, values in self.signals.items()}
+
+
+_PER_ENTRY = {item.name: item.metadata["missing"] for item in fields(Entries) if item.metadata}
+
+
+def joined(parts: Sequence[Entries]) -> Entries:
+    """One analyte's entries from several files or sheets."""
+
+    def stacked(each: Sequence[Signals]) -> Signals:
+        return {
+            name: np.concatenate(
+                [found.get(name, np.full(len(part), np.nan)) for part, found in zip(parts, each, strict=True)]
+            )
+            for name in dict.fromkeys(name for found in each for name in found)
+        }
+
+    if len(parts) == 1:
+        return parts[0]
+    values: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_ENTRY
+    }
+    return replace(
+        parts[0],
+        signals=stacked([part.signals for part in parts]),
+        ratios=stacked([part.ratios for part in parts]),
+        internal={
+            name: stacked([part.internal.get(name, {}) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.internal)
+        },
+        unit=next((part.unit for part in parts if part.unit), ""),
+        **values,
+    )
+
+
+def positions(labels: Iterable[Any]) -> dict[Any, Indices]:
+    """Each distinct label -> where it stands."""
+    found: dict[Any, list[int]] = {}
+    for row, label in enumerate(labels):
+        found.setdefault(label, []).append(row)
+    return {label: np.array(rows) for label, rows in found.items()}
+
+
+def numbered_apart(names: Sequence[str]) -> list[str]:
+    """Equal names get '#1', '#2', so that none is taken for another."""
+    total, seen = Counter(names), Counter[str]()
+    unique = []
+    for name in names:
+        seen[name] += 1
+        unique.append(f"{name} #{seen[name]}" if total[name] > 1 else name)
+    return unique
+
+
+def commonest(cells: Iterable[str]) -> str:
+    counts = Counter(cells)
+    return max(
+        (cell for cell in counts if not is_blank(cell) and cell != "0"), key=counts.__getitem__, default=""
+    )
+
+
+def is_marked_internal(name: str) -> bool:
+    return _MARKED_INTERNAL.search(name) is not None
+
+
+def says(cells: Iterable[str], answer: bool) -> NDArray[np.bool_]:
+    """Where a column of yes and no, in a spreadsheet's language, gives this answer."""
+    cells = list(cells)
+    found = {cell for cell in set(cells) if fold(cell) in (_YES if answer else _NO)}
+    return np.array([cell in found for cell in cells], dtype=bool)
+
+
+def dilution_factors(cells: Iterable[str], sheet: Sheet) -> Floats:
+    """From 10, 10x, 1:10 or 1/10. An empty cell is 1, and any other text is NaN."""
+
+    def factor(cell: str) -> float:
+        number = re.sub(r"^1 ?(?:[:/]|in) ?|^[x×] ?| ?(?:[xX×]|-?fold)$", "", cell)
+        return 1.0 if is_blank(cell) or cell.lower() in ("neat", "none") else to_number(number, sheet.mark)
+
+    cells = list(cells)
+    known = {cell: factor(cell) for cell in set(cells)}
+    return np.array([known[cell] for cell in cells], dtype=float)
+
+
+def implied_dilution(final: Floats, in_vial: Floats, stated: Floats) -> Floats:
+    """The software's whole multiplier, where its two concentrations show more than the stated dilution."""
+    rounding = 0.01 * np.abs(final) + 0.001 * (1 + stated)
+    differs = (in_vial * final > 0) & (np.abs(final - in_vial * stated) > rounding)
+    return np.where(differs, final / np.where(differs, in_vial, 1.0), stated)
+
+
+def signals_in(table: Rows, titles: Mapping[str, Sequence[str]], role: str) -> Signals:
+    """Those of the signals, each with the titles that it goes by, that the table has."""
+    return {
+        name: table.numbers(*names, role=role)
+        for name, names in titles.items()
+        if table.find(*names) is not None
+    }
+
+
+def sample_names(table: Rows, *titles: str) -> Texts:
+    """From the first of these columns that has a name for the row, unless the user chose another."""
+    if (chosen := table.sheet.notes.options.name_column) and table.find(chosen) is not None:
+        titles = (chosen,)
+    names = texts([""] * len(table))
+    for title in titles:
+        if (names == "").any():
+            names = np.where(names == "", table.text(title, role="" if any(names) else "sample"), names)
+    return names
+
+
+def by_analyte(
+    everything: Entries, names: Iterable[str], ids: Iterable[str], **labels: Texts
+) -> list[tuple[Entries, dict[str, str]]]:
+    """A long table's entries for each analyte, with the commonest of each of the `labels` in its rows.
+
+    Analytes of one name are told apart by their `ids`. The internal standard, so far without a name, gets
+    that of the label `internal`.
+    """
+    groups = {label: rows for label, rows in positions(zip(names, ids, strict=False)).items() if label[0]}
+    found = []
+    for name, rows in zip(numbered_apart([name for name, _ in groups]), groups.values(), strict=True):
+        about = {label: commonest(cells[rows]) for label, cells in labels.items()}
+        part = everything.take(rows, name=name, unit=about.get("unit") or everything.unit)
+        own = {signal: values for signal, values in part.internal.get("", {}).items() if (values > 0).any()}
+        part.internal = {about.get("internal", ""): own} if own or about.get("internal") else {}
+        part.tied = bool(part.internal)
+        found.append((part, about))
+    return found

@@ -1,0 +1,183 @@
+"""Skyline: a report with a row for each replicate and molecule, precursor or transition; or one pivoted."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibrant.core.errors import InputError
+from calibrant.core.io.scans import Floats, Indices
+from calibrant.core.io.sequences.entries import (
+    Entries,
+    Signals,
+    commonest,
+    dilution_factors,
+    positions,
+    sample_names,
+    says,
+    signals_in,
+)
+from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, key
+from calibrant.core.io.vocabulary import split_amount
+
+_REPLICATE = ("Replicate Name", "Replicate")
+_MOLECULE = (
+    "Molecule Name",
+    "Molecule",
+    "Peptide Modified Sequence",
+    "Peptide Sequence",
+    "Peptide",
+    "Precursor Ion Name",
+)
+_LISTS = ("Molecule List Name", "Molecule List", "Protein Name", "Protein")
+_TOTALS = ("Total Area", "Total Area Fragment", "Total Area MS1")
+_RATIOS = {"area ratio": ("Ratio To Standard", "Total Area Ratio", "RatioLightToHeavy", "Normalized Area")}
+_OWN = (
+    "Replicate Name",
+    "Analyte Concentration",
+    "Isotope Label Type",
+    "Precursor Mz",
+    "Quantification",
+    *_TOTALS,
+)
+_PER_REPLICATE = ("Sample Type", "Analyte Concentration", "Area", "Height", "Quantification", "Calculated Concentration",
+    "Sample Dilution Factor", "Exclude From Calibration", "Accuracy", "File Name", "Acquired Time", *_TOTALS, *_RATIOS["area ratio"])  # fmt: skip
+
+
+def knows(sheet: Sheet) -> bool:
+    return sheet.header(_REPLICATE, _MOLECULE, _OWN) is not None or _pivoted_header(sheet) is not None
+
+
+def _pivoted_header(sheet: Sheet) -> int | None:
+    header = sheet.header(_MOLECULE)
+    if (
+        header is None
+        or sum(bool(re.search(r". (Total |Normalized )?Area$", cell)) for cell in sheet.cells(header)) < 4
+    ):
+        return None
+    return header
+
+
+def read(sheets: Sequence[Sheet]) -> list[Entries]:
+    (sheet,) = sheets
+    header = sheet.header(_REPLICATE, _MOLECULE, _OWN)
+    table = _unpivoted(sheet.table(_pivoted_header(sheet) or 0)) if header is None else sheet.table(header)
+    by_transition = table.find("Area") is not None
+    signals = signals_in(
+        table, {"area": ("Area",), "height": ("Height",)} if by_transition else {"area": _TOTALS}, "response"
+    )
+    # Pivoted by isotope label, a report has "light Total Area" beside "heavy Total Area".
+    beside = {
+        match[1]: {"area": table.numbers(title, role="response")}
+        for title in table.titles
+        if (match := re.fullmatch(r"(light|heavy\S*|medium) ?(?:Total ?)?Area", title))
+    }
+    results = table.text("Calculated Concentration", "Quantification", role="the software's result")
+    amounts = [split_amount(cell) for cell in results]
+    multiplier = np.nan_to_num(table.numbers("Concentration Multiplier"), nan=1.0)
+    everything = Entries(
+        "",
+        sample_names(table, *_REPLICATE),
+        signals=beside.pop("light", signals),
+        ratios=signals_in(table, _RATIOS, "ratio to the internal standard"),
+        internal=beside,
+        unit=commonest(unit for _, unit in amounts),
+        undiluted_standards=True,
+        types=table.text("Sample Type", role="sample type"),
+        times=table.text("Acquired Time", role="order"),
+        runs=table.text("Batch Name"),
+        excluded=says(table.text("Exclude From Calibration", role="exclusions"), True),
+        nominal=table.numbers("Explicit Analyte Concentration"),
+        vendor=sheet.numbers(amount or cell for (amount, _), cell in zip(amounts, results, strict=True)),
+        dilution=dilution_factors(table.text("Sample Dilution Factor", role="dilution"), sheet),
+    )
+    stated = table.numbers("Analyte Concentration", role="nominal") * multiplier
+    everything.nominal = np.where(np.isnan(everything.nominal), stated, everything.nominal)
+    if not (everything.signals or everything.ratios):
+        raise InputError("It has no column Area or Total Area. Add one to the report, and export it again.")
+    labels = table.text("Isotope Label Type", role="light or heavy")
+    counts = ~says(table.text("Quantitative"), False)
+    transitions = _transitions(table, labels, by_transition)
+    roles = table.text("Standard Type")
+    molecules = positions(zip(table.text(*_MOLECULE, role="analyte"), table.text(*_LISTS), strict=True))
+    shared = positions(name for name, _ in molecules)
+    found = []
+    for (name, group), rows in molecules.items():
+        if name and counts[rows].any():
+            entries = _molecule(everything, rows[counts[rows]], labels, transitions)
+            entries.name = name if len(shared[name]) == 1 else f"{name} ({group})"
+            entries.role = (
+                "internal standard"
+                if re.search("surrogate|global", commonest(roles[rows]).lower())
+                else "analyte"
+            )
+            found.append(entries)
+    return found
+
+
+def _unpivoted(table: Rows) -> Rows:
+    """A report whose titles begin with each replicate's name, as one with a row for each replicate."""
+    pattern = re.compile(rf"(.+?) ((?:light |heavy\S* )?(?:{'|'.join(_PER_REPLICATE)}))")
+    matches = [pattern.fullmatch(title[:200]) for title in table.titles]
+    own = {column: match for column, match in enumerate(matches) if match}
+    fields = list(dict.fromkeys(match[2] for match in own.values()))
+    places = {match.groups(): column for column, match in own.items()}
+    shared = [column for column in range(len(table.titles)) if column not in own]
+    rows = []
+    for replicate in dict.fromkeys(match[1] for match in own.values()):
+        columns = [*shared, *(places.get((replicate, field), len(table.titles)) for field in fields)]
+        rows += [
+            [replicate, *(row[place] if place < len(row) else "" for place in columns)] for row in table.rows
+        ]
+    return Rows(table.sheet, ["Replicate Name", *(table.titles[column] for column in shared), *fields], rows)
+
+
+def _transitions(table: Rows, labels: Texts, by_transition: bool) -> list[tuple[str, ...]]:
+    """What tells a molecule's rows apart, such that a light transition and its heavy twin agree."""
+    titles = ["Precursor Charge", "Precursor Adduct"]
+    if by_transition:
+        titles += ["Fragment Ion Type", "Fragment Ion", "Product Charge"]
+    columns = [table.text(title) for title in titles]
+    # A small molecule's fragments are named by their mass, and its adduct by its label: these differ by label.
+    columns[1] = [re.sub(r"M[^+-]*", "M", cell) for cell in columns[1]]  # type: ignore[call-overload]
+    return [
+        tuple("" if cell.startswith("Ion [") else cell for cell in row) for row in zip(*columns, strict=True)
+    ]
+
+
+def _molecule(
+    everything: Entries, rows: Indices, labels: Texts, transitions: Sequence[tuple[str, ...]]
+) -> Entries:
+    """One entry a replicate. As in Skyline, the areas of the transitions that all labels share are summed."""
+    by_label = {label: rows[own] for label, own in positions(labels[rows]).items()}
+    light = by_label.pop(
+        next((label for label in by_label if key(label) in ("light", "")), next(iter(by_label)))
+    )
+    replicates = {name: light[own[0]] for name, own in positions(everything.samples[light]).items()}
+    shared = set.intersection(*({transitions[row] for row in own} for own in (light, *by_label.values())))
+
+    def summed(own: Indices, signals: Signals) -> Signals:
+        own = np.array([row for row in own if transitions[row] in shared]) if shared else own
+        places = {name: place for place, name in enumerate(replicates)}
+        into = np.array([places.get(name, len(places)) for name in everything.samples[own]])
+        return {name: _sums(into, values[own], len(places)) for name, values in signals.items()}
+
+    entries = everything.take(np.array(list(replicates.values())), signals=summed(light, everything.signals))
+    entries.internal = {label: summed(light, signals) for label, signals in everything.internal.items()}
+    entries.internal |= {label: summed(own, everything.signals) for label, own in by_label.items()}
+    entries.internal = {
+        label: signals
+        for label, signals in entries.internal.items()
+        if any((values > 0).any() for values in signals.values())
+    }
+    entries.tied = len(entries.internal) == 1
+    area = entries.signals.get("area")
+    if area is not None and any(
+        np.allclose(ratio, area, rtol=1e-3, equal_nan=True) for ratio in entries.ratios.values()
+    ):
+        entries.ratios = {}  # a Normalized Area that is not normalised
+    return entries
+
+
+def _sums(into: Indices, values: Floats, size: int) -> Floats:
+    return np.bincount(into, np.nan_to_num(values), size + 1)[:size]

@@ -1,0 +1,154 @@
+"""Waters TargetLynx and QuanLynx: a summary with a table for each compound, or for each sample."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from calibrant.core.errors import InputError
+from calibrant.core.io.sequences.entries import (
+    Entries,
+    dilution_factors,
+    is_marked_internal,
+    numbered_apart,
+    positions,
+    sample_names,
+    signals_in,
+)
+from calibrant.core.io.sequences.sample_types import type_of
+from calibrant.core.io.sequences.sheets import Rows, Sheet, has_titles, key
+from calibrant.core.io.vocabulary import is_concentration_unit
+
+_COMPOUND = re.compile(r"Compound(?: \d+| name)?: *(.*)")
+_SAMPLE = re.compile(r"Sample Name: *(.*?)(?: +Sample ID:.*)?")
+_NAMES = ("Name", "Sample Text", "ID")
+_OWN_TITLES = ("Primary Flags", "Primary Flag", "Detection Flags", "Sample Text", "%Dev")
+_MEASURED = ("Area", "Height", "Response")
+
+
+def knows(sheet: Sheet) -> bool:
+    """By its heading, or by the titles of one compound's table that was copied alone."""
+    for row in sheet.top():
+        if re.match(r"Quantify (Compound|Sample) Summary", sheet.first(row)):
+            return True
+        if has_titles(cells := sheet.cells(row), _NAMES, _MEASURED):
+            if row and re.match(r"Compound \d+:", sheet.first(row - 1)):
+                return True
+            is_stacked = has_titles(cells, ("Compound", "Analyte", "Compound Name"))
+            return not is_stacked and has_titles(cells, ("Std. Conc",), (*_OWN_TITLES, "IS Area"))
+    return False
+
+
+def read(sheets: Sequence[Sheet]) -> list[Entries]:
+    (sheet,) = sheets
+    blocks = list(_blocks(sheet))
+    if not blocks:
+        raise InputError(
+            "It has no table with a column Area, Height or Response. Add one, and export it again."
+        )
+    if any(_SAMPLE.fullmatch(heading) for heading, _ in blocks):
+        tables = _by_compound(blocks)
+    else:
+        tables = [
+            (match[1] if (match := _COMPOUND.fullmatch(heading)) else sheet.name, table)
+            for heading, table in blocks
+        ]
+    names = numbered_apart([name for name, _ in tables])
+    return [_entries(name, table) for name, (_, table) in zip(names, tables, strict=True)]
+
+
+def _blocks(sheet: Sheet) -> Iterator[tuple[str, Rows]]:
+    """Each table with the line that heads it."""
+    starts, heading = [], ""
+    for row, cells in enumerate(sheet.rows):
+        line = "".join(cells[:3]).lstrip()
+        if (
+            line.startswith(("Compound", "Sample Name:"))
+            and len(filled := list(filter(None, sheet.cells(row)))) < 8
+        ):
+            # Saved with commas and no quotes, a name such as 2,4-D falls into several cells.
+            text = ("," if sheet.separator == "," else " ").join(filled)
+            if _COMPOUND.fullmatch(text) or _SAMPLE.fullmatch(text):
+                starts.append((row, None))
+                heading = text
+                continue
+        if any(cell.strip().lower() in ("area", "height", "response") for cell in cells):
+            starts.append((row, heading))
+    for (row, title), (stop, _) in zip(starts, [*starts[1:], (None, None)], strict=False):
+        if title is not None:
+            table = sheet.table(row, stop)
+            if table.rows and table.titles[0] and min(map(len, table.rows)) == len(table.titles) + 1:
+                table.titles.insert(
+                    0, ""
+                )  # the first column, which numbers the rows, has lost its empty title
+            yield title, table
+
+
+def _by_compound(blocks: list[tuple[str, Rows]]) -> list[tuple[str, Rows]]:
+    """A summary by sample, regrouped. Its column Name holds the compounds."""
+    first = blocks[0][1]
+    titles = ["Name", *("Compound" if key(title) == "name" else title for title in first.titles)]
+    if any(table.titles != first.titles for _, table in blocks):
+        raise InputError("Its samples have different columns. Export the summary by compound.")
+    rows, names = [], []
+    for heading, table in blocks:
+        sample = match[1] if (match := _SAMPLE.fullmatch(heading)) else heading
+        rows += [[sample, *row] for row in table.rows]
+        names += numbered_apart(table.text("Name").tolist())
+    return [
+        (name, Rows(first.sheet, titles, [rows[row] for row in own]))
+        for name, own in positions(names).items()
+        if name
+    ]
+
+
+def _entries(name: str, table: Rows) -> Entries:
+    signals = signals_in(table, {"area": ("Area",), "height": ("Height",)}, "response")
+    internal = signals_in(table, {"area": ("IS Area",), "height": ("IS Height",)}, "internal standard")
+    internal = {signal: values for signal, values in internal.items() if (values > 0).any()}
+    # Response is the area or height, times the internal standard's concentration over its own, if there is one.
+    response = table.numbers("Response")
+    is_undivided = any(
+        np.allclose(response, values, rtol=1e-3, atol=1, equal_nan=True) for values in signals.values()
+    )
+    ratios = (
+        {"response": response} if (signals or internal) and (response > 0).any() and not is_undivided else {}
+    )
+    # The software's result is titled Conc., or by its unit.
+    result = next((title for title in table.titles if title != "%" and _unit(title)), "Conc.")
+    types, nominal = (
+        table.text("Type", "Sample Type", role="sample type"),
+        table.numbers("Std. Conc", role="nominal"),
+    )
+    of_standards = (
+        nominal[[type_of(word) == "standard" for word in types]] if not (internal or ratios) else nominal[:0]
+    )
+    is_internal = is_marked_internal(name) or (of_standards.size > 2 and np.ptp(of_standards) == 0)
+    flags = table.text("Primary Flags", "Primary Flag", "Detection Flags", "Flags", role="exclusions")
+    deviation = table.numbers("%Dev")
+    return Entries(
+        name,
+        sample_names(table, *_NAMES),
+        signals=signals or ({} if ratios else {"response": response}),
+        ratios=ratios,
+        internal={"": internal} if internal else {},
+        tied=bool(internal),
+        role="internal standard" if is_internal and not internal else "analyte",
+        unit=_unit(result) or table.unit("Conc.", "Std. Conc"),
+        types=types,
+        remarks=table.text("Sample Text"),
+        times=table.text("Acq.Date") + " " + table.text("Acq.Time"),
+        excluded=np.array(["X" in cell for cell in flags], dtype=bool),
+        nominal=nominal,
+        vendor=table.numbers(result, "Conc.", role="the software's result"),
+        accuracy=np.where(np.isnan(deviation), table.numbers("%Rec"), 100 + deviation),
+        dilution=dilution_factors(
+            table.text("Dilution", "Dilution Factor", "Dil. Factor", role="dilution"), table.sheet
+        ),
+    )
+
+
+def _unit(title: str) -> str:
+    """The unit that a title consists of. The software drops its slash: 'pguL'."""
+    unit = re.sub(r"^([fpnuµm]?g)([uµm]?[lL]|k?g)$", r"\1/\2", title)
+    return unit if is_concentration_unit(unit) else ""

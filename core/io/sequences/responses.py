@@ -1,0 +1,165 @@
+"""Which signal is an analyte's response, and which internal standard it is divided by."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from calibrant.core.io.notes import Notes
+from calibrant.core.io.scans import Floats
+from calibrant.core.io.sequences.entries import Entries, Signals
+from calibrant.core.io.sequences.options import NONE
+from calibrant.core.io.text import fold
+
+UNNAMED = "internal standard"
+_PEAKS = ("area", "height")  # programs write 0 for these where they found no peak
+_CLOSE = 0.01  # a misfit to the software's concentrations that their rounding explains
+
+
+class Response(NamedTuple):
+    """One way to form an analyte's response."""
+
+    name: str
+    values: Floats
+    signal: Floats
+    internal_name: str
+    internal: Floats
+    problems: np.ndarray
+
+
+def choose_response(entries: Entries, signal: str, internal: str, notes: Notes) -> Response | None:
+    """The response that the user asked for, or else that which the software itself evidently used."""
+    options = list(_responses(entries, signal, internal))
+    if len(options) < 2:
+        return options[0] if options else None
+    in_vial = entries.vendor / entries.dilution
+    known = np.isin(entries.types, ("standard", "qc")) & (in_vial > 0)
+    evidence = np.where(known, in_vial, np.nan) if known.sum() >= 8 else in_vial
+    first = _misfit(evidence, options[0].values)
+    settled = entries.tied or bool(internal) or not entries.internal
+    if first < 1e-4 or (settled and first < _CLOSE):
+        return options[0]
+    misfits = [_misfit(evidence, option.values) for option in options]
+    best = options[int(np.argmin(misfits))]
+    if min(misfits) < min(_CLOSE, first / 3):
+        how = f"{best.name}, over {best.internal_name}" if best.internal_name else f"{best.name}, undivided"
+        notes.warn_of(
+            f"For {{}} the response is the {how}: the software's concentrations follow that.", [entries.name]
+        )
+        return best
+    return options[0] if settled or first < _CLOSE else _best_for_standards(entries, options, notes)
+
+
+def _best_for_standards(entries: Entries, options: Sequence[Response], notes: Notes) -> Response:
+    options = [option for option in options if option.signal is options[0].signal]
+    nominal = np.where(entries.excluded, np.nan, entries.nominal / entries.dilution)
+    misfits = [_misfit(nominal, option.values) for option in options]
+    best = options[int(np.argmin(misfits))] if min(misfits) < misfits[0] / 2 else options[0]
+    notes.warn_of(
+        f"The file does not say which internal standard serves {{}}; {best.internal_name or NONE} is used. "
+        "Set internal_standard to choose another.",
+        [entries.name],
+    )
+    return best
+
+
+def _responses(entries: Entries, wanted_signal: str, wanted_internal: str) -> Iterator[Response]:
+    """All that fit the user's wishes, the likeliest first. A ratio of the software's is never divided."""
+    nothing = np.full(len(entries), np.nan)
+    signals = {
+        name: _peaks_only(name, values)
+        for name, values in entries.signals.items()
+        if np.isfinite(values).any() or len(entries.signals) == 1
+    }
+    own = next(iter(signals.values()), nothing)
+    wanted = {name: values for name, values in signals.items() if is_named(name, wanted_signal)}
+    for name, values in wanted.items() if wanted_internal != NONE else ():
+        for label, offered in entries.internal.items():
+            if (
+                is_named(label or UNNAMED, wanted_internal)
+                and (divisor := _matching(name, offered)) is not None
+            ):
+                yield _divided(entries, name, values, label or UNNAMED, divisor)
+    label = next(iter(entries.internal), "") if entries.tied else ""
+    for name, ratio in entries.ratios.items() if wanted_internal != NONE else ():
+        asked = is_named(name, wanted_signal) or is_named(name.removesuffix(" ratio"), wanted_signal)
+        if asked and is_named(label or UNNAMED, wanted_internal) and (ratio > 0).any():
+            yield _as_divided(entries, name, ratio, own, label or UNNAMED)
+    for name, values in wanted.items() if wanted_internal in ("", NONE) else ():
+        problems = np.where(np.isnan(values), _absent(name), "")
+        yield Response(name, values, values, "", nothing, problems)
+
+
+def is_named(name: str, wanted: str) -> bool:
+    return not wanted or fold(name) == fold(wanted)
+
+
+def _peaks_only(name: str, values: Floats) -> Floats:
+    return np.where(values == 0, np.nan, values) if name.lower().endswith(_PEAKS) else values
+
+
+def _absent(name: str) -> str:
+    return "no peak" if name.lower().removesuffix(" ratio").endswith(_PEAKS) else "no reading"
+
+
+def _matching(name: str, offered: Signals) -> Floats | None:
+    """An area is divided by an area, and a height by a height."""
+    found = offered.get(name, offered.get(""))
+    return found if found is not None and (found > 0).any() else None
+
+
+def _divided(entries: Entries, name: str, signal: Floats, label: str, divisor: Floats) -> Response:
+    divisor = np.where(divisor > 0, divisor, np.nan)
+    values = signal / divisor
+    if (amounts := entries.internal_amount[entries.internal_amount > 0]).size and np.ptp(amounts):
+        values *= np.where(entries.internal_amount > 0, entries.internal_amount / np.median(amounts), 1.0)
+    problems = np.where(
+        np.isnan(signal), _absent(name), np.where(np.isnan(divisor), "no internal standard", "")
+    )
+    return Response(f"{name} ratio", values, signal, label, divisor, problems)
+
+
+def _as_divided(entries: Entries, name: str, ratio: Floats, signal: Floats, label: str) -> Response:
+    # A ratio of 0 beside a peak is either rounded down or lacks its divisor; then there is no concentration.
+    rounded_down = (signal > 0) & ((entries.vendor > 0) | np.isnan(entries.vendor).all())
+    has_peaks = any(_absent(item) == "no peak" for item in (*entries.signals, name))
+    values = np.where((ratio == 0) & has_peaks & ~rounded_down, np.nan, ratio)
+    absent = np.where(np.isfinite(signal), "no internal standard", "no peak" if has_peaks else "no reading")
+    stated = (
+        [found for offered in entries.internal.values() for found in offered.values()] if entries.tied else []
+    )
+    if stated and (stated[0] > 0).any():
+        internal = np.where(stated[0] > 0, stated[0], np.nan)
+    else:
+        internal = signal / np.where(ratio >= 20 * rounding_step(ratio), ratio, np.nan)
+    return Response(name, values, signal, label, internal, np.where(np.isnan(values), absent, ""))
+
+
+def rounding_step(values: Floats) -> float:
+    """The last decimal place that the values were written to."""
+    values = values[np.isfinite(values)]
+    return next((10.0**-places for places in range(7) if (np.round(values, places) == values).all()), 1e-12)
+
+
+def _misfit(concentration: Floats, response: Floats) -> float:
+    """The median relative residual of a quadratic; infinite where there are too few points to tell."""
+    rows = (concentration > 0) & (response > 0)
+    if rows.sum() < 5 or np.unique(concentration[rows]).size < 4:
+        return np.inf
+    design = np.vander(concentration[rows] / concentration[rows].max(), 3) / response[rows, None]
+    design /= np.linalg.norm(design, axis=0)
+    fitted = design @ np.linalg.lstsq(design, np.ones(len(design)), rcond=None)[0]
+    return float(np.median(np.abs(fitted - 1)))
+
+
+def unexplained(entries: Entries, response: Floats) -> list[str]:
+    """Samples whose concentration by the software is far from its own curve, traced through its standards."""
+    in_vial = entries.vendor / entries.dilution
+    usable = (in_vial > 0) & np.isfinite(response)
+    standards = np.flatnonzero(usable & (entries.types == "standard"))
+    if standards.size < 4:
+        return []
+    standards = standards[np.argsort(response[standards])]
+    rows = np.flatnonzero(usable & (response > response[standards[0]]) & (response < response[standards[-1]]))
+    expected = np.interp(response[rows], response[standards], in_vial[standards])
+    return list(entries.samples[rows[np.abs(np.log(in_vial[rows] / expected)) > np.log(1.5)]])
