@@ -39,6 +39,7 @@ class Standards(Data):
     names: tuple[str, ...]  # unique; numbered from 1 unless given
     runs: tuple[str, ...] = ()  # each reading's run, or none at all
     uncertainty: Array = np.empty(0)  # the stated standard deviation of each response, or none at all
+    x_uncertainty: Array = np.empty(0)  # that of each concentration, or none at all
     analyte: str = "concentration"
     x_unit: str = ""
     response: str = "response"
@@ -58,6 +59,10 @@ class Standards(Data):
             if (self.uncertainty <= 0).any():
                 first = self.names[int(np.argmin(self.uncertainty > 0))]
                 raise InputError(f"The stated uncertainty of {first!r} must be positive.")
+        if self.x_uncertainty.size:
+            _check_numbers(self.x_uncertainty, self.names, "concentration's uncertainty")
+            if (self.x_uncertainty < 0).any():
+                raise InputError("The uncertainty of a concentration cannot be negative.")
         if len(set(self.names)) < len(self.names):
             raise InputError("Every standard needs a name of its own.")
 
@@ -74,6 +79,7 @@ class Standards(Data):
             names=tuple(self.names[i] for i in index),
             runs=tuple(self.runs[i] for i in index) if self.runs else (),
             uncertainty=self.uncertainty[index] if self.uncertainty.size else (),
+            x_uncertainty=self.x_uncertainty[index] if self.x_uncertainty.size else (),
         )
 
     def describe_one(self, name: str) -> str:

@@ -13,7 +13,7 @@ from calibrant.core.univariate.data import Readings
 from calibrant.core.univariate.fit import fit
 from calibrant.core.univariate.methods import METHODS
 from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit, weigh
-from calibrant.core.univariate.methods.bayesian.candidates import Candidate
+from calibrant.core.univariate.methods.bayesian.candidates import ERRORS, Candidate
 from calibrant.core.univariate.methods.density import central, weighted_quantiles
 from calibrant.core.univariate.methods.estimator import Bands
 from calibrant.core.univariate.model import UnivariateModel
@@ -22,6 +22,7 @@ from calibrant.core.univariate.settings import UnknownSettings
 
 _MOST_STEPS = 24
 _KERNELS = 600
+_WIDE = 100  # the highest standard over the lowest
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,27 @@ def _bayesian(model: UnivariateModel) -> BayesianFit:
     return model.estimator
 
 
+def is_wide(model: UnivariateModel) -> bool:
+    """Whether the concentrations are best shown on a logarithmic axis, where a blank has no place."""
+    x, shape = model.standards.x, model.estimator.shape
+    if x.min() < 0 or model.settings.addition or not (x > 0).any():
+        return False
+    return shape.is_logistic or bool(x.max() > _WIDE * x[x > 0].min())
+
+
 def _axis(model: UnivariateModel, points: int) -> Array:
     x = np.append(model.used.x, model.standards.x)
-    start, end = (min(x.min(), 0), max(x.max(), 0)) if model.settings.origin else (x.min(), x.max())
-    if start > 0 and end > 30 * start:
-        return np.geomspace(start, end, points)
+    if is_wide(model):
+        return np.geomspace(x[x > 0].min(), x.max(), points)
+    if model.settings.addition:
+        x = np.append(x, -model.native_concentration().estimate)
+    start, end = (min(x.min(), 0), max(x.max(), 0)) if model.estimator.shape.origin else (x.min(), x.max())
     return np.linspace(start, end, points)
 
 
 def curve_bands(model: UnivariateModel, level: float = 0.95) -> Bands:
-    return model.estimator.bands(_axis(model, 25), level)
+    """Over the standards: on a logarithmic grid if they span decades, and down to an addition's intercept."""
+    return model.bands(_axis(model, 41 if model.estimator.shape.is_logistic else 25), level)
 
 
 def rank_candidates(model: UnivariateModel) -> list[Ranked]:
@@ -75,9 +87,13 @@ def rank_candidates(model: UnivariateModel) -> list[Ranked]:
 
 
 def parameter_posterior(model: UnivariateModel) -> Surface:
-    """Of slope (x) and offset (y); through the origin, of slope and relative scatter."""
+    """Of slope (x) and offset (y); through the origin, of slope and relative scatter.
+
+    Of a logistic: the slope factor and the midpoint.
+    """
     values, weights = _bayesian(model).parameters
-    pair = values[:, [1, 3 if model.settings.origin else 0]]
+    shape = model.estimator.shape
+    pair = values[:, [1, 2 if shape.is_logistic else 3 if shape.origin else 0]]
     ends = np.array([weighted_quantiles(column, weights, np.array([0.002, 0.998])) for column in pair.T])
     unit = (pair - ends[:, 0]) / np.diff(ends)[:, 0]
     kept = (np.abs(unit - 0.5) < 0.6).all(axis=1)
@@ -102,14 +118,9 @@ def parameter_posterior(model: UnivariateModel) -> Surface:
 
 def response_densities(model: UnivariateModel) -> list[tuple[float, Array, Array]]:
     """The paper's Figure 1: at up to five levels, responses and their density p(y | x, standards)."""
-    levels, average = np.unique(model.used.x), _bayesian(model).average.main()
-    found = []
-    for x in levels[np.unique(np.linspace(0, levels.size - 1, 5).round().astype(int))].tolist():
-        density = average.predictive(x)
-        low, high = density.quantile([0.005, 0.995])
-        y = np.linspace(low, high, 101)
-        found.append((x, y, density.at(y)))
-    return found
+    levels = np.unique(model.used.x)
+    shown = levels[np.unique(np.linspace(0, levels.size - 1, 5).round().astype(int))].tolist()
+    return [(x, *_bayesian(model).response_density(x)) for x in shown]
 
 
 def learning_steps(model: UnivariateModel, level: float = 0.95) -> list[Step]:
@@ -117,7 +128,7 @@ def learning_steps(model: UnivariateModel, level: float = 0.95) -> list[Step]:
     used, own, steps = model.used, int(model.included.sum()), []
     estimator, settings, axis = model.estimator, model.first_settings, _axis(model, 9)
     settings = settings.replace(degree=estimator.degree, exclude=(), exclude_runs=())
-    if isinstance(estimator, BayesianFit):
+    if isinstance(estimator, BayesianFit) and estimator.best.errors in ERRORS:
         settings = settings.replace(errors=estimator.best.errors)
     for size in np.unique(np.linspace(1, own, _MOST_STEPS).round().astype(int)).tolist():
         place = np.arange(used.x.size)
@@ -160,6 +171,7 @@ def unknown_densities(
     for method, other in {model.settings.method: model, **others}.items():
         if found := distribution_of(other, data.present(rows), dilution, settings):
             lower, _, upper = found.quantile(central(max(settings.level, 0.95)))
+            upper = min(upper, 10 * max(np.abs(model.used.x).max(), lower))  # near a plateau it has no end
             x = np.linspace(lower - (upper - lower) / 2, upper + (upper - lower) / 2, 161)
             densities[method] = (x * dilution, found.at(x) / dilution)
     return densities

@@ -1,28 +1,34 @@
 """A fitted single-response calibration."""
 
 import math
-from dataclasses import fields
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from calibrant.core.calibration import Model
-from calibrant.core.errors import SettingsError
+from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.record import Array, Record
-from calibrant.core.univariate.data import Readings, Standards
+from calibrant.core.univariate.arrays import as_readings
+from calibrant.core.univariate.data import Standards
 from calibrant.core.univariate.methods import METHODS
+from calibrant.core.univariate.methods.assumptions import Assumptions
 from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit
-from calibrant.core.univariate.methods.curves import Polynomial
-from calibrant.core.univariate.methods.estimator import Assumptions, Bands, Estimator, Limits
+from calibrant.core.univariate.methods.estimator import Bands, Estimator
 from calibrant.core.univariate.methods.least_squares import LeastSquares
+from calibrant.core.univariate.methods.limits import Limits, lowest_proven, within_proven
+from calibrant.core.univariate.methods.logistic import Logistic
 from calibrant.core.univariate.predict import UnivariatePredictions, predict_unknowns
 from calibrant.core.univariate.settings import UnivariateSettings, UnknownSettings
+from calibrant.core.univariate.validation.shape import logistic_fits_better
 from calibrant.core.wording import listing
 
-COEFFICIENTS = ("offset", "slope", "curvature")
+WIDE_RANGE = 20  # the highest standard over the lowest
+_GROWING = 3  # the scatter at the highest standard over that at the lowest
 _PRIOR_SETTINGS = ("prior", "prior_slope", "prior_offset", "prior_scatter")
+_ONE_SD = math.erf(math.sqrt(0.5))
 _FAR_OUT = 7.0  # scales of a Student-t fit: about five standard deviations of the other readings
 
 
@@ -47,6 +53,11 @@ class UnivariateModel(Model):
     settings: UnivariateSettings
     standards: Standards  # all of them, also those left out
     earlier: Earlier | None = None
+    edition: Literal[1, 2] = 2
+
+    @classmethod
+    def from_format_1(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        return fields | {"edition": 1}
 
     @cached_property
     def included(self) -> np.ndarray:
@@ -68,7 +79,11 @@ class UnivariateModel(Model):
             return own
         more = self.earlier.standards
         names = own.names + tuple(f"earlier {place + 1}" for place in range(more.x.size))
-        return own.replace(x=np.append(own.x, more.x), y=np.append(own.y, more.y), names=names, runs=())
+        joined = {
+            name: np.append(getattr(own, name), getattr(more, name))
+            for name in ("x", "y", "uncertainty", "x_uncertainty")
+        }
+        return own.replace(**joined, names=names, runs=())
 
     @cached_property
     def first_settings(self) -> UnivariateSettings:
@@ -81,15 +96,29 @@ class UnivariateModel(Model):
 
     @cached_property
     def estimator(self) -> Estimator:
-        assumed = {field.name: getattr(self.first_settings, field.name) for field in fields(Assumptions)}
-        return METHODS[self.settings.method].fit(self.used.x, self.used.y, Assumptions(**assumed))
+        """The fitted method, which does the arithmetic."""
+        settings, used = self.first_settings, self.used
+        assumed = replace(
+            Assumptions.of(settings),
+            stated=used.uncertainty,
+            stated_x=used.x_uncertainty,
+            edition=self.edition,
+        )
+        if not settings.applies("standard_uncertainty"):
+            assumed = replace(assumed, standard_uncertainty=0.0)
+        if settings.curve != "auto":
+            assumed = replace(assumed, degree="1", origin=settings.curve == "response-factor")
+        elif settings.addition and settings.degree == "auto":
+            assumed = replace(assumed, degree="1")  # a bend that barely shows must not be extrapolated
+        return METHODS[settings.method].fit(used.x, used.y, assumed)
 
     @cached_property
     def weighted_fit(self) -> LeastSquares:
         """Least squares with the estimator's curve and scatter, for the tests of the residuals."""
-        x, y = self.used.x, self.used.y
-        curve = Polynomial.around(x, y, self.estimator.degree, not self.settings.origin)
-        return LeastSquares(curve, x, y, 1 / self.estimator.reading_variance(x))
+        x, y, estimator = self.used.x, self.used.y, self.estimator
+        curve = estimator.curve if isinstance(estimator.curve, Logistic) else estimator.shape.around(x, y)
+        variances = estimator.stated_deviations**2 if estimator.chi_squared else estimator.reading_variance(x)
+        return LeastSquares(curve, x, y, 1 / variances)
 
     @cached_property
     def doubtful(self) -> tuple[str, ...]:
@@ -100,13 +129,47 @@ class UnivariateModel(Model):
         return tuple(name for name, far in zip(self.used.names, found, strict=True) if far)
 
     @cached_property
+    def limits_by_formula(self) -> Limits:
+        """The limits of DIN 32645, whatever the standards read back as."""
+        return (
+            self.estimator.limits(self.settings.alpha, float(self.used.x.max()))
+            if self._has_limits
+            else Limits()
+        )
+
+    @cached_property
     def limits(self) -> Limits:
+        """The decision, detection and quantification limit, as concentrations; None where there is none.
+
+        DIN 32645 is written for a narrow range of constant scatter. Over a wide one, a proportional scatter
+        of 10 % would leave nothing quantifiable. There, no limit lies above the lowest standard that reads
+        back within 20 %.
+        """
+        x, estimator = self.used.x, self.estimator
+        if not self._has_limits or self.edition == 1 or estimator.constant_scatter:
+            return self.limits_by_formula
+        ends = np.array([x[x > 0].min(), x.max()])
+        low, high = np.sqrt(estimator.reading_variance(ends))
+        if ends[1] < WIDE_RANGE * ends[0] and high < _GROWING * low:
+            return self.limits_by_formula
+        return within_proven(self.limits_by_formula, lowest_proven(x, estimator.read_back()))
+
+    @property
+    def _has_limits(self) -> bool:
         x = self.used.x
         other_scale = x.min() < 0  # such as a logarithmic one
-        far_from_blank = x.min() > np.ptp(x) and not self.settings.origin
-        if other_scale or far_from_blank:
-            return Limits()
-        return self.estimator.limits(self.settings.alpha, float(x.max()))
+        far_from_blank = x.min() > np.ptp(x) and not self.estimator.shape.origin
+        return not (other_scale or far_from_blank or self.settings.addition)
+
+    @cached_property
+    def needs_logistic(self) -> bool:
+        """Whether a quadratic does not fit these standards, and a logistic does."""
+        settings = self.settings
+        return (
+            settings.curve == "auto"
+            and not settings.addition
+            and logistic_fits_better(self.used.x, self.used.y)
+        )
 
     @property
     def description(self) -> str:
@@ -120,8 +183,13 @@ class UnivariateModel(Model):
 
     @property
     def proposed(self) -> dict[str, Any]:
-        """Settings that would suit these standards better; empty if there are none."""
-        return {}
+        """The settings to change where the default's curves do not suit the standards; otherwise empty."""
+        settings = self.settings
+        as_default = all(getattr(settings, name) == "auto" for name in ("degree", "errors"))
+        left_open = (
+            settings.method == "bayes" and settings.prior == "weak" and as_default and not settings.origin
+        )
+        return {"curve": "4pl"} if left_open and self.needs_logistic else {}
 
     def response_at(self, concentrations: ArrayLike) -> Array:
         """The most probable curve's response at each of these concentrations."""
@@ -129,7 +197,10 @@ class UnivariateModel(Model):
 
     def back_calculate(self, responses: ArrayLike) -> Array:
         """The estimate that `predict` gives for each response alone; NaN beyond the curve."""
-        return self.predict(Readings(y=np.atleast_1d(responses))).estimate[:, 0]
+        y = np.atleast_1d(np.asarray(responses, dtype=float))
+        found = np.full(y.size, np.nan)
+        found[np.isfinite(y)] = self.estimator.estimates(y[np.isfinite(y)])
+        return found
 
     def bands(self, concentrations: ArrayLike, level: float = 0.95) -> Bands:
         """Where the curve, and a new reading, lie at these concentrations with the probability `level`."""
@@ -147,14 +218,27 @@ class UnivariateModel(Model):
         )
 
     def coefficients(self, level: float = 0.95) -> dict[str, Interval]:
-        """Of response = offset + slope · x + curvature · x², as far as the most probable curve has them."""
-        table = self.estimator.coefficients(level)
-        return {
-            COEFFICIENTS[power]: Interval(*table[power].tolist()) for power in self.weighted_fit.curve.powers
-        }
+        """The most probable curve's coefficients, each with its interval.
 
-    def predict(self, data: Readings, settings: UnknownSettings | None = None) -> UnivariatePredictions:
-        return predict_unknowns(self, data, settings or UnknownSettings())
+        A polynomial has `offset`, `slope` and `curvature`, as far as it uses them. A logistic has
+        `zero_response`, `slope_factor`, `midpoint`, `plateau` and, with five parameters, `asymmetry`.
+        """
+        table = self.estimator.coefficients(level)
+        return {name: Interval(*table[row].tolist()) for name, row in self.estimator.curve.terms.items()}
+
+    def native_concentration(self, level: float = 0.95) -> Interval:
+        """Of a standard addition: the sample's own concentration in the measured solutions."""
+        if not self.settings.addition:
+            raise SettingsError({"addition": "This is no standard addition. Set addition=true."})
+        return Interval(*self.estimator.native_concentration(level).tolist())
+
+    def predict(self, data: Any, settings: UnknownSettings | None = None) -> UnivariatePredictions:
+        if self.settings.addition:
+            raise InputError(
+                "A standard addition gives the concentration of its own sample, which is in its summary. "
+                "Each other sample needs additions of its own."
+            )
+        return predict_unknowns(self, as_readings(data), settings or UnknownSettings())
 
     def summary(self) -> dict[str, Any]:
         estimator, used = self.estimator, self.used
@@ -171,6 +255,22 @@ class UnivariateModel(Model):
             "lack_of_fit_p": lack_of_fit and lack_of_fit.p_value,
             "doubtful": list(self.doubtful),
         }
+        if self.settings.addition:
+            summary["native_concentration"] = self.native_concentration()._asdict()
+        if self.settings.curve == "response-factor":
+            factors = used.y[used.x != 0] / used.x[used.x != 0]
+            spread = 100 * float(factors.std(ddof=1) / abs(factors.mean())) if factors.size > 1 else None
+            summary["response_factor_rsd_percent"] = spread
+        if test := estimator.chi_squared:
+            # The interval of one standard deviation either way, as the uncertainties are taken as known.
+            halves = {
+                name: (ends.upper - ends.lower) / 2 for name, ends in self.coefficients(_ONE_SD).items()
+            }
+            summary |= {
+                "chi_squared": test.statistic,
+                "chi_squared_p": test.p_value,
+                "standard_uncertainties": halves,
+            }
         if isinstance(estimator, BayesianFit):
             if estimator.curve.logarithmic:
                 summary["log_variance"] = math.exp(2 * estimator.leader.log_sigma)

@@ -2,28 +2,31 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
-from scipy.special import fdtrc, ndtr
+from scipy.special import fdtrc
 
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.io.vocabulary import signals_differ
 from calibrant.core.predictions import Predictions
+from calibrant.core.progress import counted
 from calibrant.core.record import Array
 from calibrant.core.univariate.data import Readings, Standards
-from calibrant.core.univariate.methods.classical import ClassicalFit, StudentT
+from calibrant.core.univariate.methods.classical import ClassicalFit
 from calibrant.core.univariate.methods.density import central
-from calibrant.core.univariate.methods.estimator import Distribution, Estimator, Limits
+from calibrant.core.univariate.methods.estimator import BLOCK, Distribution, Estimator
+from calibrant.core.univariate.methods.limits import Limits
 from calibrant.core.univariate.methods.population import Population
+from calibrant.core.univariate.methods.replicates import Replicates
 from calibrant.core.univariate.settings import UnknownSettings
 from calibrant.core.wording import listing, number
 
 EXTRAPOLATED, UNREACHED, TWO_SOLUTIONS = "extrapolated", "beyond the curve", "two solutions"
 UNDETECTED, UNQUANTIFIED = "below detection limit", "below quantification limit"
 DISAGREEING, WEAK, UNEXPECTED = "replicates disagree", "weak calibration", "outside the population"
-UNREAD = "no reading"
-_ONE_SIGMA = ndtr(np.array([-1.0, 1.0]))
+UNREAD, UNBOUNDED = "no reading", "no upper bound"
 
 
 class Calibrated(Protocol):
@@ -77,83 +80,107 @@ def predict_unknowns(model: Calibrated, data: Readings, settings: UnknownSetting
         raise InputError(
             f"The readings are in {data.y_unit} and the standards in {standards.y_unit}. Convert them."
         )
-    samples, shares, weak = data.samples(), central(settings.level), model.estimator.is_weak
-    dilution = settings.dilution * np.array([data.dilution[rows[0]] for rows in samples.values()])
-    ends, more = np.full((len(samples), 3), np.nan), np.full((len(samples), 2), np.nan)
-    flags: list[tuple[str, ...]] = []
-    each = [data.present(rows) for rows in samples.values()]
-    for place, readings in enumerate(each):
-        factor = float(dilution[place])
-        found = distribution_of(model, readings, factor, settings)
-        if found is None:
-            flags.append((UNREACHED if readings.size else UNREAD,))
-            continue
-        ends[place] = found.quantile(shares)
-        spread = found.scale if isinstance(found, StudentT) else float(np.ptp(found.quantile(_ONE_SIGMA))) / 2
-        more[place, 0] = factor * spread
-        if settings.limit is not None:
-            more[place, 1] = found.above(settings.limit / factor)
-        raised = [*_flags(model, readings, float(ends[place, 1]), spread), *[WEAK] * weak]
-        if _surprises(model, readings, _population(model, factor, settings), ends[place]):
-            raised.append(UNEXPECTED)
-        flags.append(tuple(raised))
-    lower, estimate, upper = (ends * dilution[:, None]).T[:, :, None]
+    places = {name: place for place, name in enumerate(dict.fromkeys(data.names))}
+    sample = np.array([places[name] for name in data.names])
+    dilution = np.empty(len(places))
+    dilution[sample] = settings.dilution * data.dilution
+    present = np.flatnonzero(~np.isnan(data.y))
+    counts = np.bincount(sample[present], minlength=len(places))
+    read = np.flatnonzero(counts)
+    samples = Replicates(data.y[present[np.argsort(sample[present], kind="stable")]], counts[read])
+
+    results, response = np.full((len(places), 6), np.nan), np.full(len(places), np.nan)
+    response[read] = samples.mean
+    for block, population in counted(_blocks(model, dilution[read], settings)):
+        results[read[block]] = _invert(
+            model, samples.take(block), population, dilution[read[block]], settings
+        )
+    raised = {flag: np.zeros(len(places), dtype=bool) for flag in _meanings(model)}
+    for flag, where in _flags(model, samples, results[read]):
+        raised[flag][read] = where & ~np.isnan(results[read, 1])
+    raised[UNREAD], raised[UNREACHED] = counts == 0, (counts > 0) & np.isnan(results[:, 1])
+    rows = np.column_stack(list(raised.values())).tolist()
+    lower, estimate, upper, uncertainty = (results[:, :4] * dilution[:, None]).T
     return UnivariatePredictions(
-        samples=tuple(samples),
+        samples=tuple(places),
         analytes=(standards.analyte,),
         units=(standards.x_unit,),
-        estimate=estimate,
-        lower=lower,
-        upper=upper,
+        estimate=estimate[:, None],
+        lower=lower[:, None],
+        upper=upper[:, None],
         level=settings.level,
-        flags=tuple((some,) for some in flags),
-        warnings=(
-            *_mismatches(model, data, settings),
-            *_explained(model, dict(zip(samples, flags, strict=True))),
-        ),
-        response=np.array([readings.mean() if readings.size else np.nan for readings in each]),
-        readings=np.array([readings.size for readings in each]),
+        flags=tuple((tuple(compress(raised, row)),) for row in rows),
+        warnings=(*_mismatches(model, data, settings), *_explained(model, tuple(places), raised)),
+        response=response,
+        readings=counts,
         dilution=dilution,
-        uncertainty=more[:, 0],
+        uncertainty=uncertainty,
         limit=settings.limit,
-        exceeds=more[:, 1],
+        exceeds=results[:, 4],
     )
 
 
-def _flags(model: Calibrated, readings: Array, estimate: float, spread: float) -> Iterator[str]:
+def _blocks(
+    model: Calibrated, dilution: Array, settings: UnknownSettings
+) -> list[tuple[np.ndarray, Population]]:
+    """Places of samples that share a population, a few at a time, so that memory does not grow."""
+    every = np.arange(dilution.size)
+    if settings.population_range and settings.applies("population_range"):
+        return [(every[place : place + 1], _population(model, dilution[place], settings)) for place in every]
+    population = _population(model, 1.0, settings)
+    return [(every[start : start + BLOCK], population) for start in range(0, every.size, BLOCK)]
+
+
+def _invert(
+    model: Calibrated, samples: Replicates, population: Population, dilution: Array, settings: UnknownSettings
+) -> Array:
+    """(samples, 6): lower end, estimate, upper end, uncertainty, chance above the limit, and any surprise."""
+    found = model.estimator.unknowns(samples, population, settings.weight)
+    ends = found.quantile(central(settings.level))
+    exceeds = dilution * np.nan if settings.limit is None else found.above(settings.limit / dilution)
+    return np.column_stack(
+        [ends, found.uncertainty(), exceeds, _surprises(model, samples, population, ends[:, 1])]
+    )
+
+
+def _flags(model: Calibrated, samples: Replicates, results: Array) -> Iterator[tuple[str, np.ndarray]]:
+    """Flags, each with the samples that raise it."""
     x, limits, estimator = model.used.x, model.limits, model.estimator
-    slack = min(spread, 0.02 * np.ptp(x))  # or an end standard, measured again, is flagged half the time
-    if not x.min() - slack <= estimate <= x.max() + slack:
-        yield EXTRAPOLATED
-    if limits.decision is not None and estimate < (limits.detection or math.inf):
-        yield UNDETECTED
-    elif limits.decision is not None and estimate < (limits.quantification or math.inf):
-        yield UNQUANTIFIED
-    turn = estimator.turning_point
-    if turn is not None and x.min() <= 2 * turn - estimate <= x.max():
-        yield TWO_SOLUTIONS
-    if readings.size > 1:
-        ratio = readings.var(ddof=1) / estimator.reading_variance(np.array([estimate]))[0]
-        if fdtrc(readings.size - 1, estimator.freedom, ratio) < 0.005:
-            yield DISAGREEING
+    _, estimate, upper, spread, _, surprising = results.T
+    slack = np.minimum(
+        spread, 0.02 * np.ptp(x)
+    )  # or an end standard, measured again, is flagged half the time
+    yield EXTRAPOLATED, (estimate < x.min() - slack) | (estimate > x.max() + slack)
+    yield UNBOUNDED, np.isinf(upper)
+    if limits.decision is not None:
+        undetected = estimate < (limits.detection or math.inf)
+        yield UNDETECTED, undetected
+        yield UNQUANTIFIED, ~undetected & (estimate < (limits.quantification or math.inf))
+    if (turn := estimator.turning_point) is not None:
+        yield TWO_SOLUTIONS, (x.min() <= 2 * turn - estimate) & (2 * turn - estimate <= x.max())
+    if (spare := samples.count - 1).any():
+        ratio = samples.scatter / np.maximum(spare, 1) / estimator.reading_variance(np.nan_to_num(estimate))
+        yield DISAGREEING, fdtrc(np.maximum(spare, 1), estimator.freedom, ratio) < 0.005
+    yield WEAK, np.full(estimate.size, estimator.is_weak)
+    yield UNEXPECTED, surprising > 0
 
 
-def _surprises(model: Calibrated, readings: Array, population: Population, ends: Array) -> bool:
-    """Whether the population prior has moved the result out of reach of the readings."""
+def _surprises(model: Calibrated, samples: Replicates, population: Population, estimate: Array) -> np.ndarray:
+    """Whether the population prior has moved each result out of reach of the readings."""
     if population.shape == "weak" or isinstance(model.estimator, ClassicalFit):
-        return False
-    alone = model.estimator.unknown(readings, _population(model, 1.0, UnknownSettings()), None)
-    if alone is None:
-        return False
-    if population.shape == "uniform" and alone.above(population.low) - alone.above(population.high) < 0.5:
-        return True
-    return not 0.005 < alone.above(float(ends[1])) < 0.995
+        return np.zeros(estimate.size, dtype=bool)
+    alone = model.estimator.unknowns(samples, _population(model, 1.0, UnknownSettings()), None)
+    surprising = np.abs(alone.above(estimate) - 0.5) >= 0.495
+    if population.shape == "uniform":
+        low, high = (alone.above(np.full(estimate.size, end)) for end in (population.low, population.high))
+        surprising |= low - high < 0.5
+    return surprising
 
 
-def _explained(model: Calibrated, flags: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
+def _explained(model: Calibrated, names: tuple[str, ...], raised: Mapping[str, np.ndarray]) -> Iterator[str]:
     for flag, meaning in _meanings(model).items():
-        if samples := [name for name, raised in flags.items() if flag in raised]:
-            yield f"{flag.capitalize()} ({listing(samples, 4)}): {meaning}"
+        if raised[flag].any():
+            yield f"{flag.capitalize()} ({listing(list(compress(names, raised[flag])), 4)}): {meaning}"
 
 
 def _meanings(model: Calibrated) -> dict[str, str]:
@@ -165,13 +192,15 @@ def _meanings(model: Calibrated) -> dict[str, str]:
     return {
         EXTRAPOLATED: f"outside the standards, {number(x.min())} to {amount(x.max())}, where the curve is "
         "untested. Dilute a high sample, or add standards.",
-        UNREACHED: "no concentration gives this response. Dilute the sample if it is beyond a quadratic's "
-        "top; use normal errors for readings near or below zero.",
+        UNREACHED: "no concentration gives this response. Dilute the sample if it is beyond the curve's "
+        "top or plateau; use normal errors for readings near or below zero.",
         UNREAD: "the table has no number for it.",
+        UNBOUNDED: "the response is so near the curve's plateau that any higher concentration could give it. "
+        "Dilute the sample.",
         UNDETECTED: f"the limit is {amount(limits.detection)} as measured. A result under the decision "
         f"limit, {amount(limits.decision)}, cannot be told from a blank.",
         UNQUANTIFIED: f"the limit is {amount(limits.quantification)} as measured. Below it, a single "
-        "reading is uncertain by more than a third.",
+        "reading may be off by more than a third. Report the sample as detected, with its interval.",
         TWO_SOLUTIONS: "the curve turns back, and reaches this response again among the standards.",
         DISAGREEING: "a sample's readings differ far more than the standards do. Check them and their names.",
         WEAK: "the slope is barely established, so the true interval may be wider still.",
@@ -200,5 +229,7 @@ def _mismatches(model: Calibrated, data: Readings, settings: UnknownSettings) ->
     span, limit = settings.population_range, settings.limit
     if settings.population == "uniform" and span and limit is not None and not span.low < limit < span.high:
         yield "The population's range alone settles whether the limit is exceeded. Widen it."
-    if settings.weight and not (isinstance(estimator, ClassicalFit) and estimator.weights == "replicates"):
-        yield "The weight of a reading is not used: only a fit weighted by replicates takes one."
+    if settings.weight and not (
+        isinstance(estimator, ClassicalFit) and estimator.weights in ("replicates", "stated")
+    ):
+        yield "The weight of a reading is not used: it needs weights=replicates or weights=stated."

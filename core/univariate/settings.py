@@ -1,12 +1,13 @@
 """What can be chosen in calibrating, predicting and checking runs."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Names, PredictSettings, Settings, Span, one_of, setting
 from calibrant.core.univariate.methods import METHODS
+from calibrant.core.univariate.methods.assumptions import CURVES, LOGISTICS
 from calibrant.core.univariate.methods.bayesian.candidates import ERRORS
 from calibrant.core.univariate.methods.classical import WEIGHTS
 
@@ -14,6 +15,8 @@ Errors = Literal[
     "auto", "normal", "varying", "lognormal", "student", "log-student", "varying-student", "linearised"
 ]
 _PRIOR, _CURVE, _LEFT_OUT = "Prior knowledge", "Curve and limits", "Leave standards out"
+_POLYNOMIAL = {"curve": ("auto",)}
+_WEIGHTED = {"curve": ("auto", *LOGISTICS)}  # a mean response factor has its own weights
 _STATED = {"group": _PRIOR, "when": {"prior": ("ranges",)}, "placeholder": "unknown"}
 
 
@@ -24,25 +27,32 @@ class UnivariateSettings(Settings):
         "Bayesian calibration, or the classical fit that most spreadsheets make.",
         choices=METHODS.labels,
     )
-    degree: Annotated[Literal["auto", "1", "2"], BeforeValidator(str)] = setting(
+    curve: Annotated[str, one_of(CURVES)] = setting(
         "auto",
         "Curve",
+        "A logistic suits an S-shaped or saturating response, such as an immunoassay's.",
+        choices=CURVES,
+    )
+    degree: Annotated[Literal["auto", "1", "2"], BeforeValidator(str)] = setting(
+        "auto",
+        "Line or quadratic",
         "Automatic weighs line against quadratic; the classical methods then take the line.",
         choices={"auto": "Automatic", "1": "Line", "2": "Quadratic"},
+        when=_POLYNOMIAL,
     )
     errors: Errors = setting(
         "auto",
         "Errors",
         "How readings scatter. Automatic weighs each kind by how well it explains the standards.",
         choices={"auto": "Automatic"} | ERRORS,
-        when=METHODS.heeding("errors"),
+        when=METHODS.heeding("errors") | _WEIGHTED,
     )
-    weights: Literal["auto", "replicates", "fitted", "1/x", "1/x2"] = setting(
+    weights: Annotated[str, one_of(("auto", *WEIGHTS))] = setting(
         "auto",
         "Weights",
-        "Automatic takes 1/s² given five replicates a level, and otherwise a fitted function.",
+        "Automatic takes stated uncertainties, or 1/s² given five replicates a level, or a fitted function.",
         choices={"auto": "Automatic"} | WEIGHTS,
-        when=METHODS.heeding("weights"),
+        when=METHODS.heeding("weights") | _WEIGHTED,
     )
     prior: Literal["weak", "paper", "ranges", "earlier"] = setting(
         "weak",
@@ -63,7 +73,18 @@ class UnivariateSettings(Settings):
         None, "Scatter", "LO:HI of a reading's SD, as a share of the mean response.", unit="%", **_STATED
     )
     origin: bool = setting(
-        False, "Through the origin", "Only if a blank is known to give no response.", group=_CURVE
+        False,
+        "Through the origin",
+        "Only if a blank is known to give no response.",
+        group=_CURVE,
+        when=_POLYNOMIAL,
+    )
+    addition: bool = setting(
+        False,
+        "Standard addition",
+        "The concentrations were added to portions of one sample. Gives that sample's own concentration.",
+        group=_CURVE,
+        when=_POLYNOMIAL,
     )
     standard_uncertainty: float = setting(
         0.0,
@@ -100,10 +121,28 @@ class UnivariateSettings(Settings):
         placeholder="none",
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _degree_in_words(cls, values: Any) -> Any:
+        """``curve=line`` and ``curve=quadratic`` are other ways to write the degree."""
+        if isinstance(values, dict) and values.get("curve") in ("line", "quadratic"):
+            return values | {"curve": "auto", "degree": "1" if values["curve"] == "line" else "2"}
+        return values
+
     @model_validator(mode="after")
     def _compatible(self) -> Self:
+        if self.addition and self.origin and self.curve == "auto":
+            raise SettingsError({"origin": "A standard addition's offset is the sample's own signal."})
+        if self.addition and self.curve != "auto":
+            raise SettingsError({"curve": "A standard addition needs a line or a quadratic."})
         if self.method != "bayes":
             return self
+        if self.curve != "auto" and self.prior in ("paper", "ranges"):
+            raise SettingsError({"prior": "This prior is for a line or a quadratic. Choose the weak one."})
+        if self.curve in LOGISTICS and self.errors in ("lognormal", "log-student", "linearised"):
+            raise SettingsError(
+                {"errors": "For a logistic, choose growing errors: they follow the response."}
+            )
         if self.prior == "paper" and self.errors not in ("auto", "lognormal", "linearised"):
             raise SettingsError({"errors": "The paper's prior is for log-normal errors only."})
         if self.prior == "paper" or self.errors == "linearised":

@@ -210,7 +210,7 @@ def test_dilution_limit_and_replicates(method):
         ([100], ()),
         ([400], ("extrapolated",)),
         ([0.5], ("below detection limit",)),
-        ([4.3], ("below quantification limit",)),
+        ([3.2], ("below quantification limit",)),
         ([80, 120], ("replicates disagree",)),
     ],
 )

@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from univariate_support import LEVELS, BruteForce, answer, example, fitted
 
-from calibrant.core.univariate import ControlSettings, Standards, check_runs, explore
+from calibrant.core.univariate import ControlSettings, Standards, UnivariateSettings, check_runs, explore
 from calibrant.core.univariate.methods.bayesian.candidates import Candidate
 from calibrant.core.univariate.methods.bayesian.posterior import Average
-from calibrant.core.univariate.methods.estimator import Assumptions
 from calibrant.core.univariate.methods.population import Population
 
 
@@ -112,7 +111,7 @@ def test_uncertain_standards_restore_the_coverage_of_the_slope():
         y = actual + 0.005 * rng.normal(size=15)
         for stated in (0, 2):
             posterior = Candidate(1, False, "normal").posterior(
-                LEVELS, y, Assumptions(standard_uncertainty=stated)
+                LEVELS, y, UnivariateSettings(standard_uncertainty=stated)
             )
             rise = posterior.curve.height * np.array(
                 [posterior.theta[1], np.sqrt(posterior.covariance[1, 1])]

@@ -14,14 +14,15 @@ WHOLE_AXIS = (-math.inf, math.inf)
 _TINY = 1e-150  # stands in for a response that a logarithm cannot take, and so makes it impossible
 
 
-def curve_name(degree: int, origin: bool) -> str:
-    return ("Line", "Quadratic")[degree - 1] + (" through the origin" if origin else "")
-
-
 class Curve(ABC):
     """The expected response, on the scale where errors add: the response or its logarithm."""
 
     logarithmic: bool
+
+    @property
+    def terms(self) -> dict[str, int]:
+        """The name of each coefficient that the curve has -> its column in `coefficients`."""
+        return {"offset": 0, "slope": 1}
 
     @property
     @abstractmethod
@@ -43,7 +44,7 @@ class Curve(ABC):
 
     @abstractmethod
     def coefficients(self, theta: Array) -> Array:
-        """(nodes, 3): the offset a, slope b and curvature c of a + bx + cx²."""
+        """(nodes, coefficients): for a polynomial, the offset a, slope b and curvature c of a + bx + cx²."""
 
     @abstractmethod
     def first_guess(self, x: Array, y: Array) -> Array:
@@ -62,8 +63,8 @@ class Curve(ABC):
         """The stretch of concentrations, around the standards, on which one curve is monotonic."""
 
     @abstractmethod
-    def invert(self, theta: Array, y: float) -> float:
-        """The concentration on the branch that gives `y`; NaN if the curve never reaches it."""
+    def invert(self, theta: Array, y: Array) -> Array:
+        """The concentration on the branch that gives each `y`; NaN if the curve never reaches it."""
 
     def transform(self, y: Array) -> Array:
         return np.log(np.maximum(y, _TINY)) if self.logarithmic else y
@@ -100,12 +101,17 @@ class Polynomial(Curve):
         return np.arange(0 if self.intercept else 1, self.degree + 1)
 
     @property
+    def terms(self) -> dict[str, int]:
+        return {("offset", "slope", "curvature")[power]: power for power in self.powers.tolist()}
+
+    @property
     def sizes(self) -> Array:
         return np.ones(self.powers.size)
 
     def design(self, x: Array) -> Array:
         """(parameters, points)."""
-        return self.height * ((x - self.start) / self.width) ** self.powers[:, None]
+        z = (x - self.start) / self.width
+        return self.height * np.array([np.ones(z.size), z, z * z][not self.intercept : self.degree + 1])
 
     def location(self, theta: Array, x: Array) -> Array:
         return self.transform(theta @ self.design(x))
@@ -137,32 +143,31 @@ class Polynomial(Curve):
             return np.eye(theta.size)[0] * y.mean() / design[0].mean()
         return theta
 
-    def _terms(self, theta: Array) -> Array:
+    def _padded(self, theta: Array) -> Array:
         terms = np.zeros(3)
         terms[self.powers] = theta
         return terms
 
     def slope(self, theta: Array, x: Array) -> Array:
-        _, first, second = self._terms(theta)
+        _, first, second = self._padded(theta)
         return self.height / self.width * (first + 2 * second * (x - self.start) / self.width)
 
     def branch(self, theta: Array) -> tuple[float, float]:
-        _, first, second = self._terms(theta)
+        _, first, second = self._padded(theta)
         if second == 0:
             return WHOLE_AXIS
         vertex = float(self.start - self.width * first / (2 * second))
         return (-math.inf, vertex) if vertex > self.start + self.width / 2 else (vertex, math.inf)
 
-    def invert(self, theta: Array, y: float) -> float:
-        constant, first, second = self._terms(theta)
+    def invert(self, theta: Array, y: Array) -> Array:
+        constant, first, second = self._padded(theta)
         rise = y / self.height - constant
         discriminant = first**2 + 4 * second * rise
-        if discriminant <= 0:
-            return math.nan
-        root = math.copysign(math.sqrt(discriminant), first + second)  # the slope's sign in mid-range
+        sign = math.copysign(1, first + second)  # of the slope in mid-range
+        root = sign * np.sqrt(np.where(discriminant > 0, discriminant, np.nan))
         # Of the two forms of the quadratic formula, the one in which nothing cancels.
-        z = 2 * rise / (first + root) if first * root > 0 else (root - first) / (2 * second)
-        return float(self.start + self.width * z)
+        z = 2 * rise / (first + root) if first * sign > 0 or not second else (root - first) / (2 * second)
+        return self.start + self.width * z
 
 
 @dataclass(frozen=True)
@@ -219,10 +224,9 @@ class PaperLine(Curve):
         # With B > 0 the linearised curve turns upward below x = B, which would give a false second mode.
         return (max(float(theta[1]), 0.0), math.inf) if self.linearised else WHOLE_AXIS
 
-    def invert(self, theta: Array, y: float) -> float:
+    def invert(self, theta: Array, y: Array) -> Array:
         scaled, ratio = y / math.exp(theta[0]), float(theta[1])
         if not self.linearised:
             return scaled - ratio
-        if scaled <= max(ratio, 0) * math.e:
-            return math.nan
-        return scaled if ratio == 0 else float(-ratio / lambertw(-ratio / scaled).real)
+        scaled = np.where(scaled > max(ratio, 0) * math.e, scaled, np.nan)
+        return scaled if ratio == 0 else -ratio / lambertw(-ratio / scaled).real

@@ -1,58 +1,50 @@
 """What the Bayesian and the classical fit have in common."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 
 from calibrant.core.errors import InputError
 from calibrant.core.record import Array
-from calibrant.core.settings import Bounds
-from calibrant.core.univariate.methods.curves import Curve, curve_name
+from calibrant.core.univariate.methods.assumptions import Assumptions, Shape
+from calibrant.core.univariate.methods.curves import Curve
+from calibrant.core.univariate.methods.least_squares import Significance
+from calibrant.core.univariate.methods.limits import Limits, find_limits, find_limits_in_response
 from calibrant.core.univariate.methods.noise import LEAST_SCATTER
 from calibrant.core.univariate.methods.population import Population
+from calibrant.core.univariate.methods.replicates import Replicates
 from calibrant.core.wording import count
 
-QUANTIFICATION_FACTOR = 3  # k of DIN 32645: at the limit, the interval's half-width is a third of the result
+BLOCK = 64  # samples inverted at once: enough to spread the overhead, few enough for the cache
+CONTRADICTED = 0.05  # the p value below which stated uncertainties count as too small
 _WEAK = 0.005  # the probability that the curve runs the other way
 
 
-@dataclass(frozen=True)
-class Assumptions:
-    """What an estimator is told besides the standards. `UnivariateSettings` explains each."""
-
-    degree: str = "auto"
-    origin: bool = False
-    errors: str = "auto"
-    weights: str = "auto"
-    prior: str = "weak"
-    prior_slope: Bounds | None = None
-    prior_offset: Bounds | None = None
-    prior_scatter: Bounds | None = None
-    standard_uncertainty: float = 0.0
-
-
 class Distribution(Protocol):
-    """Of an unknown's concentration."""
+    """Of one unknown's concentration."""
 
     def quantile(self, share: ArrayLike) -> Array: ...
-
-    def above(self, value: float) -> float: ...
 
     def at(self, x: ArrayLike) -> Array: ...
 
 
-class Limits(NamedTuple):
-    """Concentrations; None where the standards support none."""
+class Distributions(Protocol):
+    """Of the concentrations of several unknowns. Each answer is NaN for a sample beyond the curve."""
 
-    decision: float | None = None
-    detection: float | None = None
-    quantification: float | None = None
+    def quantile(self, shares: Array) -> Array:
+        """(samples, shares)."""
+
+    def above(self, values: Array) -> Array:
+        """The probability that each sample exceeds its own value."""
+
+    def uncertainty(self) -> Array:
+        """Standard: a t distribution's scale, or half the central 68 %."""
 
 
 @dataclass(frozen=True)
@@ -67,14 +59,20 @@ class Bands:
 class Estimator(ABC):
     curve: Curve
     theta: Array
-    degree: int
+    shape: Shape
     description: str  # "Line with log-normal errors"
     freedom: int
     robust = False  # whether it gives outliers less weight
+    constant_scatter = False  # whether it was told to assume that
+    chi_squared: Significance | None = None  # of the residuals, where it uses stated uncertainties
 
     def __init__(self, x: Array, y: Array, assumed: Assumptions) -> None:
         _check_standards(x, y, assumed)
         self.x, self.y, self.assumed = x, y, assumed
+
+    @property
+    def degree(self) -> int:
+        return self.shape.degree
 
     @cached_property
     def doubt_of_slope(self) -> float:
@@ -101,7 +99,11 @@ class Estimator(ABC):
 
     @abstractmethod
     def coefficients(self, level: float) -> Array:
-        """(3, 3): for offset, slope and curvature, a row of lower end, estimate and upper end."""
+        """For each of the curve's coefficients, a row of lower end, estimate and upper end."""
+
+    @abstractmethod
+    def native_concentration(self, level: float) -> Array:
+        """Of a standard addition: minus the intercept on the x axis, between the ends of its interval."""
 
     @abstractmethod
     def bands(self, x: Array, level: float) -> Bands: ...
@@ -117,10 +119,52 @@ class Estimator(ABC):
     def unknown(self, readings: Array, population: Population, weight: float | None) -> Distribution | None:
         """None if no concentration gives such readings."""
 
+    @abstractmethod
+    def unknowns(
+        self, samples: Replicates, population: Population, weight: float | None
+    ) -> Distributions: ...
+
+    def estimates(self, responses: Array) -> Array:
+        """For single readings, under the default population."""
+        weak, found = Population("weak", float(self.x.min()), float(self.x.max())), np.empty(responses.size)
+        for start in range(0, responses.size, BLOCK):
+            samples = Replicates.singles(responses[start : start + BLOCK])
+            found[start : start + BLOCK] = self.unknowns(samples, weak, None).quantile(np.array([0.5]))[:, 0]
+        return found
+
+    def read_back(self) -> Array:
+        """The standards' concentrations, as their responses give them."""
+        return self.curve.invert(self.theta, self.y)
+
+    def _limits(
+        self,
+        variances: Callable[[Array], tuple[Array, Array]],
+        quantile: Callable[[float], float],
+        alpha: float,
+        top: float,
+    ) -> Limits:
+        if self.shape.is_logistic:
+            return find_limits_in_response(self.response, variances, quantile, alpha, top)
+        return find_limits(lambda x: self.curve.slope(self.theta, x), variances, quantile, alpha, top)
+
+    @property
+    def stated_deviations(self) -> Array:
+        """Of each standard's residual, from the uncertainties of its response and its concentration."""
+        shifts = self.curve.slope(self.theta, self.x) * self.assumed.concentration_deviations(self.x)
+        return np.hypot(self.assumed.stated, shifts)
+
+    def _contradicts_stated(self) -> bool:
+        """The χ² test of ISO/TS 28037: whether the residuals exceed the stated uncertainties."""
+        squares = float((((self.y - self.response(self.x)) / self.stated_deviations) ** 2).sum())
+        self.chi_squared = Significance(squares, float(chdtrc(self.x.size - self.theta.size, squares)))
+        return self.chi_squared.p_value < CONTRADICTED
+
 
 def _check_standards(x: Array, y: Array, assumed: Assumptions) -> None:
-    degree = 2 if assumed.degree == "2" else 1
-    shape, parameters = curve_name(degree, assumed.origin).lower(), degree + (not assumed.origin)
+    shape, parameters = assumed.shape.name.lower(), assumed.shape.parameters
+    if (assumed.shape.is_logistic or assumed.addition) and (x < 0).any():
+        what = "standard addition" if assumed.addition else shape
+        raise InputError(f"A {what} needs concentrations of zero or more, and one is {x.min():g}.")
     levels = np.unique(x[x != 0] if assumed.origin else x)
     if x.size <= parameters:
         raise InputError(
@@ -140,36 +184,3 @@ def _check_standards(x: Array, y: Array, assumed: Assumptions) -> None:
         raise InputError(
             f"The curve is flat: every standard gives the response {y[0]:g}. Check the response column."
         )
-
-
-def find_limits(
-    slope: Callable[[Array], Array],
-    variances: Callable[[Array], tuple[Array, Array]],
-    quantile: Callable[[float], float],
-    alpha: float,
-    top: float,
-) -> Limits:
-    """DIN 32645, with the scatter taken at each limit where it depends on concentration, as in ISO 11843.
-
-    `variances` gives those of a reading and of the curve. `quantile` is of a blank's standardised reading.
-    """
-    x = np.append(0, top * np.geomspace(1e-9, 3, 600))
-    slopes = slope(x)
-    if slopes[0] * slope(np.array([top / 2]))[0] <= 0:
-        return Limits()
-    monotonic = slopes * slopes[0] > 0
-    x, slopes = x[monotonic], np.abs(slopes[monotonic])
-    reading, of_curve = variances(x)
-    one_sided = quantile(1 - alpha) / slopes[0]
-    decision = one_sided * math.sqrt(reading[0] + of_curve[0])
-    detection = _first_crossing(x, decision + one_sided * np.sqrt(reading + of_curve[0]))
-    half_width = quantile(1 - alpha / 2) * np.sqrt(reading + of_curve) / slopes
-    quantification = _first_crossing(x, QUANTIFICATION_FACTOR * half_width)
-    return Limits(float(decision), detection, quantification and max(quantification, detection or 0))
-
-
-def _first_crossing(x: Array, needed: Array) -> float | None:
-    """The least x that is as large as `needed` there."""
-    surplus = x - needed
-    first = int((surplus > 0).argmax())
-    return float(np.interp(0, surplus[first - 1 : first + 1], x[first - 1 : first + 1])) if first else None

@@ -1,4 +1,4 @@
-"""Weighted least squares on a polynomial, and the classical tests of its residuals."""
+"""Weighted least squares on a calibration curve, and the classical tests of its residuals."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,8 @@ from scipy import special
 
 from calibrant.core.record import Array
 from calibrant.core.univariate.methods.curves import Polynomial
-from calibrant.core.univariate.methods.noise import LEAST_SCATTER, ROUNDING
+from calibrant.core.univariate.methods.logistic import Logistic
+from calibrant.core.univariate.methods.noise import LEAST_SCATTER, ROUNDING, Profile
 
 _CONSTANT = 1e4  # a knee this many times the top standard leaves the scatter constant
 
@@ -23,13 +24,22 @@ class Significance:
 class LeastSquares:
     """A reading's variance is `variance` over its weight."""
 
-    def __init__(self, curve: Polynomial, x: Array, y: Array, weights: Array) -> None:
+    def __init__(self, curve: Polynomial | Logistic, x: Array, y: Array, weights: Array) -> None:
         self.curve, self.x, self.y, self.weights = curve, x, y, weights
         scale = np.sqrt(weights)
-        self._basis, triangle = np.linalg.qr((curve.design(x) * scale).T)
+        if isinstance(curve, Logistic):
+            self.theta = curve.solve(x, y, weights)
+            # A faint ridge, for a shape that the standards leave open in some direction.
+            ridge = 1e-7 * curve.height * scale.min() * np.eye(self.theta.size)
+            design = np.vstack([(curve.response_gradient(self.theta, x) * scale).T, ridge])
+        else:
+            design = (curve.design(x) * scale).T
+        basis, triangle = np.linalg.qr(design)
+        self._basis = basis[: x.size]
         self.root = np.linalg.inv(triangle)  # of theta's covariance, at unit variance
-        self.theta = self.root @ (self._basis.T @ (y * scale))
-        self.residuals = (y - curve.response(self.theta, x)) * scale
+        if isinstance(curve, Polynomial):
+            self.theta = self.root @ (self._basis.T @ (y * scale))
+        self.residuals = (y - curve.response(self.theta[None], x)[0]) * scale
         self.freedom = x.size - self.theta.size
         # Standards exactly on the curve would leave only rounding errors to judge them by.
         self._least_variance = (LEAST_SCATTER * curve.height) ** 2 * float(weights.min())
@@ -41,10 +51,10 @@ class LeastSquares:
         return LeastSquares(self.curve, self.x[rows], self.y[rows], self.weights[rows])
 
     def curve_variance(self, x: Array) -> Array:
-        return self.variance * ((self.root.T @ self.curve.design(x)) ** 2).sum(axis=0)
+        return self.variance * ((self.root.T @ self.curve.response_gradient(self.theta, x)) ** 2).sum(axis=0)
 
     def coefficient_errors(self) -> Array:
-        """The standard errors of offset, slope and curvature."""
+        """The standard errors of a polynomial's offset, slope and curvature."""
         return np.sqrt(self.variance * (self.curve.coefficients(self.root.T) ** 2).sum(axis=0))
 
     def lack_of_fit(self) -> Significance | None:
@@ -111,21 +121,44 @@ class LeastSquares:
         return 2 * float(special.stdtr(freedom - 1, -math.sqrt(explained[worst] / rest))), worst
 
 
-def fit_knee(curve: Polynomial, groups: Sequence[tuple[Array, Array]]) -> float:
-    """The knee of a variance ∝ knee² + x², from groups of (x, y) that each have a curve of their own.
+def adjusted_standards(
+    curve: Polynomial | Logistic, x: Array, y: Array, u_x: Array, u_y: Array
+) -> tuple[Array, Array, Array]:
+    """Generalised distance regression (ISO/TS 28037, clause 7), for uncertainties in both x and y.
+
+    Gives concentrations, responses and standard deviations on which weighted least squares has the same
+    solution and covariance: each standard is slid along the curve to its most probable true concentration.
+    """
+    true_x, slid, deviations = x, y, u_y
+    for _ in range(100 * bool(u_x.any())):
+        theta = LeastSquares(curve, true_x, slid, deviations**-2).theta
+        slope = curve.slope(theta, true_x)
+        deviations = np.hypot(u_y, slope * u_x)
+        residuals = y - curve.response(theta[None], true_x)[0] - slope * (x - true_x)
+        before, true_x = true_x, x + slope * residuals * (u_x / deviations) ** 2
+        slid = y - slope * (x - true_x)
+        if np.abs(true_x - before).max() < 1e-8 * u_x.max():
+            break
+    return true_x, slid, deviations
+
+
+def fit_knee(
+    curve: Polynomial | Logistic, groups: Sequence[tuple[Array, Array]], size: Profile = np.abs
+) -> float:
+    """The knee of a variance ∝ knee² + size², from groups of (x, y) that each have their own curve.
 
     The variance is averaged over knees by their restricted likelihood, with even odds that it is constant.
     The best knee alone would claim too much precision at the low end.
     """
     every = np.concatenate([x for x, _ in groups])
-    sizes = np.abs(every[every != 0])
+    sizes = size(every)[size(every) != 0]
     if every.min() < 0:
         return _CONSTANT * float(sizes.max())
     knees = np.append(np.geomspace(sizes.min() / 5, sizes.max(), 7), _CONSTANT * sizes.max())
     log_odds, variances = np.log([1.0] * 7 + [7.0]), np.zeros(knees.size)
     for place, knee in enumerate(knees):
         for x, y in groups:
-            fit = LeastSquares(curve, x, y, 1 / (knee**2 + x**2))
+            fit = LeastSquares(curve, x, y, 1 / (knee**2 + size(x) ** 2))
             spread = np.log(fit.weights).sum() - fit.freedom * math.log(fit.squares)
             log_odds[place] += np.linalg.slogdet(fit.root)[1] + spread / 2
             variances[place] += fit.variance

@@ -23,14 +23,22 @@ class Population:
     def is_weak(self) -> bool:
         return self.shape in ("weak", "positive")
 
-    def support(self, low: float, high: float) -> tuple[float, float]:
-        """The stretch to tabulate, given the one that the readings alone would need."""
+    @property
+    def has_range(self) -> bool:
+        return self.shape in ("uniform", "normal", "lognormal")
+
+    def support(self, centre: Array, width: Array, start: float, end: float) -> tuple[Array, Array]:
+        """The stretch to tabulate for results near `centre`, given standards from `start` to `end`."""
+        # A flat prior needs ends, since a slope near zero fits any concentration, however faintly.
+        low, high = np.minimum(start, centre), np.maximum(end, centre)
+        margin = np.maximum(2 * (high - low), np.minimum(30 * width, 100 * (high - low)))
+        low, high = low - margin, high + margin
         if self.shape == "uniform":
-            return self.low, self.high
+            return np.full_like(low, self.low), np.full_like(high, self.high)
         if self.shape in ("normal", "lognormal"):
-            width = self.high - self.low
-            low, high = min(low, self.low - width), max(high, self.high + width)
-        return (max(low, 0.0) if self.shape in ("positive", "lognormal") else low), high
+            span = self.high - self.low
+            low, high = np.minimum(low, self.low - span), np.maximum(high, self.high + span)
+        return (np.maximum(low, 0.0) if self.shape in ("positive", "lognormal") else low), high
 
     def peaks(self) -> list[tuple[float, float]]:
         if self.shape == "lognormal":
@@ -50,4 +58,4 @@ class Population:
             low, high = min(self.low, 0.0), max(self.high, 0.0)
             outside = np.maximum(np.maximum(low - x, x - high), 0)
             return -np.log1p((outside / (_FADE * (high - low))) ** 2)
-        return np.zeros(x.size)
+        return np.zeros(x.shape)

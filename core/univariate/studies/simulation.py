@@ -1,6 +1,6 @@
 """How each method fares on simulated head-space standards under three kinds of noise."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import ClassVar, Self
 
 import numpy as np
@@ -11,13 +11,15 @@ from calibrant.core.errors import SettingsError
 from calibrant.core.record import Array
 from calibrant.core.settings import Numbers, Settings, setting
 from calibrant.core.study import Chunk, Study, StudyResult, chunk_rng
-from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit
+from calibrant.core.univariate.methods import METHODS
+from calibrant.core.univariate.methods.assumptions import Assumptions
+from calibrant.core.univariate.methods.bayesian.averaging import CondensedBayesianFit
 from calibrant.core.univariate.methods.bayesian.candidates import Candidate
-from calibrant.core.univariate.methods.bayesian.posterior import Average
-from calibrant.core.univariate.methods.classical import ClassicalFit
+from calibrant.core.univariate.methods.bayesian.mixture import Mixture
 from calibrant.core.univariate.methods.density import central
-from calibrant.core.univariate.methods.estimator import Assumptions, Distribution
+from calibrant.core.univariate.methods.estimator import Distributions
 from calibrant.core.univariate.methods.population import Population
+from calibrant.core.univariate.methods.replicates import Replicates
 
 COMPARED = {
     "bayes": "Bayesian",
@@ -35,6 +37,8 @@ _DESIGN = "Design"
 
 
 class HeadspaceStudySettings(Settings):
+    """The design of the simulated head-space calibrations."""
+
     repeats: int = setting(32, "Calibrations", "How many to simulate for each kind of noise.", ge=2, le=5000)
     noise: float = setting(
         2.0, "Noise", "A reading's SD in mid-range.", unit="%", ge=0.01, le=5, slider=(0.1, 5), log=True
@@ -85,17 +89,26 @@ class HeadspaceStudySettings(Settings):
 
 
 class HeadspaceStudy(Study[HeadspaceStudySettings]):
+    """Bias, error and coverage of each method, under normal, proportional and outlying noise."""
+
     name: ClassVar[str] = "headspace"
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
     settings_model = HeadspaceStudySettings
 
     def count_chunks(self) -> int:
         return -(-self.settings.repeats // _CHUNK)
 
+    def chunks_a_round(self) -> int:
+        return 1
+
     def run_chunk(self, index: int) -> Chunk:
         repeats = range(index * _CHUNK, min((index + 1) * _CHUNK, self.settings.repeats))
         scores = np.array([[self.score(repeat, noise) for noise in NOISES] for repeat in repeats])
-        return {"sum": scores.sum(axis=0), "squares": (scores**2).sum(axis=0)}
+        return {
+            "sum": scores.sum(axis=0),
+            "squares": (scores**2).sum(axis=0),
+            "repeats": np.array([len(repeats)], dtype=float),
+        }
 
     def simulate(self, x: Array, noise: str, rng: np.random.Generator) -> Array:
         """Responses without outliers."""
@@ -117,34 +130,36 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
         # Estimate and interval are smooth in the response, so a few inversions serve for all unknowns.
         unit = chebyshev.chebpts1(_NODES)
         middle, half = (readings.max() + readings.min()) / 2, np.ptp(readings) / 2
-        answers = np.array([list(found) for found in self._invert(x, y, middle + half * unit)])
+        answers = self._invert(x, y, middle + half * unit).transpose(1, 0, 2)
         series = chebyshev.chebfit(unit, answers.reshape(_NODES, -1), _NODES - 1)
         ends = chebyshev.chebval((readings - middle) / half, series).reshape(len(COMPARED), 3, -1)
         lower, estimate, upper = ends.transpose(1, 0, 2)
         covered = (lower <= truth) & (truth <= upper)
         return np.mean([estimate - truth, (estimate - truth) ** 2, covered, upper - lower], axis=2).T
 
-    def _invert(self, x: Array, y: Array, responses: Array) -> Iterator[Iterator[Array]]:
-        """For each response and method, the interval's lower end, the estimate and the upper end."""
-        automatic, weak = BayesianFit(x, y, Assumptions()), Population("weak", x.min(), x.max())
-        paper = Candidate(1, False, "linearised").posterior(x, y, Assumptions(prior="paper"))
-        lines = [automatic.posteriors[Candidate(1, False, errors)] for errors in ("lognormal", "student")]
-        averages = [automatic.average, *map(Average.of, [*lines, paper])]
-        classical = [ClassicalFit(x, y, Assumptions(), weights) for weights in ("none", "auto")]
-
-        def ends(found: Distribution | None) -> Array:
-            # No answer counts as the nearest end of the range, with an interval that misses.
-            return np.full(3, x.max()) if found is None else found.quantile(central(self.settings.level))
-
-        for reading in responses[:, None]:
-            bayesian = [average.unknown(reading, weak, x.min(), x.max()) for average in averages]
-            yield map(ends, [*bayesian, *(fit.unknown(reading, weak, None) for fit in classical)])
+    def _invert(self, x: Array, y: Array, responses: Array) -> Array:
+        """(methods, responses, 3): the interval's lower end, the estimate and the upper end."""
+        default, samples = Assumptions(), Replicates.singles(responses)
+        automatic, weak = CondensedBayesianFit(x, y, default), Population("weak", x.min(), x.max())
+        student = Candidate(1, False, "student")
+        lines = (
+            Candidate(1, False, "lognormal").posterior(x, y, default),
+            automatic.posteriors.get(student) or student.posterior(x, y, default),
+            Candidate(1, False, "linearised").posterior(x, y, Assumptions(prior="paper")),
+        )
+        mixtures = [automatic.mixture, *(Mixture({line: 1.0}, x) for line in lines)]
+        found: list[Distributions] = [mixture.unknowns(samples, weak) for mixture in mixtures]
+        found += [METHODS[name].fit(x, y, default).unknowns(samples, weak, None) for name in ("ols", "wls")]
+        # No answer counts as the top of the range, with an interval that misses.
+        return np.nan_to_num([each.quantile(central(self.settings.level)) for each in found], nan=x.max())
 
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
         import pandas as pd
 
-        repeats = self.settings.repeats
-        total, squares = sum(np.array([chunk["sum"], chunk["squares"]]) for chunk in chunks)  # type: ignore[misc]
+        repeats, total, squares = 0, np.zeros(1), np.zeros(1)
+        for chunk in chunks:
+            repeats += int(chunk["repeats"][0])
+            total, squares = total + chunk["sum"], squares + chunk["squares"]
         mean = total.reshape(-1, 4).T / repeats
         error = np.sqrt(np.maximum(squares.reshape(-1, 4).T / repeats - mean**2, 0) / (repeats - 1))
         table = {

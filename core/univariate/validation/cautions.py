@@ -8,14 +8,18 @@ from scipy.special import fdtrc
 from calibrant.core.errors import InputError
 from calibrant.core.univariate.methods.bayesian.averaging import BayesianFit
 from calibrant.core.univariate.methods.curves import Polynomial
+from calibrant.core.univariate.methods.estimator import CONTRADICTED
 from calibrant.core.univariate.methods.least_squares import LeastSquares
-from calibrant.core.univariate.model import UnivariateModel
+from calibrant.core.univariate.model import WIDE_RANGE, UnivariateModel
 from calibrant.core.univariate.validation.change import determines, probability_unchanged
 from calibrant.core.wording import listing, number
 
 _FLAT = 0.05  # the probability that the curve runs the other way
-_WIDE_RANGE = 20  # the highest standard over the lowest
 _SIGNIFICANT = 0.01
+NEEDS_LOGISTIC = (
+    "The response levels off in a way that no line or quadratic follows, so results would be biased. "
+    "A four-parameter logistic fits far better: set curve=4pl."
+)
 
 
 def find_cautions(model: UnivariateModel) -> Iterator[str]:
@@ -25,7 +29,9 @@ def find_cautions(model: UnivariateModel) -> Iterator[str]:
             "a concentration. Check the columns, look for a gross outlier, or widen the range of standards."
         )
     yield from _of_the_prior(model)
+    yield from _of_the_shape(model)
     yield from _of_the_curve(model)
+    yield from _of_stated_uncertainties(model)
     yield from _of_the_residuals(model)
 
 
@@ -33,7 +39,11 @@ def _of_the_prior(model: UnivariateModel) -> Iterator[str]:
     estimator = model.estimator
     if not isinstance(estimator, BayesianFit):
         return
-    if model.first_settings.prior != "weak" and (conflicts := estimator.conflicts()):
+    if (
+        model.first_settings.prior != "weak"
+        and not estimator.shape.is_logistic
+        and (conflicts := estimator.conflicts())
+    ):
         yield (
             f"The prior conflicts with the standards on the {' and the '.join(conflicts)}, and pulls the "
             "result away from them. Use the weak prior unless you are sure of yours."
@@ -53,11 +63,62 @@ def _of_the_prior(model: UnivariateModel) -> Iterator[str]:
         )
 
 
+def _of_the_shape(model: UnivariateModel) -> Iterator[str]:
+    x, estimator = model.used.x, model.estimator
+    if model.needs_logistic:
+        yield NEEDS_LOGISTIC
+    if estimator.shape.is_logistic and model.coefficients()["midpoint"].estimate > 3 * x.max():
+        yield (
+            "The standards stop well short of the logistic's midpoint, so its plateau and midpoint are "
+            "guesses. Results among the standards still hold."
+        )
+    if not model.settings.addition:
+        return
+    lower, native, _ = model.native_concentration()
+    if np.isnan(native):
+        raise InputError(
+            "The quadratic never comes down to zero response, so it gives no concentration. Fit a line."
+        )
+    if lower <= 0:
+        yield "The sample cannot be told from a blank. Report it as below the interval's upper end."
+    elif native > 2 * x.max():
+        yield (
+            "The additions are small beside the sample's own concentration, so the line is extrapolated far. "
+            "Add up to two or three times what the sample holds."
+        )
+
+
+def _of_stated_uncertainties(model: UnivariateModel) -> Iterator[str]:
+    test = model.estimator.chi_squared
+    estimator, used = model.estimator, model.used
+    if test is None and used.uncertainty.size:
+        yield (
+            "The responses' stated uncertainties are not used. The Bayesian and the weighted fit use them "
+            "when their errors or weights are automatic."
+        )
+    elif test is None and used.x_uncertainty.any() and (estimator.robust or model.settings.method != "bayes"):
+        yield (
+            "The concentrations' stated uncertainties are not used. Choose the Bayesian method with "
+            "automatic errors, or state those of the responses too and weight by them."
+        )
+    elif test and test.p_value < CONTRADICTED:
+        yield (
+            f"The standards miss the curve by more than their stated uncertainties allow (χ² = "
+            f"{number(test.statistic, 3)}, p = {number(test.p_value, 2)}). The uncertainties were scaled "
+            "up to match. Check them, or try another curve."
+        )
+
+
 def _of_the_curve(model: UnivariateModel) -> Iterator[str]:
     estimator, used = model.estimator, model.used
+    if estimator.curve.logarithmic and used.x.min() == 0:
+        yield (
+            "Proportional errors cannot describe a blank, so low results may get far too wide an interval. "
+            "Choose automatic or growing errors, which have a constant part too."
+        )
     if estimator.is_weak:
         yield "The slope is barely established, so intervals are very wide and only a guide. Add standards."
-    elif estimator.freedom < 3:
+    elif estimator.freedom < 3 and not estimator.chi_squared:
         yield "So few standards say little about the scatter or the shape of the curve. Add more."
     if (turn := estimator.turning_point) is not None:
         yield (
@@ -65,12 +126,16 @@ def _of_the_curve(model: UnivariateModel) -> Iterator[str]:
             + ", among the standards, so some "
             "responses have two concentrations. Leave out the standards beyond that."
         )
-    if model.weighted_fit.exact:
+    if model.weighted_fit.exact and not estimator.chi_squared:
         yield (
             "The standards lie exactly on the curve and show no scatter, so the intervals may be too narrow. "
             "Use unrounded readings."
         )
-    if model.settings.origin and np.unique(used.x).size > estimator.degree and estimator.freedom > 2:
+    if (
+        estimator.shape.origin
+        and np.unique(used.x).size > estimator.degree
+        and model.weighted_fit.freedom > 2
+    ):
         free = Polynomial.around(used.x, used.y, estimator.degree, intercept=True)
         if _improves(model.weighted_fit, LeastSquares(free, used.x, used.y, model.weighted_fit.weights)):
             yield "The standards show an offset, so a curve through the origin biases low results."
@@ -86,12 +151,17 @@ def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
             f"They stay in the fit and {treatment}; check them, and leave them out only for a reason."
         )
     lack = fit.lack_of_fit()
-    if lack and lack.p_value < _SIGNIFICANT and not model.settings.standard_uncertainty:
+    if lack and lack.p_value < _SIGNIFICANT and not estimator.assumed.doubts_concentrations:
         yield (
             f"Lack of fit (p = {number(lack.p_value, 2)}): the levels miss the curve by more than their "
             "replicates scatter. Try another curve, or state an uncertainty of the standards."
         )
-    elif estimator.degree == 1 and fit.freedom > 2 and np.unique(fit.x).size > fit.theta.size + 1:
+    elif (
+        isinstance(fit.curve, Polynomial)
+        and estimator.degree == 1
+        and fit.freedom > 2
+        and np.unique(fit.x).size > fit.theta.size + 1
+    ):
         bent = Polynomial.around(fit.x, fit.y, 2, fit.curve.intercept)
         if _improves(fit, LeastSquares(bent, fit.x, fit.y, fit.weights)):
             yield "The standards bend away from the line (Mandel's test). Try a quadratic."
@@ -100,9 +170,9 @@ def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
             "The runs differ by more than their scatter, and the calibration pools them all. Leave out those "
             "that no longer describe the instrument; the Control tab shows which."
         )
-    if model.settings.method == "ols":
+    if model.settings.method == "ols" and model.settings.curve == "auto":
         grows, levels = _spread_grows(fit), fit.x[fit.x > 0]
-        if grows or (grows is None and levels.size and levels.max() >= _WIDE_RANGE * levels.min()):
+        if grows or (grows is None and levels.size and levels.max() >= WIDE_RANGE * levels.min()):
             yield (
                 f"The scatter {'grows' if grows else 'usually grows'} with concentration"
                 f"{'' if grows else ' over so wide a range'}, so these intervals are too wide at the low end "

@@ -66,6 +66,9 @@ def check_runs(model: UnivariateModel, settings: ControlSettings | None = None) 
     """Judges every run, also those left out of the calibration, under the model's curve."""
     settings, standards = settings or ControlSettings(), model.standards
     standards = standards.take(~np.isin(standards.names, model.settings.exclude))
+    pooled = model.weighted_fit
+    if not isinstance(pooled.curve, Polynomial):
+        raise InputError("Runs are judged by their slope and offset, so this needs a line or a quadratic.")
     names = standards.run_names
     if len(names) > MOST_RUNS:
         raise InputError(f"There are {len(names):,} runs, and the chart takes {MOST_RUNS}. Use the latest.")
@@ -73,7 +76,6 @@ def check_runs(model: UnivariateModel, settings: ControlSettings | None = None) 
         if missing := [repr(name) for name in wanted if name not in names]:
             raise SettingsError({field: f"There is no run {listing(missing)}."})
     typical = float(np.abs(model.used.y).mean())
-    pooled = model.weighted_fit
     rows = {name: np.array(standards.runs) == name for name in names} if len(names) > 1 else {}
     runs: tuple[Run, ...] = ()
     if rows:
@@ -149,8 +151,6 @@ def _alone(fit: LeastSquares, to_scatter: float, region: Region) -> tuple[float,
     theta = fit.theta + sigma[:, None] * (ndtri(unit[:, 1 : 1 + fit.theta.size]) @ fit.root.T)
     acceptable = region.probability(np.column_stack([fit.curve.coefficients(theta), sigma * to_scatter]))
     estimates, errors = fit.curve.coefficients(fit.theta[None])[0], fit.coefficient_errors()
-    offset, slope = (
-        Interval(*StudentT(estimates[place], errors[place], fit.freedom).quantile(central(0.95)).tolist())
-        for place in (0, 1)
-    )
+    ends = StudentT(estimates, errors, fit.freedom).quantile(central(0.95))
+    offset, slope = (Interval(*row) for row in ends[:2].tolist())
     return acceptable, slope, offset, math.sqrt(fit.variance) * to_scatter

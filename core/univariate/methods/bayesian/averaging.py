@@ -6,16 +6,27 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from calibrant.core.record import Array
+from calibrant.core.univariate.methods.assumptions import Assumptions
 from calibrant.core.univariate.methods.bayesian.candidates import Candidate, choose_candidates
+from calibrant.core.univariate.methods.bayesian.mixture import Mixture
 from calibrant.core.univariate.methods.bayesian.posterior import Average, Posterior
 from calibrant.core.univariate.methods.bayesian.priors import weak_prior
 from calibrant.core.univariate.methods.curves import Polynomial
-from calibrant.core.univariate.methods.density import Density, central, weighted_quantiles
-from calibrant.core.univariate.methods.estimator import Assumptions, Bands, Estimator, Limits, find_limits
+from calibrant.core.univariate.methods.density import (
+    ONE_SIGMA,
+    Densities,
+    Density,
+    central,
+    weighted_quantiles,
+)
+from calibrant.core.univariate.methods.estimator import Bands, Distributions, Estimator
+from calibrant.core.univariate.methods.limits import Limits, find_limits
 from calibrant.core.univariate.methods.noise import log_sum
 from calibrant.core.univariate.methods.population import Population
+from calibrant.core.univariate.methods.replicates import Replicates
 
 _LEAST_SHARE = 0.002  # of the probability, for a candidate to count
 _NODES, _LEAST_NODES = 2000, 48  # shared out among the candidates, and what each gets on top
@@ -27,8 +38,12 @@ _ERRORS = {
     "log-student": "proportional Student-t errors, for outliers",
     "varying-student": "growing Student-t errors, for outliers",
     "linearised": "log-normal errors, linearised",
+    "proportional": "proportional normal errors",
+    "stated": "the stated uncertainties",
+    "scaled": "the stated uncertainties, scaled up",
 }
 _BAND_DRAWS = 4000
+_DENSITY_POINTS = 101
 _CONFLICT = 3.0  # standard deviations between a prior and what the standards say alone
 
 
@@ -55,18 +70,40 @@ def _average(fitted: Mapping[Candidate, Posterior]) -> Average:
 
 
 class BayesianFit(Estimator):
+    """Answers from the full posteriors, node by node."""
+
     def __init__(self, x: Array, y: Array, assumed: Assumptions) -> None:
         super().__init__(x, y, assumed)
-        fitted = {item: item.posterior(x, y, assumed) for item in choose_candidates(x, y, assumed)}
+        candidates = choose_candidates(x, y, assumed)
+        self._weigh(candidates)
+        if self.best.errors == "stated" and self._contradicts_stated():
+            self._weigh([replace(item, errors="scaled") for item in candidates])
+        self.freedom = max(x.size - self.best.parameters, 1)
+        self.robust = self.leader.noise.student
+        self.constant_scatter = assumed.errors in ("normal", "student")
+        self.description = f"{self.best.curve_name} with {_ERRORS[self.best.errors]}"
+
+    def _weigh(self, candidates: list[Candidate]) -> None:
+        curves = {shape: shape.around(self.x, self.y) for shape in {item.shape for item in candidates}}
+        fitted: dict[Candidate, Posterior] = {}
+        # Those with growing scatter come first: they show whether constant scatter is worth the work.
+        for item in sorted(
+            candidates, key=lambda item: self.assumed.condensed and "varying" not in item.errors
+        ):
+            growing = (
+                fitted.get(replace(item, errors="varying-student")) if item.errors == "student" else None
+            )
+            if growing is None or growing.may_be_constant:
+                fitted[item] = item.posterior(self.x, self.y, self.assumed, curves[item.shape])
         log_shares = weigh(fitted)
         self.posteriors = {item: fitted[item] for item in log_shares}
         self.shares = {item: math.exp(value) for item, value in log_shares.items()}
         self.best, self.leader = next(iter(self.posteriors.items()))
-        self.average = _average(fitted)
-        self.curve, self.theta, self.degree = self.leader.curve, self.leader.theta, self.best.degree
-        self.freedom = max(x.size - self.best.parameters, 1)
-        self.robust = self.leader.noise.student
-        self.description = f"{self.best.curve_name} with {_ERRORS[self.best.errors]}"
+        self.curve, self.theta, self.shape = self.leader.curve, self.leader.theta, self.best.shape
+
+    @functools.cached_property
+    def average(self) -> Average:
+        return _average(self.posteriors)
 
     def reading_variance(self, x: Array) -> Array:
         variance = self.leader.reading_variance(x)
@@ -85,7 +122,7 @@ class BayesianFit(Estimator):
 
     @functools.cached_property
     def parameters(self) -> tuple[Array, Array]:
-        """(points, 4) of offset, slope, curvature and relative scatter; and their posterior weights."""
+        """Points, each a row of the coefficients and the relative scatter; and their weights."""
         values, weights = [], []
         for member, share in self._alike.items():
             points = member.dense_points if share > 0.5 else member.points
@@ -96,10 +133,23 @@ class BayesianFit(Estimator):
 
     def coefficients(self, level: float) -> Array:
         values, weights = self.parameters
-        table = np.array([weighted_quantiles(column, weights, central(level)) for column in values.T[:3]])
+        table = np.array([weighted_quantiles(column, weights, central(level)) for column in values.T[:-1]])
         if len(self._alike) == 1 and self.leader.scheme.gaussian:
             table[:, 1] = self.curve.coefficients(self.theta[None])[0]  # exact, and the paper's estimate
         return table
+
+    def native_concentration(self, level: float) -> Array:
+        values, weights = self.parameters
+        offset, slope, curvature = values.T[:3]
+        # Where a quadratic never comes down to zero, its nearest approach stands in.
+        root = np.copysign(np.sqrt(np.maximum(slope**2 - 4 * offset * curvature, 0)), slope)
+        return weighted_quantiles(2 * offset / (slope + root), weights, central(level))
+
+    def response_density(self, x: float) -> tuple[Array, Array]:
+        """Responses that hold 99 % of new readings at x, and their density."""
+        density = self.average.predictive(x)
+        y = np.linspace(*density.quantile([0.005, 0.995]), _DENSITY_POINTS)
+        return y, density.at(y)
 
     def bands(self, x: Array, level: float) -> Bands:
         counts = {item: round(_BAND_DRAWS * share) for item, share in self.shares.items()}
@@ -133,6 +183,9 @@ class BayesianFit(Estimator):
         average = self.average if readings.min() > 0 else self.average.additive()
         return average.unknown(readings, population, float(self.x.min()), float(self.x.max()))
 
+    def unknowns(self, samples: Replicates, population: Population, weight: float | None) -> Distributions:
+        return Densities([self.unknown(readings, population, weight) for readings in samples])
+
     def conflicts(self) -> list[str]:
         """The quantities for which the prior is at odds with the standards."""
         scheme = self.leader.scheme
@@ -140,9 +193,7 @@ class BayesianFit(Estimator):
         prior = scheme.prior
         variance = prior.spread**2 + np.einsum("ij,jk,ik->i", prior.rows, alone.covariance, prior.rows)
         distances = np.abs(prior.rows @ alone.theta - prior.centre) / np.sqrt(variance)
-        names = ["slope", "offset"]
-        if isinstance(self.curve, Polynomial):
-            names = [("offset", "slope", "curvature")[power] for power in self.curve.powers]
+        names = list(self.curve.terms) if isinstance(self.curve, Polynomial) else ["slope", "offset"]
         found = [
             name
             for name, far in zip(names, distances > _CONFLICT, strict=True)
@@ -156,9 +207,71 @@ class BayesianFit(Estimator):
     def rivals(self) -> dict[Candidate, Posterior]:
         """Every candidate, and the two best lines forced through the origin: ranked, but never assumed."""
         fitted, assumed = dict(self.posteriors), self.assumed
-        if assumed.degree == "auto" and assumed.prior == "weak" and assumed.errors != "linearised":
+        if (
+            assumed.degree == "auto"
+            and assumed.prior == "weak"
+            and assumed.errors != "linearised"
+            and not assumed.stated.size
+        ):
             lines = [replace(item, origin=True) for item in self.posteriors if item.degree == 1]
             for line in lines[:2]:
                 if line not in fitted and not line.obstacle(self.x, self.y):
                     fitted[line] = line.posterior(self.x, self.y, assumed)
         return fitted
+
+
+class CondensedBayesianFit(BayesianFit):
+    """Answers from the posteriors condensed to a mixture of t distributions, some fifty times as fast."""
+
+    @functools.cached_property
+    def mixture(self) -> Mixture:
+        kept = {self.posteriors[item]: share for item, share in self.shares.items() if share > _LEAST_SHARE}
+        return Mixture(kept, self.x)
+
+    def coefficients(self, level: float) -> Array:
+        if len(self._alike) > 1 or not self.leader.scheme.gaussian or self.leader.noise.levels is not None:
+            return super().coefficients(level)
+        # One normal linear model, whose coefficients have t distributions.
+        one = Mixture({self.leader: 1.0}, self.x).members[0]
+        rows = self.curve.coefficients(np.eye(self.theta.size))
+        errors = np.sqrt(((one.covariance[0] @ rows) * rows).sum(axis=0))
+        return (one.theta @ rows + stdtrit(one.freedom, central(level))[:, None] * errors).T
+
+    def response_density(self, x: float) -> tuple[Array, Array]:
+        y = np.linspace(
+            *self.mixture.quantiles(np.array([x]), np.array([0.005, 0.995]))[:, 0], _DENSITY_POINTS
+        )
+        return y, self.mixture.density(x, y)
+
+    def bands(self, x: Array, level: float) -> Bands:
+        return Bands(x, *(self.mixture.quantiles(x, central(level), reading) for reading in (False, True)))
+
+    def rises(self, start: float, end: float) -> float:
+        return self.mixture.rises(start, end)
+
+    def limits(self, alpha: float, top: float) -> Limits:
+        """From the most probable scatter of ordinary readings: an outlier is no matter of detection."""
+        leader = self.leader
+        freedom = math.inf if self.best.errors == "stated" else self.freedom
+        to_normal = float(leader.noise.quantile(ONE_SIGMA[1:])[0]) ** 2
+        return self._limits(
+            lambda x: (to_normal * leader.reading_variance(x), leader.curve_variance(x)),
+            lambda share: float(stdtrit(min(freedom, 1e9), share)),
+            alpha,
+            top,
+        )
+
+    def unknown(self, readings: Array, population: Population, weight: float | None) -> Density | None:
+        return self.mixture.unknown(readings, population)
+
+    def unknowns(self, samples: Replicates, population: Population, weight: float | None) -> Distributions:
+        if population.has_range:
+            return super().unknowns(samples, population, weight)
+        return self.mixture.unknowns(samples, population)
+
+    def read_back(self) -> Array:
+        return self.estimates(self.y)
+
+
+def bayesian_fit(x: Array, y: Array, assumed: Assumptions) -> BayesianFit:
+    return (CondensedBayesianFit if assumed.condensed else BayesianFit)(x, y, assumed)

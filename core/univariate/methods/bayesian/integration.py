@@ -7,7 +7,8 @@ the points of a lattice rule, which are then weighted by the true posterior dens
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,12 +16,33 @@ from scipy.special import ndtri
 from calibrant.core.record import Array
 from calibrant.core.univariate.methods.bayesian.priors import LOG_SIGMA_RANGE, Prior
 from calibrant.core.univariate.methods.curves import Curve, Polynomial
-from calibrant.core.univariate.methods.noise import LOG_2PI, Levels, Noise, log_jacobian, log_sum
+from calibrant.core.univariate.methods.logistic import Logistic
+from calibrant.core.univariate.methods.noise import (
+    LOG_2PI,
+    STUDENT_FREEDOM,
+    STUDENT_INFORMATION,
+    Levels,
+    Noise,
+    log_jacobian,
+    log_sum,
+)
 
 SPARSE, DENSE = (1021, 89), (8191, 2424)  # Korobov lattices: points and multiplier
-_SIGMA_NODES, _KNEE_NODES = 36, 9
-_NEGLIGIBLE = 15.0  # in the log density, below its peak
+_KNEE_NODES = 9
 _MOST_CELLS = 1_000_000  # of a nodes × standards array
+
+
+class Resolution(NamedTuple):
+    sigma_nodes: int
+    negligible: float  # in the log density, below its peak
+    filled: float  # the share of the grid, either way, that the posterior must fill for the zoom to stop
+    iterations: int  # of Gauss-Newton, at most
+    settled: float  # a step's square over the parameter's variance, below which they stop
+
+
+FINE = Resolution(36, 15.0, 0.6, 12, 0.02)
+COARSE = Resolution(16, 10.0, 0.4, 12, 0.02)  # enough for a posterior's first two moments
+PLACING = Resolution(12, 10.0, 0.35, 4, 0.2)  # enough to place a lattice
 
 
 @dataclass(frozen=True)
@@ -30,13 +52,20 @@ class Scheme:
     curve: Curve
     noise: Noise
     prior: Prior
-    standard_uncertainty: float = 0.0  # relative, of each level's concentration
-    least_log_sigma: float = LOG_SIGMA_RANGE[0]
+    x_deviations: Array | None = None  # of each standard's concentration, which its replicates share
+    log_sigma_range: tuple[float, float] = LOG_SIGMA_RANGE
+    stated: Array | None = None  # each standard's own size of scatter, in place of the noise's profile
+    resolution: Resolution = FINE
 
     @property
     def gaussian(self) -> bool:
         """Whether the curve's parameters are exactly normal, given the noise."""
         return self.curve.linear and not self.noise.student
+
+    @property
+    def has_roots(self) -> bool:
+        """Whether they are taken as normal: a logistic has too many for the lattice (Laplace's method)."""
+        return self.gaussian or isinstance(self.curve, Logistic)
 
 
 @dataclass(frozen=True)
@@ -73,8 +102,8 @@ class Nodes:
 
 @functools.cache
 def lattice_points(size: int, multiplier: int) -> Array:
-    """(size, 5) points that fill the unit cube evenly; the first coordinate ascends."""
-    steps = [pow(multiplier, power, size) for power in range(5)]
+    """(size, 6) points that fill the unit cube evenly; the first coordinate ascends."""
+    steps = [pow(multiplier, power, size) for power in range(6)]
     return (np.outer(np.arange(size), steps) % size + 0.5) / size
 
 
@@ -111,67 +140,73 @@ class Integral:
         order = np.lexsort((y, np.abs(y), x))  # so that neither the rows' order nor their sign can matter
         curve, x, y = scheme.curve, x[order], y[order]
         self.scheme = scheme
-        self.levels = Levels.of(x, curve.transform(y), pooled=not scheme.noise.student)
+        self.levels = Levels.of(
+            x, curve.transform(y), pooled=not scheme.noise.student and scheme.stated is None
+        )
+        self._noise = scheme.noise
+        if (stated := scheme.stated) is not None:
+            self._noise = replace(scheme.noise, size=lambda _: stated[order])
         self._jacobian = float(log_jacobian(curve, y).sum())
         self._guess = curve.first_guess(x, y)
         # An error in a level's concentration moves all its replicates, by the slope times that error.
-        shift = scheme.standard_uncertainty * self.levels.x * curve.slope(self._guess, self.levels.x)
+        slopes = curve.slope(self._guess, self.levels.x)
+        shift = 0.0 if scheme.x_deviations is None else slopes * Levels.of(x, scheme.x_deviations[order]).mean
         self._shared = (shift / np.exp(self.levels.mean) if curve.logarithmic else shift) ** 2
         # The lattice is turned with the curve, so that a falling one mirrors the rising one.
-        self._direction = math.copysign(1, curve.slope(self._guess, self.levels.x).sum())
+        self._direction = math.copysign(1, slopes.sum())
         self._sigma_step, self._knee_shares = 0.0, np.ones(1)
         self.grid = self._zoom()
 
     def log_joint(self, theta: Array, log_sigma: Array, log_knee: Array) -> Array:
-        """Without the knee's prior, which is flat."""
+        """Without the knee's prior."""
         scheme, levels = self.scheme, self.levels
         total = scheme.prior.log_density(theta, log_sigma) + self._jacobian
         block = _MOST_CELLS // levels.x.size
         for part in (slice(start, start + block) for start in range(0, len(theta), block)):
             residual = levels.mean - scheme.curve.location(theta[part], levels.x)
-            variance = scheme.noise.variance(log_sigma[part], log_knee[part], levels.x)
+            variance = self._noise.variance(log_sigma[part], log_knee[part], levels.x)
             terms = scheme.noise.log_density(residual, variance, levels.count, levels.scatter, self._shared)
             total[part] += terms.sum(axis=1)
         return total
 
     def _zoom(self) -> Nodes:
-        sigma_range = (self.scheme.least_log_sigma, LOG_SIGMA_RANGE[1])
+        sigma_range, resolution = self.scheme.log_sigma_range, self.scheme.resolution
         knee_range = self.scheme.noise.knee_range()
         varying = knee_range[1] > knee_range[0]
         places, shares = _gauss_legendre() if varying else (np.zeros(1), np.ones(1))
         while True:
-            sigmas, step = np.linspace(*sigma_range, _SIGMA_NODES, retstep=True)
+            sigmas, step = np.linspace(*sigma_range, resolution.sigma_nodes, retstep=True)
             knees = knee_range[0] + (knee_range[1] - knee_range[0]) * places
             log_sigma, log_knee = np.repeat(sigmas, knees.size), np.tile(knees, sigmas.size)
             theta, root = self._modes(log_sigma, log_knee)
             laplace = self.log_joint(theta, log_sigma, log_knee) + _log_determinant(root)
-            alive = (laplace > laplace.max() - _NEGLIGIBLE).reshape(sigmas.size, knees.size)
+            alive = (laplace > laplace.max() - resolution.negligible).reshape(sigmas.size, knees.size)
             next_sigma = _bracket(sigmas, alive.any(axis=1), sigma_range)
             next_knee = _bracket(knees, alive.any(axis=0), knee_range)
-            if _width(next_sigma) >= 0.6 * _width(sigma_range) and _width(next_knee) >= 0.6 * _width(
-                knee_range
-            ):
+            ranges = ((next_sigma, sigma_range), (next_knee, knee_range))
+            if all(_width(live) >= resolution.filled * _width(whole) for live, whole in ranges):
                 break
             sigma_range, knee_range = next_sigma, next_knee
         trapezoid = np.r_[0.5, np.ones(sigmas.size - 2), 0.5] * step
-        knee_share = _width(knee_range) / _width(self.scheme.noise.knee_range()) if varying else 1.0
-        cells = np.log(np.outer(trapezoid, shares * knee_share)).ravel()
-        self._sigma_step, self._knee_shares = float(step), shares * knee_share
+        if varying:
+            shares = shares * _width(knee_range) * self.scheme.noise.knee_density(knees)
+        cells = np.log(np.outer(trapezoid, shares)).ravel()
+        self._sigma_step, self._knee_shares = float(step), shares
         return Nodes(theta, log_sigma, log_knee, laplace + cells + theta.shape[1] * LOG_2PI / 2, root)
 
     def _modes(self, log_sigma: Array, log_knee: Array) -> tuple[Array, Array]:
         """At each noise node, the most probable theta and the root of its covariance, by Gauss-Newton."""
-        curve, noise, prior, levels = self.scheme.curve, self.scheme.noise, self.scheme.prior, self.levels
+        curve, noise, prior, levels = self.scheme.curve, self._noise, self.scheme.prior, self.levels
         variance = noise.variance(log_sigma, log_knee, levels.x) / levels.count + self._shared
         theta = (
             self._robust_guesses(log_sigma, log_knee)
-            if noise.student
+            if noise.student and isinstance(curve, Polynomial)
             else np.tile(self._guess, (log_sigma.size, 1))
         )
         spreads, rows = prior.spreads(log_sigma), levels.x.size
         columns = np.empty((theta.shape[1] + 1, len(theta), rows + theta.shape[1]))
         columns[:-1, :, rows:] = prior.rows.T[:, None] / spreads
-        for _ in range(1 if self.scheme.gaussian else 12):
+        for _ in range(1 if self.scheme.gaussian else self.scheme.resolution.iterations):
             residual = levels.mean - curve.location(theta, levels.x)
             scale = np.sqrt(noise.weight(residual, variance) / variance)
             columns[:-1, :, :rows] = curve.gradient(theta, levels.x) * scale
@@ -180,10 +215,26 @@ class Integral:
             step, root = _least_squares(columns)
             while (impossible := ~curve.possible(theta + step, levels.x)).any():
                 step[impossible] /= 4
+            if isinstance(curve, Logistic):
+                step = self._descending(theta, step, scale, columns[-1])
             theta = theta + step
-            if (step**2 < 0.02 * (root**2).sum(axis=2)).all():
+            if (step**2 < self.scheme.resolution.settled * (root**2).sum(axis=2)).all():
                 break
+        if noise.student and self.scheme.has_roots:
+            root = root / math.sqrt(STUDENT_INFORMATION)
         return theta, root
+
+    def _descending(self, theta: Array, step: Array, scale: Array, residuals: Array) -> Array:
+        """The step, shortened wherever it would raise the weighted sum of squares."""
+        curve, prior, levels = self.scheme.curve, self.scheme.prior, self.levels
+        before = (residuals**2).sum(axis=1) * (1 + 1e-9)
+        for _ in range(4):
+            after = (((levels.mean - curve.location(theta + step, levels.x)) * scale) ** 2).sum(axis=1)
+            after += (((theta + step - prior.centre) / prior.spread) ** 2).sum(axis=1)
+            if not (worse := after > before).any():
+                break
+            step[worse] /= 3
+        return step
 
     @functools.cached_property
     def _exact_fits(self) -> Array:
@@ -196,24 +247,21 @@ class Integral:
         return np.vstack([self._guess, thetas[curve.possible(thetas, levels.x)]])
 
     def _robust_guesses(self, log_sigma: Array, log_knee: Array) -> Array:
-        noise, thetas, some = (
-            self.scheme.noise,
-            self._exact_fits,
-            slice(None, None, -(-self.levels.x.size // 40)),
-        )
+        noise, thetas = self.scheme.noise, self._exact_fits
+        some = slice(None, None, -(-self.levels.x.size // 40))
         x = self.levels.x[some]
         residual = self.levels.mean[some] - self.scheme.curve.location(thetas, x)
-        variance = noise.variance(log_sigma, log_knee, x)[:, None]
-        return thetas[noise.log_density(residual, variance).sum(axis=2).argmax(axis=1)]
+        precision = 1 / (STUDENT_FREEDOM * noise.variance(log_sigma, log_knee, x))
+        return thetas[np.log1p(residual**2 * precision[:, None]).sum(axis=2).argmin(axis=1)]
 
     def nodes(self) -> Nodes:
         """The posterior, in as few nodes as are accurate."""
-        return self.grid if self.scheme.gaussian else self._weighted_lattice(lattice_points(*SPARSE))
+        return self.grid if self.scheme.has_roots else self._weighted_lattice(lattice_points(*SPARSE))
 
     def points(self, lattice: tuple[int, int]) -> Nodes:
         """The posterior as weighted points, for quantiles and the probability of a region."""
         unit = lattice_points(*lattice)
-        if not self.scheme.gaussian:
+        if not self.scheme.has_roots:
             return self._weighted_lattice(unit)
         order = np.lexsort((self.grid.log_sigma, self.grid.log_knee))
         weights = self.grid.weights[order]

@@ -24,6 +24,7 @@ class Posterior:
 
     def __init__(self, scheme: Scheme, x: Array, y: Array) -> None:
         self.scheme, self.curve, self.noise = scheme, scheme.curve, scheme.noise
+        self.least_response = float(y.min())
         self._integral = Integral(scheme, x, y)
         whole = self._integral.nodes()
         self.log_evidence = whole.log_evidence
@@ -35,7 +36,7 @@ class Posterior:
 
     @functools.cached_property
     def points(self) -> Nodes:
-        return self._integral.points(SPARSE) if self.scheme.gaussian else self.nodes
+        return self._integral.points(SPARSE) if self.scheme.has_roots else self.nodes
 
     @functools.cached_property
     def dense_points(self) -> Nodes:
@@ -72,6 +73,12 @@ class Posterior:
     @functools.cached_property
     def log_knee(self) -> float:
         return float(self.nodes.weights @ self.nodes.log_knee)
+
+    @property
+    def may_be_constant(self) -> bool:
+        """Whether the knee could lie near the top standard, where the scatter hardly grows."""
+        near_top = self.nodes.log_knee > self.noise.knee_range()[1] - 1
+        return bool(self.nodes.weights @ near_top > 1e-5)
 
     @functools.cached_property
     def branch(self) -> tuple[float, float]:
@@ -200,10 +207,6 @@ class Average:
             [place for place, member in enumerate(self.members) if not member.curve.logarithmic]
         )
 
-    def main(self) -> "Average":
-        """Those that would show in a plot."""
-        return self._only(np.flatnonzero(self.log_weights > math.log(0.03)).tolist())
-
     def variances(self, x: Array) -> tuple[Array, Array]:
         """Of a reading and of the curve, on average, for additive members."""
         shares = np.exp(self.log_weights - log_sum(self.log_weights))
@@ -220,7 +223,7 @@ class Average:
         peaks: list[tuple[float, float]] = []
         for member in self.members:
             for y, count in member.telling_responses(readings):
-                x = member.curve.invert(member.theta, y)
+                x = float(member.curve.invert(member.theta, np.array(y)))
                 if math.isnan(x) and not peaks:
                     return None
                 if math.isnan(x):
@@ -232,11 +235,8 @@ class Average:
                     peaks.append((x, width))
         if not peaks:
             return None
-        # A flat prior needs ends, since a slope near zero fits any concentration, however faintly.
-        centre, width = peaks[0]
-        low, high = min(start, centre), max(end, centre)
-        margin = max(2 * (high - low), min(30 * width, 100 * (high - low)))
-        low, high = population.support(low - margin, high + margin)
+        centre = peaks[0][0]
+        low, high = map(float, population.support(*np.array(peaks[0]), start, end))
         low = max(low, min(member.branch[0] for member in self.members))
         high = min(high, max(member.branch[1] for member in self.members))
         if low >= high:

@@ -10,6 +10,7 @@ from calibrant.core.record import Array
 from calibrant.core.settings import Bounds
 from calibrant.core.univariate.methods.curves import Curve, Polynomial
 from calibrant.core.univariate.methods.density import normal_over
+from calibrant.core.univariate.methods.logistic import Logistic
 from calibrant.core.univariate.methods.noise import LEAST_SCATTER, LOG_2PI, Noise
 
 LOG_SIGMA_RANGE = (math.log(LEAST_SCATTER), math.log(10))
@@ -28,6 +29,11 @@ class Prior:
     def spreads(self, log_sigma: Array) -> Array:
         """(nodes or 1, parameters)."""
         return self.spread[None]
+
+    def flat_in_height(self, curve: Curve) -> "Prior":
+        """So wide in offset and slope that the answer is that of least squares, to the last printed digit."""
+        wider = [1e3 if name in ("offset", "slope") else 1.0 for name in curve.terms]
+        return replace(self, spread=self.spread * wider)
 
     def log_noise_density(self, log_sigma: Array) -> Array:
         if self.noise is None:
@@ -66,6 +72,10 @@ def weak_prior(curve: Curve, x: Array, y: Array) -> Prior:
     if isinstance(curve, Polynomial):
         # A curvature term as large as the whole rise is the most that a monotonic curve can have.
         spread = np.array([2.0, 2.0, np.ptp(y) / curve.height / 2])[curve.powers]
+    elif isinstance(curve, Logistic):
+        # The midpoint lies among the standards or near them; the slope factor and the asymmetry are near 1.
+        centre[2] = -curve.log_span / 3
+        spread = np.array([2.0, 2.0, curve.log_span / 3 + 1.5, 0.7, 0.8])[: centre.size]
     else:
         centre[0], spread = math.log(np.abs(y).max() / np.abs(x).max()), np.array([2.0, 1.0]) * curve.sizes
     return Prior(np.eye(centre.size), centre, spread)
