@@ -25,6 +25,7 @@ def create_app(config: Config | None = None) -> Dash:
     with contextlib.redirect_stdout(None):  # Dash announces the React version, which means nothing to a user
         import dash
 
+    from calibrant.components.api import api_routes
     from calibrant.components.server import make_server
     from calibrant.components.shell import connect, shell
     from calibrant.components.workbench.routes import workbench_routes
@@ -34,13 +35,16 @@ def create_app(config: Config | None = None) -> Dash:
     from calibrant.services.faults import start_logging
     from calibrant.services.hub import Services
     from calibrant.services.jobs.pool import prepare_to_compute
+    from calibrant.services.startup import check_start
 
     start_logging()
     config = config or Config.from_environment()
+    check_start(config)
     services, pages, prefix = Services(config), all_pages(), config.url_prefix
     prepare_to_compute()
     server = make_server(services, {page.slug for page in pages}, lambda: app.csp_hashes())
     server.register_blueprint(workbench_routes(pages, services), url_prefix=prefix.rstrip("/"))
+    server.register_blueprint(api_routes(services), url_prefix=prefix.rstrip("/"))
     app = dash.Dash(
         "calibrant",
         server=server,
@@ -80,7 +84,7 @@ def serve(config: Config) -> None:
     try:
         # The access gate decides whose forwarding headers to believe.
         server = waitress.create_server(
-            application, host=config.host, port=config.port, threads=8, clear_untrusted_proxy_headers=False
+            application, host=config.host, port=config.port, threads=12, clear_untrusted_proxy_headers=False
         )
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or "no such address"

@@ -37,6 +37,17 @@ async function copy(what) {
   }
 }
 
+// Read at the click, so that no keystroke is still on its way. `once` makes a repeated request harmless.
+function confirm() {
+  const digits = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0"));
+  const answers = { once: digits.join("") };
+  for (const field of document.querySelectorAll("[data-answer]")) {
+    const input = field.querySelector("input[type=hidden]") ?? field.querySelector("input, textarea");
+    answers[field.dataset.answer] = input.type === "checkbox" ? String(input.checked) : input.value;
+  }
+  ask({ answers });
+}
+
 function act(button) {
   const does = button.dataset;
   const values = JSON.parse(does.set ?? "{}");
@@ -44,6 +55,7 @@ function act(button) {
   if (does.set) return ask({ changes: values, action: "open", milestone: true });
   if (does.tab) return ask({ changes: { tab: does.tab }, action: "open", milestone: true });
   if (does.demo) return ask({ changes: { demo: does.demo }, action: "run", milestone: true });
+  if (does.confirm) return confirm();
   if (does.action) return ask({ action: does.action });
   if (does.download) return download(does.download);
   if (does.image) return saveImage(button.closest(".plot"), does.image);
@@ -58,6 +70,10 @@ document.addEventListener("click", async (event) => {
   } catch (error) {
     toast(error.message, "error");
   }
+});
+
+document.addEventListener("keydown", (event) => {
+  if (event.key === "Enter" && event.target.matches("[data-answer] .mantine-TextInput-input")) confirm();
 });
 
 // The link to the page that is open would drop its query.

@@ -42,7 +42,7 @@ function load(text) {
 
 const onlyChanges = (step) => Boolean(step) && Object.keys(step).join() === "changes";
 
-// A step has any of: changes, action, sheet, query (replaces all), milestone.
+// A step has any of: changes, action, answers, sheet, query (replaces all), milestone.
 export function ask(step) {
   if (!page) return;
   if (!onlyChanges(step) || Object.keys(step.changes).length) page.polls = 0;
@@ -70,7 +70,7 @@ async function work(mine) {
     try {
       const reply = await exchange(mine, step);
       if (mine !== page) return;
-      if (mine.failed) toast("");
+      if (mine.failed || reply.message) toast(reply.message);
       Object.assign(mine, { query: reply.query, shown: reply.shown, failed: false, failures: 0 });
       remember(step.milestone || MILESTONES.has(step.action));
       await applyUpdates(reply.updates, mine.touched);

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from calibrant.components.blocks import Block, Pause
+from calibrant.components.commands import ActivePage
 from calibrant.components.page import MODEL, Condition, Form, Page, Slot, Tab
 from calibrant.components.script import Script
 from calibrant.core.calibration import Model
@@ -62,14 +63,22 @@ class View:
 
     `action` is what they just did on screen, and bears on the tab's slow work: "open", "use", "move" (a
     control), "run", "cancel" or "watch". With none, as for a download, a slow call is awaited for a while.
-    With "wait", everything is.
+    With "wait", everything is. `user` is their name, where the server knows it.
     """
 
     def __init__(
-        self, page: Page, query: Mapping[str, str], services: Services, visitor: str = "", action: str = ""
+        self,
+        page: Page,
+        query: Mapping[str, str],
+        services: Services,
+        visitor: str = "",
+        action: str = "",
+        user: str = "",
     ) -> None:
+        if isinstance(page, ActivePage) and page.variant:
+            page = page.variant(query, services)
         self.page, self.query, self.services = page, dict(query), services
-        self.visitor, self.action = visitor, action
+        self.visitor, self.action, self.user = visitor, action, user
         self.script = Script()
         self.pending: list[Progress] = []  # of each job that was needed and has no result yet
         self._preliminary: Progress | None = None
@@ -236,7 +245,10 @@ class View:
         )
 
     def offered(self, slot: Slot) -> dict[str, Example]:
-        return self.services.shelves.on(slot.shelf)
+        """The slot's examples, and what it holds from the library."""
+        shelves = self.services.shelves
+        kept = shelves.from_library(self.query.get(slot.name, ""))
+        return shelves.on(slot.shelf) | ({kept.name: kept} if kept else {})
 
     def files(self, slot: Slot, source: str) -> list[File]:
         if is_token(source):
@@ -328,7 +340,7 @@ class View:
         return PendingError(progress)
 
     def _example_in(self, slot: Slot, source: str) -> Example:
-        if example := self.offered(slot).get(source):
+        if example := self.services.shelves.from_library(source) or self.offered(slot).get(source):
             return example
         raise InputError(
             f"The link names the data {source[:60]!r}, which is neither an example nor an upload. "

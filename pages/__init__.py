@@ -4,7 +4,7 @@ import importlib
 
 from calibrant.components.page import Page
 
-_MODULES = ("forward_model", "oil_mixtures", "functional", "headspace", "bilinear", "validation")
+_MODULES = ("forward_model", "oil_mixtures", "functional", "headspace", "bilinear", "library", "validation")
 
 
 def all_pages() -> list[Page]:

@@ -27,11 +27,14 @@ def is_loopback(host: str) -> bool:
 
 
 class Config(Settings):
+    """Each field is the variable `CALIBRANT_<FIELD>`."""
+
     host: str = setting("127.0.0.1", "Host", "The address to listen on.")
     port: int = setting(8050, "Port", "The port to listen on.", ge=0, le=65535)
     url_prefix: str = setting("/", "URL prefix", "The path under which a reverse proxy serves it.")
     allowed_hosts: Names = setting((), "Host names", "Names by which it may be reached, besides localhost.")
     password: str = setting("", "Password", "Turns on the login page.")
+    api_token: str = setting("", "API token", "With which a script or a LIMS logs in.")
     user_header: str = setting("", "User header", "The header in which a trusted proxy names the user.")
     trusted_proxies: Names = setting((), "Trusted proxies", "Addresses or networks of the reverse proxies.")
     open_access: bool = setting(False, "Open access", "Serve other machines with no login.")
@@ -49,6 +52,7 @@ class Config(Settings):
         _LARGEST_UPLOAD, "Upload size", "The largest upload.", gt=0, le=_LARGEST_UPLOAD
     )
     storage_mb: float = setting(5000, "Upload storage", "All uploads together.", gt=0)
+    library_mb: float = setting(5000, "Library size", "All saved calibrations together.", gt=0)
     upload_days: float = setting(30, "Upload lifetime", "Days until an upload expires.", gt=0, le=36500)
     study_chunks: int = setting(5000, "Study size", "The most chunks in one study.", ge=1)
     studies_per_visitor: int = setting(3, "Studies a visitor", "The most that one may await at once.", ge=1)
@@ -56,6 +60,7 @@ class Config(Settings):
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ, **overrides: object) -> "Config":
+        """An empty variable counts as unset, and so does an override of None."""
         texts = {
             name.removeprefix(PREFIX).lower(): text
             for name, text in environment.items()
@@ -101,6 +106,11 @@ class Config(Settings):
                 f"By these names, {needs_guard}",
             ),
             ("password", 0 < len(self.password) < 8, "Must have at least 8 characters."),
+            (
+                "api_token",
+                not re.fullmatch(r"|[\w.~+/-]{16,}=*", self.api_token, re.ASCII),
+                "Must be at least 16 letters, digits or any of . _ ~ + / -",
+            ),
             ("user_header", self.user_header and self.password, "Choose either this or a password."),
             ("user_header", self.user_header and not self.trusted_proxies, f"Needs {PREFIX}TRUSTED_PROXIES."),
             ("examples_dir", self.examples_dir and not self.examples_dir.is_dir(), "No such folder."),

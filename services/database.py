@@ -9,6 +9,8 @@ from calibrant.services.faults import ServiceError
 
 
 class Database:
+    """The file is made from `schema` when it is missing, and made anew when it is damaged."""
+
     def __init__(self, path: Path, schema: str) -> None:
         self._path = path
         self._schema = schema
@@ -31,4 +33,6 @@ class Database:
             if error.sqlite_errorcode in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
                 self._path.unlink(missing_ok=True)
                 raise ServiceError("The server's record of current work was damaged. Try again.") from None
-            raise ServiceError("The server cannot write to its data folder: the disk may be full.") from error
+            raise ServiceError(
+                "The server cannot write to its data folder: its disk is full or read-only."
+            ) from error

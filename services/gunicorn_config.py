@@ -1,8 +1,16 @@
 """For hosting: `gunicorn -c python:calibrant.services.gunicorn_config calibrant.app:server`."""
 
-from calibrant.services.config import Config
+import sys
 
-_config = Config.from_environment()
+from calibrant.core.errors import InputError
+from calibrant.services.config import Config
+from calibrant.services.startup import check_start
+
+try:
+    _config = Config.from_environment()
+    check_start(_config)
+except InputError as error:  # gunicorn would bury it in a traceback
+    sys.exit(f"calibrant: {error}")
 
 bind = f"[{_config.host}]:{_config.port}" if ":" in _config.host else f"{_config.host}:{_config.port}"
 workers = _config.web_workers

@@ -1,19 +1,31 @@
-"""The examples that each data picker offers: the built-in ones, and a lab's own."""
+"""The examples that each data picker offers: the built-in ones, a lab's own, and the library's files."""
 
 import functools
 from pathlib import Path
 
 from calibrant.core.data import File
 from calibrant.core.examples.catalogue import Example, built_in
+from calibrant.services.library import Library, Version
 
 LAB = "lab:"
+_LIBRARY = "library:"
+
+
+def library_source(version: Version, slot: str = "") -> str:
+    """What a slot's query value is for a version's model, or for the files that it kept from `slot`."""
+    return f"{_LIBRARY}{version.key}:{slot}".rstrip(":")
+
+
+def version_key(source: str) -> str:
+    """The key in a `library_source`; empty for any other text."""
+    return source.split(":")[1] if source.startswith(_LIBRARY) else ""
 
 
 class Shelves:
     """A lab's folder has a subfolder for each shelf; in it, each file or folder of files is a data set."""
 
-    def __init__(self, lab_folder: Path | None) -> None:
-        self._lab_folder = lab_folder
+    def __init__(self, lab_folder: Path | None, library: Library) -> None:
+        self._lab_folder, self._library = lab_folder, library
 
     def on(self, shelf: str) -> dict[str, Example]:
         examples = {name: example for name, example in built_in().items() if example.shelf == shelf}
@@ -25,6 +37,19 @@ class Shelves:
                     LAB + path.name, title, shelf, "This lab's own data.", build
                 )
         return examples
+
+    def from_library(self, source: str) -> Example | None:
+        """The files that a `library_source` names, if the library has them."""
+        library, slot = self._library, "".join(source.split(":", 2)[2:])
+        version = library.by_key(version_key(source)) if version_key(source) else None
+        if version is None or (slot and slot not in library.roles(version)):
+            return None
+
+        def build() -> list[File]:
+            return library.files(version, slot) if slot else [library.model_file(version)]
+
+        about = " ".join([f"From the library, saved on {version.saved_at[:10]}.", *version.warnings])
+        return Example(source, f"{version}{' (retired)' * bool(version.retired_at)}", "", about, build)
 
     def stamp(self, example: Example) -> str:
         """Changes when a lab's files do, so that no reading of the old ones is served."""

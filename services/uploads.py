@@ -18,7 +18,7 @@ from typing import IO
 from calibrant.core.data import File
 from calibrant.core.errors import InputError
 from calibrant.services.config import MEGABYTE, Config
-from calibrant.services.faults import ServiceError
+from calibrant.services.faults import ServiceError, disk_fault
 
 FORMAT_VERSION = 1
 _TOKEN = re.compile(r"u[0-9a-f]{32}")
@@ -39,9 +39,10 @@ def is_token(text: str) -> bool:
 
 
 class UploadStore:
+    """Uploads expire, and together stay within `storage_mb`."""
+
     def __init__(self, config: Config) -> None:
         self._folder = config.folder / "uploads"
-        self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         self._config = config
         self._swept = 0.0
 
@@ -60,21 +61,24 @@ class UploadStore:
         }
         draft = self._path(token).with_suffix(".part")
         try:
+            self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
             with zipfile.ZipFile(draft, "w") as archive:
                 archive.writestr("manifest.json", json.dumps(manifest))
                 for position, (_, stream) in enumerate(files):
                     with archive.open(str(position), "w") as entry:
                         shutil.copyfileobj(stream, entry)
             draft.replace(self._path(token))
-        except OSError:
-            draft.unlink(missing_ok=True)
-            raise ServiceError("The upload could not be stored: the server's disk is full.") from None
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+            raise disk_fault(error, "The upload could not be stored") from None
         return token
 
     def find(self, token: str) -> Upload:
         upload = self._manifest(token)
         if upload.expires < time.time():
-            self._path(token).unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                self._path(token).unlink()
             raise self._gone()
         return upload
 
@@ -86,7 +90,10 @@ class UploadStore:
     def delete(self, token: str, visitor: str) -> None:
         if self.find(token).owner != visitor:
             raise InputError("Only the person who uploaded this can delete it.")
-        self._path(token).unlink(missing_ok=True)
+        try:
+            self._path(token).unlink(missing_ok=True)
+        except OSError as error:
+            raise disk_fault(error, "The upload could not be deleted") from None
 
     def sweep(self) -> None:
         """Remove what has expired. Cheap to call often: it looks only now and then."""
@@ -133,7 +140,7 @@ class UploadStore:
 
     def _used(self) -> int:
         used = 0
-        for path in self._folder.iterdir():
+        for path in self._folder.glob("*"):
             with contextlib.suppress(OSError):
                 used += max(path.stat().st_size, _BLOCK)
         return used

@@ -10,16 +10,19 @@ from dash import dcc, html
 from pydantic import BaseModel
 
 from calibrant.components.blocks import Block
+from calibrant.components.commands import ActivePage
 from calibrant.components.page import Page
+from calibrant.components.saving import SAVE
 from calibrant.components.view import NothingYetError, Outcome, View
 from calibrant.components.workbench import status
 from calibrant.components.workbench.body import BodyBlock, block_component, block_id, notice_component
 from calibrant.components.workbench.dialogs import dialog
 from calibrant.components.workbench.panel import panel
 from calibrant.components.workbench.patches import Patches
+from calibrant.components.workbench.prompts import open_command, prompt_dialog
 from calibrant.components.workbench.query import DIALOG, METHOD_TAB, after, after_edit
 from calibrant.components.workbench.widgets import button
-from calibrant.core.errors import SettingsError
+from calibrant.core.errors import InputError, SettingsError
 from calibrant.services.hub import Services
 
 
@@ -30,6 +33,7 @@ class Request(BaseModel):
     changes: dict[str, str] = {}
     action: str = ""  # open, run, cancel, reset, use, close or delete
     sheet: tuple[str, str, bool] | None = None  # a slot, its sheet's table, and whether that is all new
+    answers: dict[str, str] | None = None  # to the open command, which is to be carried out
     may_pause: bool = False  # it will ask again for what is left out
     unfolded: list[str] = []
     shown: dict[str, dict[str, str]] = {}
@@ -45,6 +49,8 @@ def frame(page: Page) -> Any:
     tools = [
         *[button("Demonstrations", symbol="demo", set={DIALOG: "demos"})] * bool(page.demos),
         *[button("Model", symbol="download", name="Download the model", download="model")]
+        * bool(page.calibration),
+        *[button("Save", symbol="library", name=SAVE.title, set=SAVE.button().values)]
         * bool(page.calibration),
         button("Report", symbol="report", download="report"),
         button("Copy link", symbol="link", copy="link"),
@@ -79,12 +85,19 @@ def frame(page: Page) -> Any:
     )
 
 
-def answer(page: Page, services: Services, visitor: str, request: Request) -> dict[str, Any]:
-    query = request.query
+def answer(page: Page, services: Services, visitor: str, request: Request, user: str = "") -> dict[str, Any]:
+    """The new query, the patches that bring the screen up to it, and whether to ask again."""
+    look = partial(View, page, services=services, visitor=visitor, user=user)
+    query, message, problem = request.query, "", ""
     if request.sheet and request.sheet[0] in page.slots:
-        query = after_edit(View(page, query, services, visitor, "watch"), *request.sheet)
-    query = after(View(page, query, services, visitor, "move"), request.changes, request.action)
-    view = View(page, query, services, visitor, request.action or ("move" if request.changes else "watch"))
+        query = after_edit(look(query, action="watch"), *request.sheet)
+    query = after(look(query, action="move"), request.changes, request.action)
+    if isinstance(page, ActivePage) and page.settle:
+        query = page.settle(query, request.changes)
+    if request.answers is not None:
+        query, message, problem = _carry_out(look(query), request.answers)
+    view = look(query, action=request.action or ("move" if request.changes else "watch"))
+    page = view.page
     method = method_text(page) if query.get("tab") == METHOD_TAB else ""
     patches, tab = Patches(request.shown), METHOD_TAB if method else view.tab.name
     same_tab = request.shown.get("body", {}).get("tab") == tab
@@ -103,7 +116,7 @@ def answer(page: Page, services: Services, visitor: str, request: Request) -> di
 
     problems = outcome.error.problems if isinstance(outcome.error, SettingsError) else {}
     controls = [] if method else panel(view, problems, request.unfolded)
-    title, content = _dialog(view, script, request.unfolded)
+    title, content = _dialog(view, script, request.unfolded, problem)
     patches.draw(
         "controls",
         html.Nav(_tabs(page, tab), id="tabs"),
@@ -116,13 +129,29 @@ def answer(page: Page, services: Services, visitor: str, request: Request) -> di
         "shown": patches.shown,
         "running": any(progress.state == "running" for progress in view.pending),
         "paused": outcome.paused,
+        "message": message,
     }
 
 
-def _dialog(view: View, script: str, unfolded: list[str]) -> tuple[str, list[Any]]:
+def _carry_out(view: View, answers: dict[str, str]) -> tuple[dict[str, str], str, str]:
+    """The query after the open command, what it has to say, and why it failed if it did."""
+    command = open_command(view)
+    if command is None or command.carry_out is None:
+        return view.query, "", ""
+    try:
+        done = command.carry_out(view, answers)
+    except InputError as error:
+        return view.query, "", status.explain(view, error)
+    return after(view, {}, "close") | dict(done.changes), done.message, ""
+
+
+def _dialog(view: View, script: str, unfolded: list[str], problem: str) -> tuple[str, list[Any]]:
     """One that waits for slow work, such as the reading of a large file, shows the progress instead."""
     earlier = len(view.pending)
-    title, content = dialog(view, script, unfolded)
+    if command := open_command(view):
+        title, content = command.title, prompt_dialog(view, command, problem)
+    else:
+        title, content = dialog(view, script, unfolded)
     if title and len(view.pending) > earlier:
         close = html.Div([button("Close", action="close")], className="dialog-foot")
         content = [*status.progress_bar(view.pending[earlier], name="dialog-run"), close]

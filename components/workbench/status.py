@@ -82,6 +82,8 @@ def _about_the_inputs(view: View) -> Iterator[Notice]:
     bears_on_tab = view.page.calibration and view.tab.name in ("calibrate", "predict")
     if bears_on_tab and (saved := upload_in(view, view.page.slots[MODEL])):
         yield Notice(f"Predictions use the saved model {saved.names[0]}, not the Calibrate tab's.", "info")
+    elif bears_on_tab and (kept := view.example(MODEL)):
+        yield Notice(f"Predictions use {kept.title}, not the Calibrate tab's model. {kept.source}", "info")
     for step in view.script.steps:
         if step.name == MODEL and view.tab.name == "predict":
             yield from (Notice(f"Of the calibration: {text}") for text in step.value.warnings)

@@ -93,7 +93,8 @@ class Workspace:
 
     def require(self, size: int) -> None:
         """Refuses if the disk has no room for that many bytes."""
-        if size > (free := shutil.disk_usage(self.root.parent).free):
+        self.open("")
+        if size > (free := shutil.disk_usage(self.root).free):
             raise ServiceError(
                 f"This calculation needs {size / 1e6:,.1f} MB, and the server's disk is full but for "
                 f"{free / 1e6:,.1f} MB. Use less data, or tell whoever hosts it."

@@ -1,0 +1,103 @@
+"""Control chart of one control material across days: Shewhart limits, and a Bayesian test for a change."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from calibrant.core.univariate import probability_level_unchanged
+
+ALARM = 0.05  # a probability of no change below this is a change
+RECENT_DAYS = 5
+FEWEST_DAYS = 3  # of a reference
+LIMITS_LEVEL = 0.99
+_MOST_DAYS = 400
+
+
+class Day(NamedTuple):
+    """One day's mean result, and how it stands to the reference. What cannot be judged yet is None."""
+
+    day: str
+    mean: float
+    is_reference: bool
+    limits: tuple[float, float] | None  # that should hold 99 % of unchanged days
+    unchanged: float | None  # the probability, from this day alone
+    lately_unchanged: float | None  # from it and the four before, which shows a small lasting shift
+
+    @property
+    def outside(self) -> bool:
+        return self.limits is not None and not self.limits[0] <= self.mean <= self.limits[1]
+
+    @property
+    def probability(self) -> float | None:
+        """The lower of the two probabilities of no change."""
+        return min((p for p in (self.unchanged, self.lately_unchanged) if p is not None), default=None)
+
+    @property
+    def changed(self) -> bool:
+        return self.probability is not None and self.probability < ALARM
+
+
+class ControlChart(NamedTuple):
+    """The latest days in order, with the mean and the standard deviation of the reference days."""
+
+    days: tuple[Day, ...]
+    centre: float
+    deviation: float | None
+
+
+def chart_controls(days: Sequence[str], results: Sequence[float], reference_days: int = 10) -> ControlChart:
+    """Judge each day's results of a control material against those of the first days.
+
+    A day counts once, by its mean, since replicates of one day agree better than days do. A day within
+    the reference is judged against the days before it.
+
+    Parameters
+    ----------
+    days : sequence of str
+        The day of each result, as year-month-day.
+    results : sequence of float
+        In one unit; at least one.
+    reference_days : int
+        How many of the first days are taken to be in order.
+
+    Returns
+    -------
+    ControlChart
+        Of the last 400 days at most.
+
+    Examples
+    --------
+    >>> days = [f"2025-03-{day}" for day in range(10, 18)]
+    >>> chart = chart_controls(days, [5.0, 5.1, 4.9, 5.0, 5.1, 4.9, 5.0, 6.0], reference_days=6)
+    >>> [day.day for day in chart.days if day.changed]
+    ['2025-03-17']
+    """
+    by_day = defaultdict(list)
+    for day, result in zip(days, results, strict=True):
+        by_day[day].append(result)
+    names = sorted(by_day)
+    means = np.array([np.mean(by_day[day]) for day in names])
+
+    def judged(place: int) -> Day:
+        reference, within = means[: min(place, reference_days)], place < reference_days
+        if reference.size < FEWEST_DAYS or not np.ptp(reference):
+            return Day(names[place], float(means[place]), within, None, None, None)
+        lately = means[max(reference.size, place + 1 - RECENT_DAYS) : place + 1]
+        alone = probability_level_unchanged(reference, lately[-1:])
+        together = probability_level_unchanged(reference, lately) if lately.size > 1 else None
+        return Day(names[place], float(means[place]), within, _limits(reference), alone, together)
+
+    first = means[:reference_days]
+    shown = tuple(map(judged, range(len(names))[-_MOST_DAYS:]))
+    return ControlChart(shown, float(first.mean()), float(first.std(ddof=1)) if first.size > 1 else None)
+
+
+def _limits(reference: np.ndarray) -> tuple[float, float]:
+    """A prediction interval, which allows for a short reference as ±3 standard deviations would not."""
+    factor = stdtrit(reference.size - 1, (1 + LIMITS_LEVEL) / 2) * math.sqrt(1 + 1 / reference.size)
+    half = factor * reference.std(ddof=1)
+    return float(reference.mean() - half), float(reference.mean() + half)
