@@ -56,9 +56,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"calibrant {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(run: Any) -> argparse.ArgumentParser:
+    def command(run: Any, **details: Any) -> argparse.ArgumentParser:
         about = run.__doc__
-        sub = commands.add_parser(run.__name__.strip("_"), help=about, description=about)
+        sub = commands.add_parser(run.__name__.strip("_"), help=about, description=about, **details)
         sub.set_defaults(run=run)
         return sub
 
@@ -84,6 +84,8 @@ def _parser() -> argparse.ArgumentParser:
     settings = command(_settings)
     settings.add_argument("group", choices=("read", "fit", "predict", "study"))
     settings.add_argument("name", nargs="?", default="", metavar="NAME", help="the kind or the study")
+    library = command(_library, add_help=False, prefix_chars="+")  # its own parser takes every option
+    library.add_argument("arguments", nargs=argparse.REMAINDER)
     command(_worker)
     return parser
 
@@ -217,6 +219,13 @@ def _settings(options: argparse.Namespace) -> None:
             choices = f" One of: {', '.join(map(to_text, display.choices))}." if display.choices else ""
             print(f"{name}={to_text(field.default)}")
             print(f"    {with_unit(display.label, display.unit)}. {display.help}{choices}")
+
+
+def _library(options: argparse.Namespace) -> None:
+    """Keep calibrations under a name: add, list, get, retire, backup, restore."""
+    from calibrant.services.library.command import run
+
+    run(options.arguments)
 
 
 def _worker(options: argparse.Namespace) -> None:

@@ -77,6 +77,13 @@ def test_a_prior_can_come_from_a_file(run, tmp_path):
     assert "history is not used" in run("fit", "mixture", pure, f"history={history}")[2]
 
 
+def test_the_library_gives_back_the_model_that_was_added(run, tmp_path):
+    run("fit", "univariate", "line.csv", "-o", "model.json", "method=ols")
+    assert json.loads(run("library", "add", "model.json", "--name", "iron=1")[1])["version"] == 1
+    assert run("library", "get", "iron=1")[1] == (tmp_path / "model.json").read_text()
+    assert run("library", "get", "copper")[0] == 2
+
+
 def test_read_prints_what_it_understood(run):
     understood = json.loads(run("read", "line.csv", "--as", "table")[1])
     assert (understood["kind"], understood["x"][:2], understood["y"][:2]) == ("table", [1, 2], [2.1, 3.9])

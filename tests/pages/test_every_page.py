@@ -19,7 +19,7 @@ from calibrant.pages import all_pages, headspace
 from calibrant.services.config import Config
 from calibrant.services.hub import Services
 
-PAGES = [page for page in all_pages() if page.slug != "validation"]
+PAGES = [page for page in all_pages() if page.slug not in ("validation", "library")]
 TABS = [pytest.param(page, tab, id=f"{page.slug}-{tab.name}") for page in PAGES for tab in page.tabs]
 SMALL = {"study.repeats": "4"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.slug)
