@@ -16,6 +16,7 @@ from calibrant.core.io.notes import quoted
 _DEEPEST = 3
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_DOCUMENT_PARTS = {"[Content_Types].xml", "OOISignatures.xml"}
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|Thumbs\.db$|desktop\.ini$)")
 
 
@@ -83,7 +84,7 @@ class _Unpacker:
             self._count(
                 sum(entry.file_size for entry in entries.values()), 1 if is_workbook else len(entries)
             )
-            if is_workbook or "[Content_Types].xml" in entries:
+            if is_workbook or _DOCUMENT_PARTS & set(entries):
                 return None
             for name, entry in entries.items():
                 if re.match("/|[A-Za-z]:", name) or ".." in PurePosixPath(name).parts:
@@ -92,6 +93,11 @@ class _Unpacker:
                 if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise InputError("It uses an unusual compression. Zip the files again, the standard way.")
             wanted = [name for name in entries if not name.endswith("/") and not is_clutter(name)]
+            # An Agilent run may be zipped without its folder, which names the sample.
+            run = re.fullmatch(r"(.*?)(\.d)?(\.zip)?", file.name, re.IGNORECASE | re.DOTALL)
+            is_run = run and (run[2] or any(re.fullmatch(r"dad\d\.uv", name.lower()) for name in wanted))
+            folder = f"{run[1]}.D/" if run and is_run and not all(".d/" in n.lower() for n in wanted) else ""
             return [
-                File(name, archive.open(entries[name]).read(entries[name].file_size + 1)) for name in wanted
+                File(folder + name, archive.open(entries[name]).read(entries[name].file_size + 1))
+                for name in wanted
             ]

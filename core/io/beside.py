@@ -39,7 +39,7 @@ def files_beside(path: str | Path, options: ReadOptions | None = None) -> list[F
         *(each.parent for each in inner if each.is_relative_to(folder) and each.parent.is_dir()),
     }
     paths = sorted(
-        file for each in folders for file in each.iterdir() if file.is_file() and file != Path(path)
+        file for each in folders for file in each.iterdir() if _is_data(file) and file != Path(path)
     )
     matches = match_names([[file.relative_to(folder).as_posix(), file.stem] for file in paths], names)
     found = {position for match in matches for position in match}
@@ -50,4 +50,9 @@ def files_beside(path: str | Path, options: ReadOptions | None = None) -> list[F
         )
     paths = [file for file, match in zip(paths, matches, strict=True) if match]
     within(sum(file.stat().st_size for file in paths), MAX_UPLOAD_BYTES, "bytes")
-    return [table, *(File(file.relative_to(folder).as_posix(), File.open(file).content) for file in paths)]
+    inside = ((file.parent.relative_to(folder), item) for file in paths for item in as_files(file))
+    return [table, *(File((parent / item.name).as_posix(), item.content) for parent, item in inside)]
+
+
+def _is_data(path: Path) -> bool:
+    return path.is_file() or (path.is_dir() and path.suffix.lower() == ".d")

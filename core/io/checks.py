@@ -8,7 +8,7 @@ import numpy as np
 
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.resample import looks_like_percent
-from calibrant.core.io.scans import Floats, Scans
+from calibrant.core.io.scans import Floats, Scans, is_spectral
 from calibrant.core.wording import listing
 
 _RATIOS = ("transmittance", "%T", "reflectance", "%R")
@@ -24,7 +24,7 @@ def check_scans(scans: Scans, notes: Notes) -> None:
             notes.warn_of(text, names)
 
     warn(np.isnan(y).any(axis=1), "Values are missing in {}.")
-    if unit == "interferogram" or (not unit and _has_centre_burst(y[0])):
+    if unit == "interferogram" or (not unit and _counts_points(scans) and _has_centre_burst(y[0])):
         warn(
             np.ones(len(y), dtype=bool), "An interferogram is no spectrum, and must be transformed first: {}."
         )
@@ -63,11 +63,29 @@ def _is_clipped(y: Floats) -> np.ndarray:
     at_top = y == highest[:, None]
     clipped = (at_top[:, 2:] & at_top[:, 1:-1] & at_top[:, :-2]).any(axis=1) & (highest > 0)
     for row in np.flatnonzero(clipped):
-        # A rounded peak reaches its top in the smallest step that the file can show; a clipped one does not.
-        levels = np.unique(y[row][np.isfinite(y[row])])
-        steps = np.diff(levels)
-        clipped[row] = steps.size > 2 and steps[-1] > 3 * steps.min()
+        edges = np.flatnonzero(np.diff(at_top[row], prepend=False, append=False)).reshape(-1, 2)
+        start, stop = edges[np.argmax(edges[:, 1] - edges[:, 0])]
+        # A parabola whose top lies within one step of rounding falls by at most five at twice that width.
+        reach = (stop - start) // 2
+        beside = np.concatenate([y[row, max(start - reach, 0) : start], y[row, stop : stop + reach]])
+        fall = highest[row] - np.fmin.reduce(beside, initial=highest[row])
+        clipped[row] = fall > 6 * _rounding_step(y[row])
     return clipped
+
+
+def _rounding_step(values: Floats) -> float:
+    """At the highest value, in a file with a fixed number of decimals or of significant digits."""
+    levels = np.unique(values[np.isfinite(values)])
+    if levels.size < 4:
+        return np.inf
+    digits = max(len(f"{abs(level):.6e}"[:8].rstrip("0")) - 1 for level in levels[-30:])
+    return max(np.diff(levels).min(), 10 ** (np.floor(np.log10(levels[-1])) - digits + 1))
+
+
+def _counts_points(scans: Scans) -> bool:
+    """Whether the axis could be an interferogram's. A spectrum's noisy end may look like a centre burst."""
+    is_numbered = (np.abs(np.diff(scans.x)) == 1).all()
+    return scans.x_unit not in ("nm", "cm-1", "um") and bool(is_numbered or not is_spectral(scans.x))
 
 
 def _has_centre_burst(y: Floats) -> bool:

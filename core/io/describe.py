@@ -74,6 +74,9 @@ def _x_and_y(table: Table, notes: Notes) -> dict[str, Any]:
     y = ys[0] if ys else rest[0] if rest else None
     if y is None:
         raise InputError(f"There is no column of responses beside {measured[0].title}.")
+    if unused := [column.title for column in measured if column is not x and column is not y]:
+        shown = " and ".join(column.title for column in (x, y) if column)
+        notes.warn(f"Only {shown} are shown, and not {listing(unused)}.")
     for column in (x, y):
         _warn_of_text(column, table, notes)
     return {"x": x.values if x else [None] * len(table.lines), "y": y.values}

@@ -15,7 +15,9 @@ from calibrant.core.io.text import fold
 from calibrant.core.wording import listing
 
 _MOST_COLUMNS = 300
-_EXTENSION = re.compile(r"\.(csv|tsv|txt|dat|asc|prn|xlsx?|ods|mat|j?dx|jcm|sp[acg]?|dpt)$")
+_EXTENSION = re.compile(
+    r"\.(csv|tsv|txt|dat|asc|prn|xlsx?|ods|mat|j?dx|jcm|sp[acg]?|dpt|as[dp]|wdf|uv|d|sig|sed)$"
+)
 
 
 def _stem(name: str) -> str:

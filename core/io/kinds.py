@@ -1,16 +1,30 @@
 """Whether a file is a table, spectra or a matrix, where nobody has said."""
 
+import re
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from calibrant.core.errors import InputError
+from calibrant.core.io.matrices import EXCITATION, logged_columns
+from calibrant.core.io.notes import Notes
 from calibrant.core.io.options import ReadOptions
 from calibrant.core.io.scans import Scans, is_even, is_monotonic, is_smooth, is_spectral
 from calibrant.core.io.sources import Source
 from calibrant.core.io.tables.axes import Axis, axis_across, first_axis_down, is_plainly_axis
 from calibrant.core.io.tables.block import Block
+from calibrant.core.io.tables.long import read_long
 from calibrant.core.io.tables.preamble import read_head
-from calibrant.core.io.vocabulary import axis_name_in, means_axis, means_concentration, means_sample
+from calibrant.core.io.tables.stacked import read_stacked
+from calibrant.core.io.vocabulary import (
+    axis_name_in,
+    means_axis,
+    means_concentration,
+    means_reference,
+    means_sample,
+    y_unit_in,
+)
 
 Kind = Literal["table", "spectra", "matrix"]
 
@@ -23,7 +37,28 @@ def kind_of(source: Source, options: ReadOptions) -> Kind:
         return "matrix"
     if not source.block:
         return _kind_of_scans(source.scans)
-    return _kind_of_block(source.block) if options.orientation == "auto" else "spectra"
+    if options.orientation != "auto":
+        return "spectra"
+    return _kind_of_pieces(source.block, Notes(options)) or _kind_of_block(source.block)
+
+
+def _kind_of_pieces(block: Block, notes: Notes) -> Kind | None:
+    """Of a table in long form or in blocks. Standards come so too, with concentrations for an axis."""
+    try:
+        items = read_long(block, notes) or read_stacked(block, notes)
+    except InputError:
+        return None
+    if not items or any(means_reference(block.title(n)) for n in block.columns) > bool(
+        items[0].x_name or items[0].x_unit
+    ):
+        return None
+    first = items[0]
+    is_called = first.x_name not in ("", "time") or first.x_unit in ("nm", "cm-1", "um")
+    if first.x.size < (_FEWEST_COLUMNS if is_called else _FEWEST_POINTS):
+        return None
+    is_run = first.z_name == "time" and first.x_unit == "nm"
+    is_landscape = first.z_name == "excitation" or all(EXCITATION.search(n) for s in items for n in s.names)
+    return "matrix" if is_run or is_landscape else "spectra"
 
 
 def _kind_of_scans(items: list[Scans]) -> Kind:
@@ -34,16 +69,20 @@ def _kind_of_scans(items: list[Scans]) -> Kind:
 
 
 def _kind_of_block(block: Block) -> Kind:
+    whole = block.columns
+    block = replace(block, columns=sorted(set(block.columns) - set(logged_columns(block))))
     across, down = axis_across(block), first_axis_down(block)
     names = {axis_name_in(title) for title in block.titles[:3]}
     maker = read_head(block).maker
-    if {"excitation", "emission"} <= names or maker == "Cary Eclipse":
+    scans = [title for title in block.titles[1:] if title]
+    is_landscape = maker == "Cary Eclipse" or (len(scans) > 2 and all(map(EXCITATION.search, scans)))
+    if {"excitation", "emission"} <= names or is_landscape:
         return "matrix"
     if across and down and _are_two_axes(block, across, down):
         return "matrix"
     if across or maker:
         return "spectra"
-    if down and len(block.columns) > 1:
+    if down and len(whole) > 1:
         return _kind_of_columns(block, down)
     if block.header is None and len(block.columns) >= _FEWEST_COLUMNS:
         return "spectra" if block.texts.any() else "matrix"
@@ -58,7 +97,11 @@ def _are_two_axes(block: Block, across: Axis, down: Axis) -> bool:
     if "\\" in corner or axis_name_in(corner) == "time":
         return True
     # Aqualog writes "Sample - Blank".
-    is_named = means_sample(corner) and " - " not in corner
+    is_named = (means_sample(corner) and " - " not in corner) or means_reference(corner)
+    # A few rows under a word such as "Protein" are samples in rising order.
+    is_word = re.search(r"[^\W\d_]{4}", corner) and not (y_unit_in(corner) or " - " in corner)
+    is_few = bool(is_word) and down.values.size < _FEWEST_POINTS
+    is_named |= not means_axis(corner) and (is_few or not is_smooth(down.values))
     is_measured = all(is_spectral(axis) or (axis % 1).any() for axis in axes)
     return is_measured and not is_named and min(map(len, axes)) > 2 and is_smooth(across.values)
 

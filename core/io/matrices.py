@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +14,16 @@ from calibrant.core.io.scans import Floats, Scans, counted, is_counter, is_even,
 from calibrant.core.io.sources import Source
 from calibrant.core.io.tables.axes import axis_across, axis_down
 from calibrant.core.io.tables.block import Block
-from calibrant.core.io.tables.in_columns import read_columns, read_long
+from calibrant.core.io.tables.in_columns import read_columns
+from calibrant.core.io.tables.long import read_long
 from calibrant.core.io.tables.preamble import read_head
-from calibrant.core.io.vocabulary import axis_name_in, means_axis, split_unit, x_unit_in
+from calibrant.core.io.tables.stacked import read_stacked
+from calibrant.core.io.vocabulary import axis_name_in, channel_of, means_axis, split_unit, x_unit_in
+from calibrant.core.wording import listing
 
-_EXCITATION = re.compile(r"(?<![a-z])ex(?:c|citation)?[ _=:]*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
+EXCITATION = re.compile(
+    r"(?<![a-z])ex(?:c|citation)?(?:\.? wavelength)?(?: \(nm\))?[ _=:]*(\d+(?:[.,]\d+)?)", re.IGNORECASE
+)
 _STOKES_SHIFT = 15  # nm
 _NO_MATRIX = "It holds no matrix. Give one axis along the top row, and the other down the first column."
 
@@ -116,9 +122,14 @@ def _side_by_side(items: Sequence[Scans]) -> Scans:
 
 def _from_block(block: Block, name: str, notes: Notes) -> Matrix:
     if long := read_long(block, notes):
-        if long[0].z is None:
+        if long[0].z is None or long[1:]:
             raise NoDataError(_NO_MATRIX)
         return _with_names(turned(_by_rows(long[0], name, notes)), notes)
+    if stacked := read_stacked(block, notes):
+        return _from_scans(stacked, name, False, notes)
+    if logged := logged_columns(block):
+        notes.warn(f"Left out as no part of the matrix: {listing([quoted(block.title(n)) for n in logged])}.")
+        block = replace(block, columns=[column for column in block.columns if column not in logged])
     across, down = axis_across(block), axis_down(block, block.columns[0])
     if (
         across is None
@@ -155,6 +166,12 @@ def _from_block(block: Block, name: str, notes: Notes) -> Matrix:
     return _from_scans(read_columns(block, notes), name, block.header is None, notes)
 
 
+def logged_columns(block: Block) -> list[int]:
+    """Those beside a matrix that log a temperature, an integration time or the like."""
+    ends = dict.fromkeys([*block.columns[1:4], *block.columns[1:][-2:]])
+    return [column for column in ends if channel_of(block.title(column)) == "housekeeping"]
+
+
 def _is_axis_alone(values: Floats) -> bool:
     """Whether an untitled first column is an axis, and not the first values."""
     return is_even(values[:20]) or is_spectral(values[~np.isnan(values)])
@@ -174,7 +191,7 @@ def _from_scans(items: list[Scans], name: str, untitled: bool, notes: Notes) -> 
     scans = _side_by_side(items)
     if len(scans.y) < 2:
         raise NoDataError("It holds one spectrum, not a matrix.")
-    stated = [_EXCITATION.search(title) for title in scans.names]
+    stated = [EXCITATION.search(title) for title in scans.names]
     if all(stated):
         scans.z = np.array([float(match[1].replace(",", ".")) for match in stated if match])
     elif items[0].stacked or notes.options.excitation:

@@ -81,7 +81,9 @@ class Notes:
             facts={name: listing(list(self._facts[name]), 4) for name in facts},
             roles=self.roles,
             options={
-                name: tuple(self._offers[name]) for name in ReadOptions.model_fields if name in self._offers
+                name: tuple(self._offers[name])
+                for name in type(self.options).model_fields
+                if name in self._offers
             },
             warnings=tuple(warnings),
         )

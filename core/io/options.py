@@ -8,35 +8,7 @@ _AUTO = {"auto": "Automatic"}
 
 
 class ReadOptions(Settings):
-    """What to override in reading. Each option applies to all the files that are read together.
-
-    Parameters
-    ----------
-    sheet, variable, block : str, optional
-        The workbook's sheet, the MATLAB variable, or the file's block or channel that holds the data.
-    excitation : str, optional
-        "LO:HI:STEP" in nm, for stacked scans whose file does not state their excitation wavelengths.
-    name_column : str, optional
-        The title of the column that names the samples.
-    reference_columns, ignore_columns : tuple of str
-        The titles of the columns of known concentrations, and of those not to be read.
-    y_unit, x_unit : str, optional
-        What the values and the axis are in, such as "%T" and "nm". They correct labels and convert nothing.
-    orientation : {"auto", "rows", "columns"}
-        Whether each spectrum runs along a row or down a column.
-    transpose : bool
-        Swaps each matrix's rows and columns.
-    axis : str, optional
-        "LO:HI", to give the points evenly spaced values.
-    header_row : int, optional
-        The number of the row with the titles, counted from 1; 0 if there is none.
-    delimiter : {"auto", "comma", "semicolon", "tab", "space", "bar"}
-        What stands between the cells.
-    decimal : {"auto", "point", "comma"}
-        The decimal mark.
-    encoding : str, optional
-        The code page, such as "cp1251".
-    """
+    """What to override in reading. Each option applies to all the files that are read together."""
 
     sheet: str | None = setting(
         None, "Sheet", "The workbook's sheet that holds the data.", placeholder="automatic", per_data=True
@@ -47,7 +19,7 @@ class ReadOptions(Settings):
     block: str | None = setting(
         None,
         "Data block",
-        "Which part to read, where a file holds several kinds of data.",
+        "Which part to read, where a file holds several kinds of data. With all, every signal is a spectrum.",
         placeholder="automatic",
         per_data=True,
     )

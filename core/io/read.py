@@ -236,7 +236,7 @@ def _matrices(sources: Sequence[Source], notes: Notes) -> tuple[list[Matrix], li
     # The only matrix of a workbook goes by the file's name, not the sheet's.
     held = Counter(source.file for source, _ in found)
     matrices = [m.replace(name=s.name) if s.sheet and held[s.file] == 1 else m for s, m in found]
-    return matrices, [[s.file, s.sheet] if held[s.file] == 1 else [] for s, _ in found], others
+    return matrices, [s.other_names if held[s.file] == 1 else [] for s, _ in found], others
 
 
 def _warn_left_out(others: Refused, notes: Notes) -> None:

@@ -1,12 +1,14 @@
 """Spectra as one file stores them: on one axis, in the file's order and units."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+
+_AXIS_FACTORS = (1e-3, 1e3, 1e4, 1e7, 1239.84, 1 / 8065.54)  # between nm, µm, cm⁻¹ and eV
 
 
 @dataclass
@@ -27,6 +29,18 @@ class Scans:
     references: dict[str, Floats] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     labels: dict[str, list[str]] = field(default_factory=dict)
+
+    def take(self, rows: Indices, x: Floats, y: Floats) -> "Scans":
+        """Some of the samples, with these points."""
+        return replace(
+            self,
+            names=[self.names[row] for row in rows],
+            x=x,
+            y=y,
+            z=None if self.z is None else self.z[rows],
+            references={name: values[rows] for name, values in self.references.items()},
+            labels={name: [texts[row] for row in rows] for name, texts in self.labels.items()},
+        )
 
 
 def counted(points: int) -> Floats:
@@ -68,3 +82,12 @@ def is_spectral(values: Floats) -> bool:
     if values.size < 2 or not 180 <= values.max() <= 60_000:
         return False
     return bool(values.min() >= 100 or (values.size >= 100 and not is_counter(values.ravel())))
+
+
+def is_same_axis(values: Floats, axis: Floats) -> bool:
+    """Whether the values are the axis in another unit, to three digits."""
+    both = np.isfinite(values * axis) & (axis != 0)
+    factors = (values[both] / axis[both], values[both] * axis[both])
+    return bool(both.any()) and any(
+        (np.abs(found / factor - 1) < 0.006).all() for found in factors for factor in _AXIS_FACTORS
+    )

@@ -10,6 +10,7 @@ from calibrant.core.data import File
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io.archive import unpack
 from calibrant.core.io.formats import read_vendor_format
+from calibrant.core.io.formats.refusals import refuse_by_name
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.scans import Scans
@@ -41,6 +42,11 @@ class Source:
     def label(self) -> str:
         return f"{self.file}, sheet {self.sheet}" if self.sheet else self.file
 
+    @property
+    def other_names(self) -> list[str]:
+        """What a table may call the only matrix of a file."""
+        return [self.file, self.sheet, *(scans.alias for scans in self.scans[:1])]
+
     def report(self, notes: Notes) -> None:
         notes.fact("Format", self.format)
         if self.sheet:
@@ -51,7 +57,7 @@ class Source:
 
 def open_sources(files: Sequence[File], notes: Notes, one_column_possible: bool = False) -> list[Source]:
     """Among several files, one that holds no data is left out with a warning."""
-    files = unpack(files)
+    files = _without_run_folders(unpack(files), notes)
     sources, refusals, values = [], [], 0
     for file, name in zip(files, _sample_names(files), strict=True):
         try:
@@ -72,6 +78,28 @@ def open_sources(files: Sequence[File], notes: Notes, one_column_possible: bool 
         notes.fact("Files", f"{len(files) - len(refusals):,}")
     _check_column_names(sources, notes)
     return sources
+
+
+def _without_run_folders(files: list[File], notes: Notes) -> list[File]:
+    """An Agilent run is a folder NAME.D. Its diode-array file stands for it, under the folder's name."""
+    runs: dict[str, list[File]] = {}
+    kept = []
+    for file in files:
+        inside = re.match(r"(.*\.d)/", file.name, re.IGNORECASE)
+        (runs.setdefault(inside[1], []) if inside else kept).append(file)
+    for folder, members in runs.items():
+        spectra = [file for file in members if file.name.lower().endswith(".uv")]
+        if not spectra:
+            kept += members
+            continue
+        detectors = {PurePosixPath(file.name).stem.upper(): file for file in spectra}
+        with notes.about(folder):
+            chosen = notes.choose("block", sorted(detectors))
+            if others := sorted(set(detectors) - {chosen}) * (not notes.options.block):
+                notes.warn(f"Detector {chosen} was read, not {listing(others)}. Set block to read another.")
+        notes.fact("Not read", "the other files of each run's folder")
+        kept.append(File(folder, detectors[chosen].content))
+    return kept
 
 
 def one_sheet_each(sources: Sequence[Source]) -> None:
@@ -107,17 +135,25 @@ def _open(file: File, name: str, notes: Notes, one_column_possible: bool, alone:
         )
     if found := read_vendor_format(content, notes):
         return [Source(file.name, name, *found)]
+    refuse_by_name(file.name, content)
     lines = to_lines(content, notes)
     if found := read_vendor_format(lines, notes):
         return [Source(file.name, name, *found)]
     if re.match(r"\s*(<[?!a-z]\w*[^<>]*>\s*<|\[?\s*\{\s*\")", "".join(line[:200] for line in lines[:4])):
         raise NoDataError("It is XML, HTML or JSON, not a table. Export it as CSV.")
-    block = _block(read_delimited(lines, notes, one_column_possible), notes)
+    grid = read_delimited(lines, notes, one_column_possible)
+    format, grid = read_vendor_format(grid, notes) or ("", grid)
+    block = find_block(grid, notes.options.header_row, notes.options.ignore_columns)
     maker = read_head(block).maker
-    return [Source(file.name, name, f"{maker} text export" if maker else "delimited text", block=block)]
+    return [
+        Source(
+            file.name, name, format or (f"{maker} text export" if maker else "delimited text"), block=block
+        )
+    ]
 
 
 def _block(grid: Grid, notes: Notes) -> Block:
+    _, grid = read_vendor_format(grid, notes) or ("", grid)
     return find_block(grid, notes.options.header_row, notes.options.ignore_columns)
 
 
@@ -132,6 +168,8 @@ def _open_workbook(
     if notes.options.sheet and sheets and (alone or len(sheets) > 1):
         chosen = notes.choose("sheet", names)
     shown = [sheet for sheet in sheets if not sheet.hidden or sheet.name == chosen] or sheets
+    if hidden := [sheet.name for sheet in sheets if sheet not in shown]:
+        notes.warn(f"Hidden sheets were not read: {listing(hidden)}. Set the sheet to read one.")
     blocks = {}
     for sheet in shown:
         try:

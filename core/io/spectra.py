@@ -15,9 +15,11 @@ from calibrant.core.io.scans import Scans
 from calibrant.core.io.sources import Source, one_sheet_each
 from calibrant.core.io.tables.axes import axis_across, find_orientation
 from calibrant.core.io.tables.block import Block
-from calibrant.core.io.tables.in_columns import read_columns, read_long
+from calibrant.core.io.tables.in_columns import read_columns
 from calibrant.core.io.tables.in_rows import read_rows
+from calibrant.core.io.tables.long import read_long
 from calibrant.core.io.tables.preamble import read_head
+from calibrant.core.io.tables.stacked import read_stacked
 from calibrant.core.io.vocabulary import means_axis, means_bookkeeping, means_sample, x_unit_in, y_unit_in
 
 _X_UNITS = ("nm", "cm-1", "um")
@@ -88,6 +90,8 @@ def _from_block(block: Block, notes: Notes, doubtful: bool) -> list[Scans]:
     chosen = "auto" if doubtful else notes.options.orientation
     if chosen == "auto" and (items := read_long(block, notes)):
         layout = "a value a row"
+    elif chosen != "rows" and (items := read_stacked(block, notes)):
+        layout = "a spectrum a block"
     elif orientation := find_orientation(block) if chosen == "auto" else chosen:
         items = (read_rows if orientation == "rows" else read_columns)(block, notes)
         layout = f"a spectrum a {orientation[:-1]}"
@@ -100,7 +104,7 @@ def _from_block(block: Block, notes: Notes, doubtful: bool) -> list[Scans]:
         export = export._replace(y_unit=y_unit_in(notes.options.block))
     for item in items:
         item.x_unit, item.y_unit = item.x_unit or export.x_unit, item.y_unit or export.y_unit
-    if export.points and export.points not in (items[0].x.size, len(block.rows)):
+    if export.points and export.points not in (*(item.x.size for item in items), len(block.rows)):
         notes.warn(f"It holds {items[0].x.size:,} points, but its header says {export.points:,}.")
     return items
 

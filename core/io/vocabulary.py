@@ -35,11 +35,11 @@ _Y_UNITS = {
     "log(1/R)": r"log ?\(? ?1 ?/ ?r\)?",
     "Kubelka-Munk": r"kubelka[-_ ]?munk",
     "mAU": r"mau",
-    "%T": r"% ?t|t ?[(\[]?%[)\]]?|(?:%|percent) ?transmi\w+|transmi\w+ ?[(\[]?%[)\]]?",
-    "%R": r"% ?r|r ?[(\[]?%[)\]]?|(?:%|percent) ?refle\w+|refle\w+ ?[(\[]?%[)\]]?",
+    "%T": r"% ?t|t ?[(\[]?%[)\]]?|(?:%|percent) ?transmi\w+|transmi\w+\.? ?[(\[]?%[)\]]?",
+    "%R": r"% ?r|r ?[(\[]?%[)\]]?|(?:%|percent) ?refle\w+|(?:refle\w+|tgt\./ref)\.? ?[(\[]?%[)\]]?",
     "absorbance": r"abs|absorban\w+|absorption|extin[ck]tion|optical density",
     "transmittance": r"transmittance|transmission",
-    "reflectance": r"reflectance|reflection",
+    "reflectance": r"reflectance|reflection|reflect|tgt\./ref",
     "interferogram": r"interferogram",
     "intensity": r"intensity|counts|cps|fluorescence",
 }
@@ -103,7 +103,7 @@ def _any_word(pattern: str) -> re.Pattern[str]:
 _X_PATTERNS = {unit: _any_word(pattern) for unit, pattern in _X_UNITS.items()}
 _Y_PATTERNS = {unit: _any_word(pattern) for unit, pattern in _Y_UNITS.items()}
 _ANY_Y = re.compile("|".join(_Y_UNITS.values()))
-_WAVELENGTH = _any_word(r"wave(?: ?_?lengths?)?|wl|lambda|λ|wellenlange|longueur d.onde|longitud de onda")
+_WAVELENGTH = _any_word(r"wave(?: ?_?lengths?)?|wv?l|lambda|λ|wellenlange|longueur d.onde|longitud de onda")
 _AXIS_NAMES = {
     "emission": _any_word("em|emission"),
     "excitation": _any_word("ex|exc|excitation"),
@@ -124,16 +124,51 @@ _COUNTED = (
 _BOOKKEEPING = re.compile(
     rf"(?:.*[ _.-])?(?:id|code|date|datum|year)|(?:(?:{_COUNTED})[ _.-]?)?(?:no|nr|num|number|index|#)\.?"
     rf"|(?:{_COUNTED})(?:[ _.-]?(?:time|name|count))?|unnamed: ?\d+"
-    r"|temp|temperature|humidity|path ?length|dilution(?: factor)?"
+    r"|train(?:ing)?|test|cal|val|scans|averages|smoothing|pixel|(?:exposure|acquisition)(?: ?time)?"
+    r"|map[ _][xyz]|latitude|longitude|temp|temperature|humidity|path ?length|dilution(?: factor)?"
 )
 _SET = re.compile(
     r"(?:[ck]|[ck]al(?:ib\w*)?|train\w*|tuning|learn\w*"
     r"|(?P<test>v|val(?:id\w*)?|test(?:ing)?|pred\w*|hold[ -]?out|ext(?:ernal)?|val[ _]ext))\.?(?:[ _-]?set)?"
 )
-_RAW_CHANNEL = re.compile(
-    r"(?:dark|ref|reference|sample|background|white|scope|raw|pixel)"
-    r"(?: ?(?:signal|spectrum|counts|intensity|corrected.*))?|std?\.? ?dev\.?|sd"
+_MOLAR = re.compile(r"(?<![^\W\d_])[nuµμ]M(?![^\W\d_])")
+# Measured in an axis's unit, but no axis.
+_MEASURES = _any_word(
+    r"step|interval|integr\w*|exposure|dwell|thick\w*|size|diameter|radius|depth|(?:path ?)?length|width"
+    r"|distance|position|resolution|slit|bandwidth"
 )
+_CHANNEL_FILLERS = _any_word(
+    r"signals?|spectrum|counts?|intensity|data|values?|norm|dn|(?:ir)?rad(?:iance)?|unitless|a\.?u|current"
+)
+# What else an instrument writes beside the spectrum: first the titles that a sample would not have.
+_CHANNELS = {
+    "housekeeping": r"(?:\w+ )?temp(?:erature?)?(?: [ck])?|t°.*|humidity|pressure|pixels?(?: no| number)?"
+    r"|index|step|(?:integr\w*|exposure|elapsed)(?: time)?|time(?:stamp)?|flow(?: rate)?|chan(?:nel)?",
+    "spread": r"(?:.* )?(?:sd|std? ?dev|standard (?:deviation|error)|std ?err|sem|rsd|variance|error)"
+    r"|(?:.* )?uncertainty|(?:sd|std? ?dev)(?: of)? \D.*|sigma|noise|cv|min(?:imum)?|max(?:imum)?",
+    "mean": r"(?:mean|average|avg|median|mittelwert)(?: abs\w*)?",
+    "dark": r"(?:raw )?(?:dark(?: ref| reference)?|dunkel)",
+    "reference": r"(?:raw |white )?(?:ref|reference|referenz)|background|bkg|baseline|i0",
+    "processed": r"processed|(?:(?:scope|dark|baseline) )?(?:corrected|subtracted).*|ratio",
+    "sample": r"(?:raw )?(?:sample|target|tgt)",
+    "raw": r"raw|scope|white|log refle\w+",
+}
+_CHANNEL = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _CHANNELS.items()))
+_HOUSEKEEPING_UNITS = {
+    "°C",
+    "ºC",
+    "°F",
+    "degC",
+    "bar",
+    "psi",
+    "kPa",
+    "MPa",
+    "ms",
+    "s",
+    "ml/min",
+    "mL/min",
+    "rpm",
+}
 _CONCENTRATION = _any_word("|".join([*(rf"{stem}\w*" for stem in CONCENTRATION_STEMS), "level|dose|x|c"]))
 _RESPONSE = _any_word(r"responses?|signals?|abs\w*|area|height|intensity|counts|ratio|reading|y")
 
@@ -145,11 +180,14 @@ class AxisTitle(NamedTuple):
 
 
 def split_unit(title: str) -> tuple[str, str]:
-    """'Fat (%)' -> ('Fat', '%'). The (III) of Fe(III) is no unit."""
+    """'Fat (%)' -> ('Fat', '%'). The (III) of Fe(III) is no unit, nor the (s) of Sample(s)."""
     if len(title) > _LONGEST:
         return title, ""
     if (match := _BRACKETED.fullmatch(title)) and match[1]:
         unit = (match[2] or match[3] or "").strip()
+        is_plural = title.endswith(f"{match[1]}(s)") and not re.search("(?i)time|zeit|^r?t$|step", match[1])
+        if is_plural:
+            return title, ""
         if not re.fullmatch(r"I{1,3}|IV|VI{1,2}|\d+[+-]?|1/R", unit) and not title.endswith(f"{match[1]}(V)"):
             return match[1].rstrip(" ,_"), unit
     elif (match := _TRAILING.fullmatch(title)) and not is_concentration_unit(title):
@@ -175,7 +213,7 @@ def axis_title(title: str, mark: Mark) -> AxisTitle | None:
     if is_number(title):
         return AxisTitle(to_number(title, mark), "", "")
     match = _AXIS_TITLE.fullmatch(_folded(title))
-    if not match or not is_number(number := match["number"].replace("_", ".")):
+    if not match or _MOLAR.search(title) or not is_number(number := match["number"].replace("_", ".")):
         return None
     before = match["before"].strip("_ .:=")
     unit = "s" if match["after"] == "s" else x_unit_in(match["after"] or before)
@@ -184,7 +222,11 @@ def axis_title(title: str, mark: Mark) -> AxisTitle | None:
 
 
 def x_unit_in(text: str) -> str:
-    return _first(_X_PATTERNS, text)
+    """The unit of an axis that a text names. µM is a concentration, and Sample(s) a plural."""
+    if "M" in text and not axis_name_in(text):
+        text = _MOLAR.sub("", text[:_LONGEST])
+    unit = _first(_X_PATTERNS, text)
+    return "" if unit == "s" and text.endswith("(s)") and not split_unit(text)[1] else unit
 
 
 def y_unit_in(text: str) -> str:
@@ -205,9 +247,10 @@ def means_axis(title: str) -> bool:
     """Whether the title is that of a spectral or time axis, not of a signal such as 'Abs 254 nm'."""
     if re.search(r"(?<![-^(⁻−.\d])\d(?! ?/)", title[:_LONGEST]) or y_unit_in(title):
         return False
-    name, unit = split_unit(title)
-    # nM is a concentration.
-    return bool(axis_name_in(name) or (x_unit_in(title) and unit not in ("nM", "uM", "µM", "μM")))
+    name = split_unit(title)[0]
+    if _MEASURES.search(_WAVELENGTH.sub("", _folded(name))) or re.match("conc|konz", _folded(name)):
+        return False
+    return bool(axis_name_in(name) or x_unit_in(title))
 
 
 def means_sample(title: str) -> bool:
@@ -218,6 +261,12 @@ def means_concentration(title: str) -> bool:
     return bool(_CONCENTRATION.search(_folded(split_unit(title)[0])))
 
 
+def means_reference(title: str) -> bool:
+    """Whether the title is that of known values, by its words or its unit: 'Conc.', 'Dye (µM)'."""
+    is_called = means_concentration(title) and split_unit(title)[0].casefold() != "x"
+    return is_called or any(map(is_concentration_unit, (title, split_unit(title)[1])))
+
+
 def means_response(title: str) -> bool:
     return bool(_RESPONSE.search(_folded(title)))
 
@@ -226,7 +275,8 @@ def means_bookkeeping(title: str) -> bool:
     """Whether numbers under this title count or date the samples, and are no concentrations."""
     # NO is nitric oxide.
     return title != "NO" and bool(
-        _BOOKKEEPING.fullmatch(_folded(split_unit(title)[0])) or _SAMPLE.fullmatch(_folded(title))
+        _BOOKKEEPING.fullmatch(_folded(split_unit(title)[0]))
+        or _SAMPLE.fullmatch(_folded(title).removesuffix("(s)"))
     )
 
 
@@ -238,8 +288,17 @@ def is_usual_title(text: str) -> bool:
     return text in "xy" or (len(text) > 1 and any(test(text) for test in tests))
 
 
-def means_raw_channel(title: str) -> bool:
-    return bool(_RAW_CHANNEL.fullmatch(_folded(split_unit(title)[0])))
+def channel_of(title: str) -> str:
+    """What a column beside an axis is, if no sample: one of `_CHANNELS`, such as "dark" or "spread"."""
+    name, unit = split_unit(title)
+    if unit in _HOUSEKEEPING_UNITS and not any(map(str.isdigit, name)):
+        return "housekeeping"
+    # The brackets may hold the role, as in "Rad. (Ref.)".
+    for text in (name, title) if unit else (name,):
+        bare = re.sub(r"[^\w°]+", " ", _CHANNEL_FILLERS.sub("", _folded(text).replace("_", " "))).strip()
+        if match := _CHANNEL.fullmatch(bare):
+            return match.lastgroup or ""
+    return ""
 
 
 def held_out_entries(entries: Sequence[str]) -> tuple[str, ...]:

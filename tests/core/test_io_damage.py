@@ -10,10 +10,21 @@ import zlib
 
 import numpy as np
 import pytest
-from io_support import jcamp_file, mat_file, real_file, spc_file, text_file, workbook, zipped
+from io_support import (
+    asd_file,
+    jcamp_file,
+    mat_file,
+    real_file,
+    spc_file,
+    text_file,
+    uv_file,
+    wdf_file,
+    workbook,
+    zipped,
+)
 
 from calibrant.core.data import File
-from calibrant.core.errors import InputError
+from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io import ReadOptions, archive, limits, read_spectra, read_table
 from calibrant.core.io.describe import describe_files
 
@@ -23,6 +34,9 @@ WRITTEN = {
     "mat": mat_file({"X": Y, "w": np.arange(400.0, 414)}),
     "compressed mat": mat_file({"w": np.arange(400.0, 414), "X": Y}, do_compression=True),
     "jcamp": jcamp_file(["400AJJT", "403DJ%U"], 8),
+    "asd": asd_file(Y[0], Y[1]),
+    "wdf": wdf_file(np.arange(400.0, 414), Y),
+    "uv": uv_file((1e5 * Y).astype(int), version="31"),
     "zip": zipped([text_file("nm,a|400,1|402,3|404,2")]),
 }
 # Formats that state their size, so that a loss can be noticed.
@@ -43,6 +57,8 @@ REAL = [
     "eem/hitachi1.TXT",
     "eem/cary_eclipse_sample1.csv",
     "univariate/cal_data.xlsx",
+    "misread/sp.wdf",
+    "misread/ftir_ldpe_soil.asp",
 ]
 
 
@@ -70,8 +86,12 @@ def test_a_corrupted_copy_raises_nothing_but_input_errors(name):
         for _ in range(3):
             position = rng.randrange(min(len(copy), rng.choice([600, len(copy)])))
             copy[position : position + 4] = rng.choice([rng.randbytes(4), b"\xff\xff\xff\x7f", bytes(4)])
-        with contextlib.suppress(InputError):
-            describe_files([File("a", bytes(copy))])
+        try:
+            found = describe_files([File("a", bytes(copy))])
+        except InputError as error:
+            assert str(error).endswith((".", "=...")) or isinstance(error, AmbiguousInputError)
+        else:
+            assert found.get("spectra") or found.get("values") or found["y"]
 
 
 def test_opus_parameter_of_negative_length_does_not_hang():
@@ -92,8 +112,9 @@ def test_omnic_header_that_claims_billions_of_points():
 
 
 def test_a_single_point_with_its_orientation_set():
-    with contextlib.suppress(InputError):
-        read_spectra([text_file("x,y|1")], ReadOptions(orientation="columns"))
+    spectra = read_spectra([text_file("x,y|1")], ReadOptions(orientation="columns"))
+
+    assert spectra.y.tolist() == [[1]] and "no axis" in spectra.reading.warnings[0]
 
 
 @pytest.mark.parametrize("name", ["../up.csv", "/etc/a.csv", "C:\\a.csv", "a\\..\\..\\b.csv"])

@@ -1,73 +1,68 @@
 """The vendors' formats: a file for each, and the one table that says which reads what.
 
-A format's module has `read(content, notes)`, which gives a list of `Scans`. The content of a binary format is
-bytes; that of a text format is its lines, and its reader may give no scans to leave them to the general table
-reader. A module is imported only when a file needs it.
+A format's module has `read(content, notes)`, and is imported only when a file needs it. It is given
+
+- the file's bytes, or its lines, and returns a list of `Scans` (none if the file is not its own after all);
+- or the `Grid` of a table with some oddity, and returns that without it, for the general table reader.
 """
 
 import importlib
 import re
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from calibrant.core.io.notes import NoDataError, Notes
-from calibrant.core.io.scans import Scans
+from calibrant.core.io.notes import Notes
+from calibrant.core.io.tables.cells.grid import Grid
 
 _HEAD_BYTES = 4096
 _HEAD_LINES = 200
+_HEAD_ROWS = 12
 
 
 class Format(NamedTuple):
-    """A format that can be recognised. Without a `module`, it is refused with the `advice`."""
-
     name: str
-    signature: bytes | str  # a pattern for the start of a binary file, or for a line in the head of a text
-    module: str = ""
-    advice: str = ""
+    module: str
+    takes: Literal["bytes", "lines", "grid"]
+    signature: str  # a pattern for how the content starts; a grid's cells are joined by tabs
 
 
 FORMATS = (
+    Format("Bruker OPUS", "opus", "bytes", r"\n\n\xfe\xfe"),
+    Format("Thermo OMNIC", "omnic", "bytes", r"Spectral Data File"),
+    Format("PerkinElmer SP", "perkinelmer", "bytes", r"PEPE2D"),
+    Format("Renishaw WiRE", "renishaw", "bytes", r"WDF1.{4}\0\x02\0\0"),
+    Format("ASD", "asd", "bytes", r"(ASD|asd|as[1-8]).{196}[\0-\3]"),
+    Format("Agilent diode array", "agilent_uv", "bytes", r"(\x03131|\x0231)\0"),
+    Format("MATLAB", "matlab", "bytes", r"MATLAB 5\.0 MAT"),
+    Format("MATLAB", "matlab", "bytes", r"[\0-\x33]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]"),
     Format(
-        "an HDF5 or MATLAB 7.3 file", rb"MATLAB 7\.3|\x89HDF", advice="In MATLAB, save it again with -v7."
+        "Galactic SPC", "spc", "bytes", r"(?!\xff\xfe|PK\x03\x04|MM\0\*)(?=([^\0]{0,56}\0){9}).[KLM].{0,30}\0"
     ),
-    Format(
-        "an OMNIC series",
-        rb"Spectral Exte File",
-        advice="Split it into spectra in OMNIC, or export it as text.",
-    ),
-    Format(
-        "an instrument's own document, such as a Shimadzu .spc, and no Galactic SPC file or workbook",
-        rb"\xd0\xcf\x11\xe0",
-        advice="Export it as text from the instrument's software.",
-    ),
-    Format("a document or a picture, not data", rb"%PDF|\x89PNG|\xff\xd8\xff|GIF8|PK\x03\x04"),
-    Format("an archive, but no zip", rb"Rar!|7z\xbc\xaf", advice="Unpack it, or zip the files."),
-    Format("Bruker OPUS", rb"\n\n\xfe\xfe", "opus"),
-    Format("Thermo OMNIC", rb"Spectral Data File", "omnic"),
-    Format("PerkinElmer SP", rb"PEPE2D", "perkinelmer"),
-    Format("MATLAB", rb"MATLAB 5\.0 MAT|[\0-\x33]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]", "matlab"),
-    Format("Galactic SPC", rb"(?!\xff\xfe|\xfe\xff)(?=(?:[^\0]{0,56}\0){9}).[KLM].{0,30}\0", "spc"),
-    Format("JCAMP-DX", r"^\s*## ?(title|jcamp.?dx) *=", "jcamp"),
+    Format("JCAMP-DX", "jcamp", "lines", r"(?im).*^ *## ?(title|jcamp.?dx) *="),
+    Format("Agilent ASP", "agilent_asp", "lines", r" *\d+ *\n( *[-+\d.,eE]+ *\n){8}"),
+    Format("Shimadzu LabSolutions export", "labsolutions", "grid", r"(?m).*^\[(Header|PDA 3D)\]"),
+    Format("Cary Eclipse text export", "cary_eclipse", "grid", r"[^\n]*\tZ Axis"),
+    Format("Ocean Optics text export", "ocean_jaz", "grid", r"(?i)Jaz [^\n]*File"),
+    Format("Spectra Vista text export", "spectra_vista", "grid", r"[^\n]*(Spectra.Vista|GER.SIGNATUR)"),
+    Format("Renishaw WiRE text export", "renishaw_text", "grid", r"(#\w+\t+)*#Wave\t+#Intensity"),
+    Format("Orange table", "orange", "grid", r"(?m).*(^|\t)([cds]\t[cds]|continuous|[cmi]?[CDST]#)"),
 )
 
 
-def read_vendor_format(content: bytes | list[str], notes: Notes) -> tuple[str, list[Scans]] | None:
-    """The format's name and the scans, of a file's bytes or lines. None if they are in no vendor's format."""
+def read_vendor_format(content: bytes | list[str] | Grid, notes: Notes) -> tuple[str, Any] | None:
+    """The format's name, and what its module makes of the content. None if that is in no vendor's format."""
+    takes, head = _head(content)
     for format in FORMATS:
-        if not _is_in(format, content):
-            continue
-        if not format.module:
-            raise NoDataError(f"It is {format.name}. {format.advice}".strip())
-        if scans := importlib.import_module(f"{__name__}.{format.module}").read(content, notes):
-            return format.name, scans
+        if format.takes == takes and re.match(format.signature, head, re.DOTALL):
+            reader = importlib.import_module(f"{__name__}.{format.module}")
+            if result := reader.read(content, notes):
+                return format.name, result
     return None
 
 
-def _is_in(format: Format, content: bytes | list[str]) -> bool:
-    if isinstance(format.signature, bytes):
-        return isinstance(content, bytes) and bool(
-            re.match(format.signature, content[:_HEAD_BYTES], re.DOTALL)
-        )
+def _head(content: bytes | list[str] | Grid) -> tuple[str, str]:
     if isinstance(content, bytes):
-        return False
-    head = "\n".join(line[:200] for line in content[:_HEAD_LINES])
-    return bool(re.search(format.signature, head, re.MULTILINE | re.IGNORECASE))
+        return "bytes", content[:_HEAD_BYTES].decode("latin-1")
+    if isinstance(content, list):
+        return "lines", "\n".join(line[:200] for line in content[:_HEAD_LINES])
+    rows = range(min(len(content.values), _HEAD_ROWS))
+    return "grid", "\n".join("\t".join(content.raw(row, 8)[:8])[:200] for row in rows)

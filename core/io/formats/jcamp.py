@@ -101,11 +101,12 @@ def _blocks(lines: list[str]) -> list[_Block]:
 def _scan(block: _Block, notes: Notes, room: int, alone: bool) -> Scans:
     stated = block.number("NPOINTS", 0)
     if "++" in block.labels[block.table]:
-        y = _ordinates(block.lines, int(stated) or room)
+        y, starts = _ordinates(block.lines, int(stated) or room)
         # The axis follows from the count, so a wrong count would shift every point.
         if stated and y.size != stated:
             raise damaged(f"it holds {y.size:,} points, but its header says {stated:,.0f}")
         x = np.linspace(block.number("FIRSTX"), block.number("LASTX"), y.size)
+        _check_abscissae(block, starts, x, notes)
     else:
         x, y = _points(block)
         x = x * block.number("XFACTOR", 1.0)
@@ -142,15 +143,16 @@ def _points(block: _Block) -> tuple[Floats, Floats]:
     return values[::each], values[1::each]
 
 
-def _ordinates(lines: list[str], most: int) -> Floats:
-    """The values of an (X++(Y..Y)) table. Each line begins with an x, which is skipped."""
+def _ordinates(lines: list[str], most: int) -> tuple[Floats, Floats]:
+    """The values of an (X++(Y..Y)) table, and for each line the position of its first value and its x."""
     compressed = any(_COMPRESSED.search(line) for line in lines) and not all(map(_is_spaced, lines))
     if not any("." in line for line in lines) and all(re.search(r"\d,\d+\s", line) for line in lines):
         lines = [line.replace(",", ".") for line in lines]
     values: list[float] = []
-    checked = False
+    starts, checked = [], False
     for line in lines:
-        tokens = (_PACKED if compressed else _PLAIN).findall(line)[1:]
+        x, *tokens = (_PACKED if compressed else _PLAIN).findall(line) or [""]
+        starts.append((len(values) - checked, to_number(x, ".") if tokens else math.nan))
         row, ends_in_difference = _expand(tokens, most + 2 - len(values))
         # After a line that ends in a difference, the next repeats the last value as a check.
         if checked and row:
@@ -161,7 +163,36 @@ def _ordinates(lines: list[str], most: int) -> Floats:
             del row[0]
         values += row
         checked = ends_in_difference
-    return np.array(values)
+    return np.array(values), np.array(starts).reshape(-1, 2)
+
+
+def _check_abscissae(block: _Block, starts: Floats, x: Floats, notes: Notes) -> None:
+    """Each line begins with the x of its first value, which shows a lost, repeated or swapped line."""
+    lines = np.flatnonzero(np.isfinite(starts[:, 1]) & (starts[:, 0] < x.size))
+    if lines.size < 2 or x[0] == x[-1]:
+        return
+    positions, written = starts[lines].T
+    factor, expected, step = block.number("XFACTOR", 1.0), x[positions.astype(int)], abs(x[1] - x[0])
+    # Programs leave XFACTOR out of the lines, or write it wrongly, so its size is taken from the lines.
+    scale = np.ptp(expected) / np.ptp(written) if np.ptp(written) else factor
+    scale = min((factor, 1.0), key=lambda known: abs(known - scale)) if _is_near(scale, factor) else scale
+    rounding = 0 if (written % 1).any() else abs(scale)
+    # They also differ on whether a line that starts with a check value has its x, or the next.
+    slack = np.minimum(1.5, np.diff(positions) / 2) * step + rounding
+    advance = np.diff(expected)
+    wrong = np.abs(np.diff(written) * scale - advance) > np.maximum(slack, 0.45 * np.abs(advance))
+    if (wrong & (advance != 0)).any():
+        line = block.lines[lines[np.argmax(wrong & (advance != 0)) + 1]]
+        raise damaged(f"the x value of the line {quoted(line)} is out of sequence")
+    if (drift := np.abs(written * scale - expected).max()) > 2 * step + rounding:
+        notes.warn(
+            f"The x values of its lines are up to {drift:.3g} off the even axis from ##FIRSTX to ##LASTX, "
+            "which was used. If the axis is uneven, export it as x, y pairs."
+        )
+
+
+def _is_near(scale: float, factor: float) -> bool:
+    return any(0.5 < scale / known < 2 for known in (factor, 1.0) if known)
 
 
 def _is_spaced(line: str) -> bool:

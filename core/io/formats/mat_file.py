@@ -1,6 +1,8 @@
 """The variables of a MATLAB file, of version 4 to 7.
 
 `scipy.io.loadmat` ends the whole process on some damaged files, and unpacks compressed data without bound.
+In a process of its own, as for workbooks, it costs a second a file against milliseconds, and the cap on that
+process's memory does not hold on Windows.
 """
 
 import math

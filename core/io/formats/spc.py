@@ -48,7 +48,7 @@ def read(content: bytes, notes: Notes) -> list[Scans]:
     header = _old_header(content) if content[1] == 0x4D else _new_header(content)
     if header.scans < 1 or (header.points < 1 and not header.flags & _OWN_X):
         raise damaged("its header counts no data")
-    size = 2 if header.flags & _SHORT_VALUES and header.exponent != _FLOATS else 4
+    size = 2 if header.flags & _SHORT_VALUES else 4
     shared_points = 0 if header.flags & _OWN_X else header.points
     require(content, header.start, header.scans * (_SUBHEADER + shared_points * size))
     within(header.scans, MAX_SPECTRA, "spectra")
@@ -61,8 +61,14 @@ def read(content: bytes, notes: Notes) -> list[Scans]:
         position += _SUBHEADER
         if header.flags & _OWN_X:
             x, position = numbers(content, f"{header.order}f4", points, position), position + 4 * points
-        if header.exponent == _FLOATS or not header.flags & _MANY:
+        if not header.flags & _MANY:
             exponent = header.exponent
+        elif header.exponent == _FLOATS != exponent and _are_floats(content, position, x.size, header):
+            # Each subfile's own exponent holds, but some programs leave it at 0.
+            exponent = exponent or _FLOATS
+            notes.warn(
+                "Its header and its subfiles disagree on how the values are stored. Check the spectra."
+            )
         y, position = _values(content, position, x.size, exponent, header)
         axes.append(x)
         rows.append(y)
@@ -115,6 +121,14 @@ def _values(content: bytes, start: int, points: int, exponent: int, header: _Hea
     else:
         whole = numbers(content, f"{header.order}i4", points, start)
     return whole * 2.0 ** (exponent - 32), start + 4 * points
+
+
+def _are_floats(content: bytes, start: int, points: int, header: _Header) -> bool:
+    """Whether they could be: most whole numbers have absurd sizes when they are taken for floats."""
+    if start + 4 * points > len(content):
+        return False
+    sizes = np.abs(numbers(content, f"{header.order}f4", points, start))
+    return bool(((sizes == 0) | ((sizes > 1e-15) & (sizes < 1e12))).all())
 
 
 def _positions(times: Floats, header: _Header) -> Floats:

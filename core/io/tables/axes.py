@@ -24,6 +24,7 @@ from calibrant.core.io.vocabulary import (
     axis_title,
     means_axis,
     means_bookkeeping,
+    means_reference,
     means_sample,
     x_unit_in,
 )
@@ -90,9 +91,12 @@ def axis_down(block: Block, column: int) -> Axis | None:
 def first_axis_down(block: Block) -> Axis | None:
     """The column whose title calls it an axis, or else the first, or the one after a running number."""
     called = [column for column in block.columns[:50] if means_axis(block.title(column))]
-    called.sort(key=lambda column: axis_name_in(block.titles[column]) == "time")
+    # A Raman shift before the wavelength that it comes from, and time last.
+    called.sort(
+        key=lambda n: (axis_name_in(block.titles[n]) == "time", "shift" not in block.titles[n].lower())
+    )
     for column in called:
-        if axis := axis_down(block, column):
+        if (axis := axis_down(block, column)) and np.ptp(_present(axis.values)):
             return axis
     first = axis_down(block, block.columns[0])
     if (
@@ -143,8 +147,14 @@ def _choose(block: Block, across: Axis, down: Axis) -> Orientation:
     """Both the titles and a column could be the axis; the other then numbers the samples."""
     corner, top, side = block.title(down.columns[0]), across.values, _present(down.values)
     corner_is_axis = means_axis(corner) and axis_name_in(corner) != "time" and "\\" not in corner
-    if is_spectral(top) and not is_spectral(side):
-        return "columns" if x_unit_in(corner) == "um" else "rows"
+    if means_reference(corner) and not corner_is_axis and not np.isnan(down.values).any():
+        if is_spectral(top) or not is_spectral(side):
+            return "rows"
+    elif is_spectral(top) and not is_spectral(side):
+        is_micrometres = (
+            corner_is_axis and x_unit_in(corner) == "um" and (is_smooth(side) or not is_smooth(top))
+        )
+        return "columns" if is_micrometres else "rows"
     if is_spectral(side) and not is_spectral(top):
         # Large, uneven sample numbers may stand beside an axis of times or of numbered points.
         beside_axis = top.size >= _FEWEST_UNMARKED and is_even(top) and not is_smooth(side)

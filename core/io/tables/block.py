@@ -10,11 +10,18 @@ from calibrant.core.data import Column
 from calibrant.core.errors import InputError
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.numerals import is_missing, is_number, to_number
-from calibrant.core.io.scans import Floats, Indices, is_even, is_ordered, is_smooth
+from calibrant.core.io.scans import Floats, Indices, is_counter, is_even, is_ordered, is_smooth
 from calibrant.core.io.tables.body import Body, find_body
 from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.text import fold
-from calibrant.core.io.vocabulary import means_sample, split_amount, split_unit, unit_alone
+from calibrant.core.io.vocabulary import (
+    axis_title,
+    means_axis,
+    means_sample,
+    split_amount,
+    split_unit,
+    unit_alone,
+)
 from calibrant.core.wording import count, listing
 
 _MOST_HEAD_LINES = 200
@@ -35,9 +42,16 @@ class Block:
     texts: Indices
     short: Indices  # rows that end before the header does
     warnings: list[str]
+    details: Indices  # rows outside the table that are no data
 
     def line(self, row: int) -> int:
         return int(self.grid.lines[row])
+
+    def named(self, rows: Indices) -> str:
+        """'rows 1–4, 9'"""
+        runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+        spans = ["–".join(dict.fromkeys(str(self.line(row)) for row in run[[0, -1]])) for run in runs]
+        return f"{'rows' if rows.size > 1 else 'row'} {listing(spans, 3)}"
 
     def title(self, column: int) -> str:
         """With its unit, and never empty."""
@@ -67,13 +81,17 @@ class Block:
         end = self.rows[0] if self.header is None else self.header
         return [self.grid.row(row) for row in range(max(end - _MOST_HEAD_LINES, 0), end)]
 
+    def cells(self, rows: Indices, columns: list[int]) -> Any:
+        """An index into the grid."""
+        if not rows.size or columns[-1] - columns[0] >= len(columns):
+            return np.ix_(rows, np.array(columns))
+        # A large table is left where it is: a copy would take a tenth of the time of reading it.
+        in_place = rows[-1] - rows[0] < rows.size and rows.size * len(columns) > _MOST_COPIED
+        return slice(rows[0], rows[-1] + 1) if in_place else rows, slice(columns[0], columns[-1] + 1)
+
     def signal(self, rows: Indices, columns: list[int]) -> Floats:
         """Measured values. Refuses text among them, unless it says that a value is missing."""
-        cells: Any = np.ix_(rows, np.array(columns))
-        if rows.size and columns[-1] - columns[0] < len(columns):
-            # A large table is left where it is: a copy would take a tenth of the time of reading it.
-            in_place = rows[-1] - rows[0] < rows.size and rows.size * len(columns) > _MOST_COPIED
-            cells = slice(rows[0], rows[-1] + 1) if in_place else rows, slice(columns[0], columns[-1] + 1)
+        cells = self.cells(rows, columns)
         values = self.grid.values[cells]
         texts = np.isnan(values) & self.grid.filled[cells]
         for down in np.flatnonzero(texts.any(axis=1)).tolist():
@@ -96,6 +114,8 @@ class Block:
     def report(self, notes: Notes) -> None:
         notes.offer("header_row")
         notes.fact("Header", "none" if self.header is None else f"row {self.line(self.header)}")
+        if self.details.size:
+            notes.fact("Not read", f"{self.named(self.details)} (titles and details)")
         for warning in self.warnings:
             notes.warn(warning)
 
@@ -119,8 +139,23 @@ def find_block(grid: Grid, header_line: int | None, ignored: tuple[str, ...]) ->
     titles = [""] * width if body.header is None else grid.row(body.header)
     units = [""] * width if body.units is None else [unit_alone(cell) for cell in grid.row(body.units)]
     block = Block(
-        grid, rows, [], titles, units, body.header, numbers, fills - numbers, rows[:0], _warnings(body)
+        grid,
+        rows,
+        [],
+        titles,
+        units,
+        body.header,
+        numbers,
+        fills - numbers,
+        rows[:0],
+        _warnings(body),
+        body.details,
     )
+    if body.elsewhere:
+        block.warnings.append(
+            f"The numbers in {block.named(np.sort(np.concatenate(body.elsewhere)))} stand apart from the "
+            "table and were not read. Set header_row to read another table."
+        )
     if grid.separator:
         _align(block, body)
     _clear_corner(block, body.survey.key)
@@ -155,11 +190,6 @@ def _warnings(body: Body) -> list[str]:
         named = [f"{grid.lines[row]} ({quoted(grid.words(row)[0])})" for row in rows[:4]]
         more = f" and {len(rows) - 4:,} more" if len(rows) > 4 else ""
         warnings.append(f"Left out as no data: {'rows' if rows[1:] else 'row'} {', '.join(named)}{more}.")
-    if spans := [f"{grid.lines[run[0]]}–{grid.lines[run[-1]]}" for run in body.elsewhere]:
-        warnings.append(
-            f"The numbers in rows {listing(spans, 3)} stand apart from the table and were not read. "
-            "Set header_row to read another table."
-        )
     return warnings
 
 
@@ -194,10 +224,22 @@ def _align(block: Block, body: Body) -> None:
 
 def _lacks_corner(block: Block, spaced: bool) -> bool:
     """Whether a header that is one cell short has no title for the first column, as R writes it."""
+    first = block.values(0)
+    # R's row names are text, or the rows' numbers, which have gaps once some rows are dropped.
+    are_numbers = bool((first % 1 == 0).all() and np.unique(first).size == first.size)
     if means_sample(block.titles[0]):
-        return False
+        return are_numbers and not block.is_numeric(1)
     if spaced or all(is_number(title) for title in block.titles if title):
         return True
     # Between commas, the extra cell could be the decimals of a number.
-    fractions = block.grid.separator != "," or (block.grid.values[block.rows] % 1 > 0).any()
-    return bool(fractions and not block.is_numeric(0))
+    if block.grid.separator == "," and not (block.grid.values[block.rows] % 1 > 0).any():
+        return False
+    if not block.is_numeric(0):
+        return True
+    if not are_numbers or (means_axis(block.titles[0]) and not is_counter(first)):
+        return False
+    if not sum(bool(axis_title(title, ".")) for title in block.titles[-6:]) > 3:
+        block.warnings.append(
+            "The header is one cell short, so the first column was taken for row numbers, as R writes them."
+        )
+    return True

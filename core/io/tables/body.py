@@ -7,7 +7,7 @@ import numpy as np
 
 from calibrant.core.errors import InputError
 from calibrant.core.io.notes import NoDataError
-from calibrant.core.io.scans import Indices, is_ordered, is_spectral
+from calibrant.core.io.scans import Indices, is_ordered, is_same_axis, is_spectral
 from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.tables.header import find_header
 from calibrant.core.io.tables.survey import Survey
@@ -15,7 +15,10 @@ from calibrant.core.io.text import fold
 from calibrant.core.io.vocabulary import is_usual_title
 
 _LONGEST_BREAK = 4  # rows of text within a table
+_FEWEST_POINTS = 10
 _MOST_FOOTERS = 50
+_NUMBERS = re.compile(r"[-+]?\d[\d.eE+]*[-,;|\s][-+\d.,;|eE\s]*\d")
+_DATE = re.compile(r"\d{1,4}([-.])\d\d?\1\d{1,4}(?![\d.])")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|s\.?d\.?"
     r"|std?\.? ?dev\.?|standard deviation|%? ?rsd ?%?|min(imum)?|max(imum)?|count|slope|intercept):?"
@@ -28,7 +31,8 @@ class Body(NamedTuple):
     header: int | None
     units: int | None
     left_out: list[int]  # rows that could be taken for data
-    elsewhere: list[Indices]  # other tables
+    elsewhere: list[Indices]  # other tables, and stray rows of numbers
+    details: Indices  # the other rows outside the table: titles, and details of the export
 
 
 def find_body(grid: Grid, header_line: int | None) -> Body:
@@ -42,7 +46,7 @@ def find_body(grid: Grid, header_line: int | None) -> Body:
     units = None
     if header is not None:
         rows = np.concatenate([survey.between(header, rows[0]), rows])
-        if len(rows) > 1 and survey.is_units(rows[0]):
+        if len(rows) > 1 and survey.is_units_below_header(rows[0]):
             units, rows = int(rows[0]), rows[1:]
         first = min(first, header)
     left_out: list[int] = []
@@ -54,7 +58,32 @@ def find_body(grid: Grid, header_line: int | None) -> Body:
             break
         left_out.append(int(rows[-1]))
         rows = rows[:-1]
-    return Body(survey, rows, header, units, sorted(left_out), _other_tables(survey, first, last))
+    elsewhere = _other_tables(survey, first, last)
+    unread = survey.fills > 0
+    for known in (rows, left_out, *elsewhere, [row for row in (header, units) if row is not None]):
+        unread[known] = False
+    # Rows above a header that the user named are left out on purpose.
+    doubtful = [row for row in np.flatnonzero(unread).tolist() if not header_line or row > first]
+    strays = np.array([row for row in doubtful if _looks_like_data(survey, row)], dtype=np.intp)
+    if header is not None and strays.size:
+        titles = grid.row(header)
+        strays = strays[[grid.row(row) != titles for row in strays]]
+    unread[strays] = False
+    elsewhere += np.split(strays, np.flatnonzero(np.diff(strays) > 1) + 1) if strays.size else []
+    return Body(survey, rows, header, units, sorted(left_out), elsewhere, np.flatnonzero(unread))
+
+
+def _looks_like_data(survey: Survey, row: int) -> bool:
+    """Whether a row outside the table has a number for most of its columns, or is nothing but numbers."""
+    aligned, expected = (survey.numeric[row] & survey.number_columns).sum(), survey.number_columns.sum()
+    fits = survey.fills[row] <= max(survey.extent, survey.counts[row])
+    if fits and aligned > 1 and aligned >= 0.6 * expected:
+        fills_columns = aligned == expected - survey.key_is_number and "=" not in survey.key_cell(row)
+        return bool(fills_columns or not survey.is_detail(row))
+    # Such a row may have another separator than the rest.
+    text = " ".join(survey.grid.raw(row, 3)[:3])[:200].strip(",; ")
+    is_unparsed = not survey.counts[row] and len(text.split()) <= survey.extent
+    return is_unparsed and bool(_NUMBERS.fullmatch(text)) and not _DATE.match(text)
 
 
 def _row_at(grid: Grid, line: int) -> int:
@@ -82,7 +111,7 @@ def _grown(survey: Survey, header: int | None) -> Indices:
 def _joins(survey: Survey, upper: Indices, lower: Indices, header: int | None) -> bool:
     """Whether no new header stands between two runs."""
     breaks = [row for row in survey.between(upper[-1], lower[0]).tolist() if not survey.lacks_values(row)]
-    if len(breaks) > _LONGEST_BREAK:
+    if len(breaks) > _LONGEST_BREAK or (breaks and _is_other_table(survey, upper, lower)):
         return False
     if not (full := [row for row in breaks if survey.covers(row)]):
         return True
@@ -92,6 +121,17 @@ def _joins(survey: Survey, upper: Indices, lower: Indices, header: int | None) -
     # Beside one column of numbers, a full row of text may be a sample with a word for its value.
     several = survey.number_columns.sum() > 1
     return not any(several or survey.usual_titles(row) or survey.after_gap(row) for row in new)
+
+
+def _is_other_table(survey: Survey, upper: Indices, lower: Indices) -> bool:
+    """Whether a run below a heading is a list of peaks or the like, and no part of the spectrum above."""
+    if len(upper) < _FEWEST_POINTS or len(lower) > len(upper) / 2:
+        return False
+    if survey.extents[lower].max() < survey.extents[upper].min():
+        return True
+    axis, first = survey.grid.values[upper, survey.key], survey.grid.values[lower[0], survey.key]
+    reach = 5 * abs(axis[-1] - axis[-2])
+    return is_spectral(axis) and is_ordered(axis) and bool(np.abs(axis[[0, -1]] - first).min() > reach)
 
 
 def _unmeasured_after(survey: Survey, last: int, left_out: list[int]) -> Indices:
@@ -139,8 +179,12 @@ def _repeats_header(survey: Survey, row: int, header: int) -> bool:
         return True
     axes = (grid.values[each, survey.numeric[each]] for each in (row, header))
     corner = survey.key_cell(row)
-    if (not corner or is_usual_title(corner)) and all(
-        is_spectral(axis) and is_ordered(axis) for axis in axes
+    # The same axis in another unit is set aside by the reader of spectra.
+    is_apart = not is_same_axis(grid.values[row], grid.values[header])
+    if (
+        is_apart
+        and (not corner or is_usual_title(corner))
+        and all(is_spectral(axis) and is_ordered(axis) for axis in axes)
     ):
         raise InputError(
             f"Row {grid.lines[row]} is another header, with another axis. Give each table its own file."

@@ -6,37 +6,40 @@ from dataclasses import replace
 import numpy as np
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.numerals import is_missing
-from calibrant.core.io.scans import Floats, Indices, Scans, counted, is_counter, is_monotonic, is_spectral
+from calibrant.core.io.scans import Indices, Scans, counted, is_counter, is_monotonic, is_spectral
 from calibrant.core.io.tables.axes import Axis, axis_down, continues_axis, first_axis_down
 from calibrant.core.io.tables.block import Block, to_column
 from calibrant.core.io.tables.preamble import read_head
 from calibrant.core.io.tables.roles import assign_roles
+from calibrant.core.io.tables.signals import choose_spectra
 from calibrant.core.io.vocabulary import (
     axis_name_in,
+    channel_of,
     means_axis,
-    means_bookkeeping,
-    means_raw_channel,
     means_sample,
     signal_alone,
     split_unit,
     x_unit_in,
     y_unit_in,
 )
+from calibrant.core.wording import listing
 
 _MOST_ROLES = 24
-_MOST_CHANNELS = 12
-_RESULTS = ("absorbance", "mAU", "log(1/R)", "Kubelka-Munk", "%T", "transmittance", "%R", "reflectance")
 
 
 def read_columns(block: Block, notes: Notes) -> list[Scans]:
     axes = _axes(block)
     starts = [axis.columns[0] for axis in axes]
-    signals = [column for column in block.columns if column not in starts and _is_signal(block, column)]
-    signals = _without_raw_channels(block, signals, notes)
-    if not signals:
+    numeric = [column for column in block.columns if column not in starts and _is_signal(block, column)]
+    beside: dict[int, list[int]] = {}
+    for owner, column in zip(
+        np.maximum(np.searchsorted(starts, numeric) - 1, 0).tolist(), numeric, strict=True
+    ):
+        beside.setdefault(owner, []).append(column)
+    beside = {owner: _spectra_among(block, axes[owner], columns, notes) for owner, columns in beside.items()}
+    if not (signals := [column for columns in beside.values() for column in columns]):
         raise NoDataError("It has an axis, but no column of values beside it.")
     _report_roles(block, starts, signals, notes)
     if lost := [
@@ -45,10 +48,10 @@ def read_columns(block: Block, notes: Notes) -> list[Scans]:
         raise block.refuse_short(lost[0])
     head = block.head() if block.header is not None else []
     above = head[-1] if head else [""] * len(block.titles)
-    owners = np.maximum(np.searchsorted(starts, signals) - 1, 0).tolist()
     groups: dict[tuple[int, str], list[int]] = {}
-    for owner, column in zip(owners, signals, strict=True):
-        groups.setdefault((owner, _y_unit(block, column)), []).append(column)
+    for owner, columns in beside.items():
+        for column in columns:
+            groups.setdefault((owner, signal_unit(block, column)), []).append(column)
     found = []
     alike = len(signals) > 1 and len({block.titles[column] for column in signals}) == 1
     for (owner, y_unit), columns in groups.items():
@@ -58,12 +61,14 @@ def read_columns(block: Block, notes: Notes) -> list[Scans]:
         if len(signals) == 1:
             if scans.names == ["A"]:  # alone, it is the symbol for absorbance
                 scans.names, scans.y_unit = [""], "absorbance"
+            elif channel_of(scans.names[0]) in ("processed", "sample", "mean", "raw"):
+                scans.names = [""]
             scans.alias = above[starts[owner]]
         else:
             paired = above[starts[owner]] if len(axes) > 1 and len(columns) == 1 else ""
             scans.names = [name or above[n] or paired for name, n in zip(scans.names, columns, strict=True)]
         found.append(scans)
-    return _unstacked(found[0]) if len(signals) == 1 else found
+    return _unstacked(found[0]) if len(found) == 1 else found
 
 
 def _axes(block: Block) -> list[Axis]:
@@ -99,32 +104,28 @@ def _is_own_axis(block: Block, column: int, first: Axis) -> bool:
 
 
 def _is_signal(block: Block, column: int) -> bool:
-    title = block.titles[column]
-    if not block.is_numeric(column) or (means_raw_channel(title) and is_counter(block.values(column))):
-        return False
-    if means_axis(title) and is_monotonic(block.values(column)):
-        return False
-    return not is_counter(block.values(column)) or len(block.rows) < 4
+    """Whether it holds numbers, and not just those of the rows."""
+    may_count = len(block.rows) > 3 or channel_of(block.titles[column]) == "housekeeping"
+    return block.is_numeric(column) and not (may_count and counts_rows(block, column))
 
 
-def _without_raw_channels(block: Block, signals: list[int], notes: Notes) -> list[int]:
-    """One measurement may come with its dark and reference signals, its scatter, or in several units."""
-    titles = [block.titles[column] for column in signals]
-    if not 1 < len(signals) <= _MOST_CHANNELS or (len(set(titles)) < len(titles) and any(titles)):
-        return signals
-    if not any(titles):
-        channels = read_head(block).channels
-        is_named = len(set(channels)) == len(signals)
-        return [signals[channels.index(notes.choose("block", channels))]] if is_named else signals
-    kinds = [signal_alone(title) for title in titles]
-    results = [kind for kind in kinds if kind in _RESULTS]
-    all_channels = all(kind or means_raw_channel(title) for kind, title in zip(kinds, titles, strict=True))
-    has_dark = any(title.casefold().startswith("dark") for title in titles)
-    if not (all_channels and (results or has_dark)) or sum(map(means_axis, block.titles)) > 1:
-        return signals
-    sample = next((title for title in titles if means_sample(title)), titles[0])
-    best = titles[kinds.index(min(results, key=_RESULTS.index))] if results else sample
-    return [signals[titles.index(notes.choose("block", [best, *titles]))]]
+def counts_rows(block: Block, column: int) -> bool:
+    return block.grid.values[block.rows[0], column] in (0, 1) and is_counter(block.values(column))
+
+
+def _spectra_among(block: Block, axis: Axis, columns: list[int], notes: Notes) -> list[int]:
+    if len(columns) < 2:
+        return columns
+    channels = [] if any(block.titles) else read_head(block).channels
+    if len(set(channels)) == len(columns):  # the head names them, the main one first
+        chosen = notes.choose("block", channels)
+        if not notes.options.block:
+            notes.warn(f"{chosen} was read, not {listing(channels[1:])}. Set block to read another.")
+        return [columns[channels.index(chosen)]]
+    on_axis = ~np.isnan(axis.values)
+    y = block.grid.values[block.cells(block.rows[on_axis], columns)].T
+    kept = choose_spectra([block.title(column) for column in columns], axis.values[on_axis], y, notes)
+    return [columns[n] for n in kept]
 
 
 def _report_roles(block: Block, axes: list[int], signals: list[int], notes: Notes) -> None:
@@ -140,16 +141,16 @@ def _report_roles(block: Block, axes: list[int], signals: list[int], notes: Note
             notes.warn(f"{quoted(block.title(column))} has more text than numbers, and was not read.")
 
 
-def _y_unit(block: Block, column: int) -> str:
+def signal_unit(block: Block, column: int) -> str:
     title = block.titles[column]
     return signal_alone(title) or y_unit_in(block.units[column] or split_unit(title)[1])
 
 
 def _name(block: Block, column: int) -> str:
     title = block.titles[column]
-    if signal_alone(title) or title.casefold() in ("y", "data", "value", "values", "signal", "sample"):
-        return ""
     name, unit = split_unit(title)
+    if signal_alone(title) or name.casefold() in ("y", "data", "value", "values", "signal", "sample"):
+        return title if any(map(str.isdigit, unit)) and not y_unit_in(title) else ""
     return name if y_unit_in(unit) else title
 
 
@@ -158,7 +159,8 @@ def _scans(block: Block, axis: Axis, columns: list[int], notes: Notes) -> Scans:
     on_axis = ~np.isnan(axis.values)
     x, title = axis.values[on_axis], block.title(start) if start >= 0 else ""
     x_unit = axis.unit or x_unit_in(title)
-    if not x_unit and axis_name_in(title) == "wavelength" and x.min() >= 150 and x.max() <= 3500:
+    is_wavelength = axis_name_in(title) == "wavelength" and title.casefold() != "wave"  # may be a wavenumber
+    if not x_unit and is_wavelength and x.min() >= 150 and x.max() <= 3500:
         x_unit = "nm"
     y = block.signal(block.rows[on_axis], columns).T
     scans = Scans([], x, y, x_unit, x_name=axis_name_in(title), has_axis=start >= 0)
@@ -176,6 +178,12 @@ def _add_attributes(
     grid, (start,) = block.grid, axis.columns
     inner = block.rows[~np.isnan(axis.values)]
     attributes = []
+    # The pixels at a detector's ends may have no wavelength.
+    is_end = ~grid.filled[rows, start] & ((rows < inner[0]) | (rows > inner[-1]))
+    if is_end.any() and any(counts_rows(block, column) for column in block.columns):
+        notes.warn(f"Left out, as at no point of the axis: {block.named(rows[is_end])}.")
+        if not (rows := rows[~is_end]).size:
+            return
     for row in rows.tolist():
         title, cells = grid.cell(row, start), grid.row(row)
         if inner[0] < row < inner[-1] and np.isnan(grid.values[row, columns]).all():
@@ -192,6 +200,13 @@ def _add_attributes(
         wanted = [column for column in attributes if column.title not in notes.options.ignore_columns]
         samples = assign_roles(wanted, notes, names=None)
         scans.references, scans.units, scans.labels = samples.references, samples.units, samples.labels
+    elif (
+        columns[1:]
+        and (full := rows[~np.isnan(grid.values[np.ix_(rows, np.array(columns))]).any(axis=1)]).size
+    ):
+        notes.warn(f"The numbers in {block.named(full)} are at no point of the axis, and were not read.")
+    else:
+        notes.fact("Not read", f"{block.named(rows)} (titles and details)")
 
 
 def _unstacked(scans: Scans) -> list[Scans]:
@@ -202,39 +217,5 @@ def _unstacked(scans: Scans) -> list[Scans]:
     if not starts.size:
         return [scans]
     pieces = zip(np.split(x, starts), np.split(scans.y, starts, axis=1), strict=True)
-    return [replace(scans, names=[""], x=x, y=y, alias="", stacked=True) for x, y in pieces]
-
-
-def read_long(block: Block, notes: Notes) -> list[Scans] | None:
-    """Three columns with a value a row: a sample or a second axis, an axis, the value. Or else None."""
-    if len(block.columns) != 3 or len(block.rows) < 6 or not block.is_numeric(block.columns[2]):
-        return None
-    key, along, signal = block.columns
-    if not block.is_numeric(along) or _is_key(block.titles[along], block.titles[key]):
-        key, along = along, key
-    x = block.values(along)
-    points, across = np.unique(x, return_inverse=True)
-    is_axis = means_axis(block.titles[along]) or is_spectral(points)
-    if np.isnan(x).any() or not is_axis or not 2 < points.size <= len(x) / 2:
-        return None
-    texts = block.grid.column(block.rows, key)
-    positions = {name: position for position, name in enumerate(dict.fromkeys(texts))}
-    down = np.array([positions[name] for name in texts])
-    if len(positions) > len(x) / 3 or np.unique(down * points.size + across).size < len(x):
-        return None
-    within(len(positions) * points.size, MAX_VALUES, "values")
-    y = np.full((len(positions), points.size), np.nan)
-    y[down, across] = block.signal(block.rows, [signal])[:, 0]
-    titles = [block.title(column) for column in (key, along, signal)]
-    notes.roles |= dict(zip(titles, ("sample names", "axis", "values"), strict=True))
-    scans = Scans(
-        list(positions), points, y, x_unit_in(titles[1]), _y_unit(block, signal), axis_name_in(titles[1])
-    )
-    if (not block.texts[key] and not means_bookkeeping(titles[0])) or axis_name_in(titles[0]):
-        z: Floats = block.values(key)[np.unique(down, return_index=True)[1]]
-        scans.z, scans.z_name, scans.z_unit = z, axis_name_in(titles[0]), x_unit_in(titles[0])
-    return [scans]
-
-
-def _is_key(title: str, other: str) -> bool:
-    return means_sample(title) or (axis_name_in(title) in ("excitation", "time") and means_axis(other))
+    names = scans.names if len(scans.y) > 1 else [""]
+    return [replace(scans, names=names, x=x, y=y, alias="", stacked=True) for x, y in pieces]

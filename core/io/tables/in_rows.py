@@ -1,12 +1,17 @@
 """A table with a spectrum a row: names and references, then a column a wavelength."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from calibrant.core.errors import InputError
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.numerals import is_missing
-from calibrant.core.io.scans import Scans, counted
+from calibrant.core.io.scans import Scans, counted, is_monotonic, is_spectral
 from calibrant.core.io.tables.axes import Axis, axis_across, continues_axis
 from calibrant.core.io.tables.block import Block, names_of
 from calibrant.core.io.tables.roles import assign_roles, name_column
+from calibrant.core.io.tables.signals import choose_spectra
 from calibrant.core.io.text import fold
 from calibrant.core.io.vocabulary import means_bookkeeping, means_sample, x_unit_in, y_unit_in
 from calibrant.core.wording import count
@@ -18,25 +23,45 @@ def read_rows(block: Block, notes: Notes) -> list[Scans]:
     others = sorted(set(block.columns) - set(axis.columns))
     _check(block, axis, others, notes)
     columns = [block.column(column) for column in others]
-    samples = assign_roles(columns, notes, name_column(columns, notes))
+    names, y = name_column(columns, notes), block.signal(block.rows, axis.columns)
+    titles = [
+        (names and names.text[n]) or (columns and columns[0].text[n]) or f"row {line}"
+        for n, line in enumerate(block.grid.lines[block.rows].tolist())
+    ]
+    known = [~np.isnan(c.values) for c in columns if c is not names and not means_bookkeeping(c.title)]
+    kept = choose_spectra(titles, axis.values, y, notes, np.any(known, axis=0).tolist() if known else [])
+    if len(kept) < len(y):
+        axes = [n for n in range(kept[0]) if is_spectral(y[n]) and is_monotonic(y[n])]
+        if axes and not is_spectral(axis.values):  # the header only numbers the points
+            found = axis = Axis(axis.columns, y[axes[0]], x_unit_in(titles[axes[0]]))
+        block, y = replace(block, rows=block.rows[kept]), y[kept]
+        columns = [block.column(column) for column in others]
+        names = name_column(columns, notes)
+    samples = assign_roles(columns, notes, names)
     first, last = block.title(axis.columns[0]), block.title(axis.columns[-1])
     notes.roles[f"{first} to {last}"] = f"spectrum, {count(len(axis.columns), 'point')}"
     # Units may stand in a corner such as "Absorbance / wavelength (nm)", above the titles, or below them.
     corner = block.titles[others[0]] if others and not block.is_numeric(others[0]) else ""
     above = [row[axis.columns[0]] for row in block.head()[-1:] if axis.columns[0]]
-    about = " ".join([corner, *above, block.units[axis.columns[0]]])
+    about = [corner, *above, block.units[axis.columns[0]]]
     scans = Scans(
         names=samples.names or [""] * len(block.rows),
         x=axis.values,
-        y=block.signal(block.rows, axis.columns),
-        x_unit=axis.unit or x_unit_in(about),
-        y_unit=y_unit_in(about),
+        y=y,
+        x_unit=axis.unit or _x_unit(about, axis),
+        y_unit=y_unit_in(" ".join(about)),
         has_axis=found is not None,
         references=samples.references,
         units=samples.units,
         labels=samples.labels,
     )
     return [scans]
+
+
+def _x_unit(texts: list[str], axis: Axis) -> str:
+    """A corner such as 'Time (min)' or 'Film (µm)' is about the samples, if the axis cannot be so."""
+    units = (x_unit_in(text) for text in texts)
+    return next((u for u in units if u in ("nm", "cm-1") or (u and not is_spectral(axis.values))), "")
 
 
 def _unmarked(block: Block) -> Axis:

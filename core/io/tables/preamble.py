@@ -23,7 +23,8 @@ _POINTS = re.compile(
 )
 _X_UNIT = re.compile(r"^(?:x ?-?units?[:=\t ]+|#gr\n)(.+)", re.MULTILINE | re.IGNORECASE)
 _Y_UNIT = re.compile(
-    r"^(y ?-?units?|(?:data|photometric|measuring|y) mode)[:=\t ]+(.+)", re.MULTILINE | re.IGNORECASE
+    r"^(y ?-?units?|(?:data|photometric|measuring|y) mode|technique)[:=\t ]+(.+)",
+    re.MULTILINE | re.IGNORECASE,
 )
 _CHANNEL = re.compile(r"^Y\d?UNITS\t(.+)", re.MULTILINE)
 _PERKINELMER_Y = re.compile(r"^#GR\n.*\n(A|%T|%R)$", re.MULTILINE)

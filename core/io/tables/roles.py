@@ -13,7 +13,7 @@ from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Floats, is_counter
 from calibrant.core.io.tables.block import names_of
 from calibrant.core.io.text import fold
-from calibrant.core.io.vocabulary import means_bookkeeping, means_sample
+from calibrant.core.io.vocabulary import means_bookkeeping, means_sample, names_sets
 from calibrant.core.wording import listing
 
 _MOST_LEVELS = 12
@@ -59,16 +59,33 @@ def name_column(columns: Sequence[Column], notes: Notes) -> Column | None:
             if fold(wanted) in names_of(column.title):
                 return column
     free = [column for column in columns if any(column.text) and not _is_chosen(column, notes)]
+    free = [column for column in free if not names_sets(column.text)]
     texts = [column for column in free if _is_text(column) and not _DATE.fullmatch(column.text[0])]
     called = [column for column in free if _is_called_name(column)]
     untitled = [column for column in free[:1] if _numbers_samples(column)]
     # Of several, a title such as "sample" counts most, then names that differ from each other.
     ranked = [
         *sorted(called, key=lambda column: (not _is_varied(column), not _is_text(column))),
-        *(column for column in texts if column is free[0] or _is_varied(column)),
+        *(
+            column
+            for column in texts
+            if (column is free[0] or _is_varied(column)) and not _is_class(column, free)
+        ),
         *untitled,
     ]
     return ranked[0] if ranked else None
+
+
+def _is_class(column: Column, columns: Sequence[Column]) -> bool:
+    """Whether rows with the same entry differ in their reference values, and so are no replicates."""
+    entries = len(set(column.text))
+    if entries > len(column.text) / 2:
+        return False
+    references = (
+        c for c in columns if _has_numbers(c) and not means_bookkeeping(c.title) and not _is_untitled(c)
+    )
+    counts = [len(set(zip(column.text, other.text, strict=True))) for other in references]
+    return bool(counts) and min(counts) > 1.5 * entries
 
 
 def _is_called_name(column: Column) -> bool:

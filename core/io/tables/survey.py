@@ -1,5 +1,7 @@
 """What each row of a grid looks like, measured against the run of rows that is surely data."""
 
+import re
+
 import numpy as np
 
 from calibrant.core.io.notes import NoDataError
@@ -7,6 +9,9 @@ from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Indices
 from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.vocabulary import is_usual_title, unit_alone
+
+_KEY = re.compile(r"[^\W\d][^=:]{0,40}(?:=|: |:$)")
+_NO_UNIT = re.compile(r"[-–—]+|[(\[]?(?:units?|einheit)[)\]]?:?", re.IGNORECASE)
 
 
 class Survey:
@@ -72,8 +77,12 @@ class Survey:
         return 2 * cells > columns or (2 * cells == columns and not self.grid.filled[row, self.key])
 
     def is_detail(self, row: int) -> bool:
-        """Whether the row reads as 'Scans:, 32' does."""
-        first, *others = (word.endswith((":", "=")) for word in self.grid.words(row))
+        """Whether the row reads as 'Scans:, 32' does, or above rows of numbers as 'memory slot= 0, 0'."""
+        words = self.grid.words(row)
+        start = " ".join(words[:5]) if self.grid.separator == " " else words[0]
+        if self.key_is_number and _KEY.match(start) and not is_usual_title(words[0]):
+            return True
+        first, *others = (word.endswith((":", "=")) for word in words)
         return first and not (others and all(others))
 
     def is_units(self, row: int) -> bool:
@@ -83,6 +92,15 @@ class Survey:
         words = self.grid.words(row)
         same = len(words) > 3 and len(set(words[1:])) == 1 and not is_missing(words[1])
         return same or (all(map(unit_alone, words)) and not self.lacks_values(row))
+
+    def is_units_below_header(self, row: int) -> bool:
+        """There, dashes or a single unit will do, unless the row begins with a sample's name."""
+        if self.counts[row]:
+            return False
+        key, texts = self.key_cell(row), self.texts(row)
+        if self.is_units(row) or any(unit_alone(text) for text in texts if not is_missing(text)):
+            return True
+        return all(map(_NO_UNIT.fullmatch, texts)) and (not key or bool(_NO_UNIT.fullmatch(key)))
 
     def is_like_seed(self, run: Indices) -> bool:
         numbers = self.numeric[run[0] : run[-1] + 1].sum(axis=0) >= len(run) / 2

@@ -20,6 +20,8 @@ _SAMPLE_CHARACTERS = 200
 _SAMPLE_CELLS = 30
 _LONGEST_CELL = 20  # lines
 _RULE = re.compile(r"```\w*|(?=.*[-=]{3})[-=|:+ ]+")
+_NUMBERS_ONLY = re.compile(r"[-+\d.,;eE \t]+")
+_SIGN_TROUBLE = re.compile(r"\.\d+[eE] \d\d|\d\.\d+-\d+\.\d|^ *\d+-\d+\.\d|(?:^|[,;\t]) *- +\d")
 _QUOTED = re.compile(r'"[^"]*"')
 _OPENS_QUOTE = re.compile(r'(?:^|[,;\t|] ?)"[^"]*$')
 
@@ -32,6 +34,9 @@ def read_delimited(lines: list[str], notes: Notes, one_column_possible: bool) ->
     if not records:
         raise NoDataError("It is empty.")
     sample = [records[row] for row in spread(len(records), _SAMPLE_LINES)]
+    if any(_SIGN_TROUBLE.search(line[:_SAMPLE_CHARACTERS]) for line in sample):
+        records = [_with_plain_signs(line) for line in records]
+        sample = [records[row] for row in spread(len(records), _SAMPLE_LINES)]
     separator = separator or _find_separator(
         [_shortened(line) for line in sample], notes, one_column_possible
     )
@@ -92,6 +97,16 @@ def _records(lines: list[str]) -> tuple[list[str], list[int]]:
     return records, numbers
 
 
+def _with_plain_signs(line: str) -> str:
+    """In columns of fixed width a space stands for the plus sign, and a minus may touch the number before."""
+    if not _NUMBERS_ONLY.fullmatch(line):
+        return line
+    line = re.sub(r"(?<=\d[eE]) (?=\d)", "+", line)
+    if re.search(r"[,;\t]", line):
+        return re.sub(r"((?:^|[,;\t]) *-) +(?=\d)", r"\1", line)
+    return re.sub(r"(?<=\d)-(?=\d*\.\d)", " -", line)
+
+
 def _shortened(line: str) -> str:
     """Both ends of a long line, since its start may be all text."""
     if len(line) <= 2 * _SAMPLE_CHARACTERS:
@@ -137,7 +152,8 @@ def _commas_are_decimal(lines: list[str], notes: Notes, one_column_possible: boo
     rows = [row for row in rows if "," in lines[row] and _digits(lines[row])]
     rows = rows or [row for row, line in enumerate(lines) if "," in line and _digits(line)]
     words = [word for row in rows for word in lines[row].split() if "," in word]
-    if not words or sum(map(is_number, words)) < 0.9 * len(words):
+    # A comma at the end of a number parts it from the next, which has a space in place of its plus sign.
+    if not words or sum(is_number(word) and word[-1] != "," for word in words) < 0.9 * len(words):
         return False
     above = next((line for line in reversed(lines[: rows[0]]) if not _has_commas_in_numbers(line)), "")
     if above.count(",") == lines[rows[0]].count(","):

@@ -1,7 +1,7 @@
 """A sheet of cells, from a text file or a workbook, before anything is known of its layout."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,24 @@ class Grid:
 
     def words(self, row: int) -> list[str]:
         return [cell for cell in self.row(row) if cell]
+
+    def take(self, rows: Indices) -> "Grid":
+        """Some of the rows, which keep their numbers in the file."""
+        return replace(
+            self,
+            values=self.values[rows],
+            filled=self.filled[rows],
+            widths=self.widths[rows],
+            lines=self.lines[rows],
+            raw=lambda row, needed: self.raw(int(rows[row]), needed),
+        )
+
+    def with_row(self, changed: int, cells: Sequence[str]) -> "Grid":
+        """With other cells in one row."""
+        grid, cells = self.take(np.arange(len(self.values))), cells[: self.values.shape[1]]
+        grid.values[changed], grid.filled[changed], grid.widths[changed] = np.nan, False, len(cells)
+        fill_row(cells, self.mark, grid.values[changed], grid.filled[changed])
+        return replace(grid, raw=lambda row, needed: cells if row == changed else self.raw(row, needed))
 
 
 def fill_row(cells: Sequence[str], mark: Mark, values: Floats, filled: NDArray[np.bool_]) -> None:
