@@ -9,11 +9,17 @@ import numpy as np
 
 from calibrant.core.data import Column
 from calibrant.core.io import vocabulary as known
+from calibrant.core.io.labels import positions, says
 from calibrant.core.record import Array
 
 _UNCERTAINTY = re.compile(
     r"u[ _]?[(\[]\s*[a-z].*|u_\w+|u[xy]?|.*\b(?:uncertainty|unsicherheit)\b.*", re.IGNORECASE
 )
+_CHANNEL = re.compile(
+    r"transition|(fragment[ _]?)?ion|fragment|isotope|wavelength|channel|m/?z", re.IGNORECASE
+)
+_EXCLUDED = re.compile(r"(is[ _]?)?exclu\w*|reject(ed)?|rjct|omit(ted)?|masked", re.IGNORECASE)
+_USED = re.compile(r"used?|included?|use record", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +91,8 @@ class Labelled:
         words, concentration = self.words, self.starts(known.CONCENTRATION_STEMS)
         if self.starts(("dilu", "verdunn")) or words in known.DILUTION_TITLES:
             return "dilution"
+        if _EXCLUDED.fullmatch(self.name) or _USED.fullmatch(self.name):
+            return "exclusions"
         if (
             _UNCERTAINTY.fullmatch(self.title.replace("_uncertainty", " uncertainty"))
             and not self._is_uranium
@@ -138,6 +146,16 @@ class Labelled:
     def names_analytes(self) -> bool:
         return bool(self.words & known.ANALYTE_WORDS) and self.words <= known.ANALYTE_WORDS | {"name"}
 
+    def numbers_analytes(self, columns: Sequence["Labelled"]) -> bool:
+        """Whether it labels the analytes by number, rather than holding the analyte's signal."""
+        few = len(set(self.column.text)) <= len(self.column.text) / 2
+        return self.names_analytes and few and any(item.role == "response" for item in columns)
+
+    @property
+    def excludes(self) -> np.ndarray:
+        """The rows that a column of exclusions, or of those used, leaves out."""
+        return says(self.column.text, not _USED.fullmatch(self.name))
+
     @property
     def may_matter(self) -> bool:
         """Whether someone could expect it to go into the result: a second peak, a factor, a weight."""
@@ -162,7 +180,7 @@ class Labelled:
         return "" if self.untitled else " ".join(kept)
 
     def standard_uncertainty(self, of: Array) -> Array:
-        """This column as standard deviations of the values `of`, if it is in percent or has a coverage factor."""
+        """As standard deviations of the values `of`, even if it is in percent or has a coverage factor."""
         coverage = re.search(r"\bk ?= ?([1-9](?:\.\d+)?)", self.title)
         scale = np.abs(of) / 100 if "%" in self.title else 1.0
         return self.column.values * scale / (float(coverage[1]) if coverage else 1.0)
@@ -181,11 +199,30 @@ def are_replicates(found: Sequence[Labelled]) -> bool:
     return bool(values.size and np.median(np.ptp(values, axis=1)) <= 0.2 * np.abs(values).mean())
 
 
-def is_quotient(values: Array, signal: Array, internal: Array) -> bool:
-    """Whether `values` follow signal / internal, and not the signal itself: then they are ratios already."""
-    rows = (values > 0) & (signal > 0) & (internal > 0)
-    if rows.sum() < 3:
+def is_divided(response: Labelled, signals: Sequence[Labelled], internal: Labelled) -> bool:
+    """Whether a response holds ratios to the internal standard already, though its title does not say so.
+
+    It does if it follows another signal over the internal standard, or is a few units beside its thousands.
+    """
+    values, divisor = response.column.values, internal.column.values
+    if response.words & {"area", "height"} or not ((values > 0) & (divisor > 0)).any():
         return False
-    rows &= values >= np.median(values[rows])  # the small ones are often rounded
-    undivided = np.log(values[rows] / signal[rows])
-    return bool(np.ptp(undivided + np.log(internal[rows])) < 0.2 * np.ptp(undivided))
+    for signal in (other.column.values for other in signals if other is not response):
+        if (rows := (values > 0) & (signal > 0) & (divisor > 0)).sum() >= 3:
+            rows &= values >= np.median(values[rows])  # the small ones are often rounded
+            undivided = np.log(values[rows] / signal[rows])
+            if np.ptp(undivided + np.log(divisor[rows])) < 0.2 * np.ptp(undivided):
+                return True
+    largest, typical = np.nanmax(values), np.median(divisor[divisor > 0])
+    return bool(largest < 100 and typical > max(1000, 100 * largest))
+
+
+def with_channels(analytes: Sequence[str], columns: Sequence[Labelled]) -> list[str]:
+    """Each row's analyte, with its transition, isotope or wavelength where it has several."""
+    names = list(analytes)
+    for cells in (item.column.text for item in columns if _CHANNEL.fullmatch(item.name)):
+        for rows in positions(names).values():
+            if 1 < len({cells[row] for row in rows}) <= len(rows) / 3:
+                for row in rows:
+                    names[row] = f"{names[row]} {cells[row]}".strip()
+    return names

@@ -170,7 +170,15 @@ def test_rows_that_are_no_standards_are_left_out_aloud():
     [
         ("conc,area\n1,10\n2,2O\n3,30", {}, "Row 3, column 'area': '2O' is not a number"),
         ("conc,area\n1,10\n<2,20\n3,30", {}, "Row 3, column 'conc'"),
-        ("conc,area,IS\n1,10,5\n2,20,0\n3,30,5", {}, "Row 3, column 'IS'.*above zero"),
+        ("conc,Cu area\n1,10\n2,20", {"analytes": "Zn"}, "No title names 'Zn'. There are: conc, Cu area"),
+        ("conc,949 area\n1,10\n2,20", {"analytes": "94"}, "No title names '94'"),
+        ("conc,area,area\n1,10,50\n2,20,90", {}, "response_columns=area #1 or response_columns=area #2"),
+        (
+            "conc,area,area\n1,10,11\n2,20,21",
+            {"response_columns": "area"},
+            "There are: conc, area #1, area #2",
+        ),
+        ("analyte,conc,area\n745,1,10\n745,2,21\n949,1,5\n949,2,11", {}, "analytes=745 or analytes=949"),
         ("conc,unit,area\n1,mg/l,10\n2,mg/l,21\n3000,ug/l,30", {}, "several units"),
         ("Standard,S1,S2,S3\nConcentration,1,2,4\nAbs,0.2,0.41,0.8", {}, "header_row=2"),
         ("conc,comment\n1,a\n2,b\n3,c", {}, "No column of responses"),
@@ -182,6 +190,46 @@ def test_rows_that_are_no_standards_are_left_out_aloud():
 def test_a_table_that_cannot_be_used_names_the_place(text, options, cause):
     with pytest.raises(InputError, match=cause):
         standards(text, **options)
+
+
+def test_a_missing_internal_standard_costs_only_its_row():
+    text = "sample,conc,area,IS\na,1,10,5\nb,2,20,0\nc,3,30,5\nd,4,40,"
+    assert standards(text).y.tolist() == [2, 6]
+    assert standards(text).reading.warnings == ("Left out, for want of an internal standard: rows 3, 5.",)
+    assert readings(text).describe() == "2 readings of 4 samples"
+
+
+@pytest.mark.parametrize("options", [{}, {"internal_standard": "IS area"}])
+@pytest.mark.parametrize("title", ["Response", "relative Area"])
+def test_a_ratio_is_not_divided_again(title, options):
+    text = f"conc,Area,IS area,{title}\n1,100,200,50\n2,250,250,100\n4,300,150,200\n8,880,220,400"
+    data = standards(text, response_columns=title, **options)
+    assert (data.y.tolist(), data.is_ratio) == ([50, 100, 200, 400], True)
+
+
+def test_each_analyte_has_its_own_internal_standard():
+    text = "conc,Cu area,Cu IS area,Zn area,Zn IS area\n1,10,5,12,4\n2,20,5,24,4"
+    assert standards(text, analytes="Zn").y.tolist() == [3, 6]
+
+
+def test_equal_titles_are_pooled_only_aloud():
+    assert (
+        "'area' are taken for replicates" in standards("conc,area,area\n1,10,11\n2,20,21").reading.warnings[0]
+    )
+
+
+def test_a_column_of_exclusions_is_honoured():
+    data = standards("conc,area,Used\n1,10,True\n2,90,False\n3,30,True")
+    assert data.x.tolist() == [1, 3] and "as 'Used' says: row 3" in data.reading.warnings[0]
+
+
+def test_stated_uncertainties():
+    data = standards("x,u(x),y,u(y)\n1,0.1,10,0.5\n2,0.2,20,0.7")
+    again = standards("\n".join(map(",".join, as_cells(data))))
+    for found in (data, again):
+        assert (found.x_uncertainty.tolist(), found.uncertainty.tolist()) == ([0.1, 0.2], [0.5, 0.7])
+    assert standards("conc,area,Uncertainty (% k=2)\n1,10,4\n2,20,2").uncertainty.tolist() == [0.2, 0.2]
+    assert standards("U (ppb),counts\n1,10\n2,20").analyte == "U"
 
 
 def test_a_workbook():

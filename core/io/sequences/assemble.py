@@ -6,9 +6,10 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.io.labels import positions
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.sequences.batch import MOST_RESULTS, Compound
-from calibrant.core.io.sequences.entries import Entries, joined, positions
+from calibrant.core.io.sequences.entries import Entries, joined
 from calibrant.core.io.sequences.nominals import labels_of_standards, settle_nominals, spellings
 from calibrant.core.io.sequences.options import NONE, SequenceOptions
 from calibrant.core.io.sequences.order import injection_numbers
@@ -28,6 +29,7 @@ from calibrant.core.wording import listing
 NO_NAME = "concentration"
 NO_STANDARDS = "The sequence has no standards for it."
 NO_NOMINALS = "Its standards have no nominal concentrations. Type them under the reading options (nominal)."
+_MARKED_INTERNAL = re.compile(r"(?<![A-Za-z])(IS|ISTD|SIL|I\.S\.)(?![A-Za-z])|(?i:internal standard)")
 
 
 def assemble(
@@ -45,7 +47,7 @@ def assemble(
     chosen = _chosen(runs, options.analytes, divisors, notes)
     if (size := sum(len(part) for _, part in chosen)) > MOST_RESULTS:
         raise InputError(
-            f"The sequence has {size:,} results, and the limit is {MOST_RESULTS:,}. Split it, or set analytes."
+            f"There are {size:,} results, and the limit is {MOST_RESULTS:,}. Split it, or set analytes."
         )
     for _, part in chosen:
         _offer_internal_standards(part, everything, divisors)
@@ -69,7 +71,7 @@ def assemble(
 
 
 def _merged(found: Sequence[Entries]) -> list[Entries]:
-    """An analyte's entries from all files and sheets as one. A table that names none has the others' analyte."""
+    """Each analyte's entries from all files and sheets. A table that names none has the others' analyte."""
     named = {entries.name for entries in found} - {""}
     fallback = next(iter(named)) if len(named) == 1 else NO_NAME
     merged = []
@@ -77,7 +79,7 @@ def _merged(found: Sequence[Entries]) -> list[Entries]:
         parts = [found[place] for place in places]
         if len(units := {fold(part.unit): part.unit for part in parts if part.unit}) > 1:
             raise InputError(f"{name} is in several units: {listing(list(units.values()))}. Convert to one.")
-        if len({next(iter(part.signals), "") for part in parts}) > 1:
+        if any(name not in part.signals for name in list(parts[0].signals)[:1] for part in parts):
             kinds = listing(sorted({next(iter(part.signals), "a ratio") for part in parts}))
             raise InputError(f"{name} has different signals in different tables: {kinds}. Title them alike.")
         merged.append(joined(parts))
@@ -86,7 +88,7 @@ def _merged(found: Sequence[Entries]) -> list[Entries]:
 
 
 def _mark_internal_standards(everything: Sequence[Entries]) -> None:
-    """An analyte is an internal standard if another names it so, or has its very signal for a divisor."""
+    """By their own names, or as another analyte names them or has their very signal for a divisor."""
     by_name = {fold(entries.name): entries for entries in everything}
     by_values = {
         np.nan_to_num(values).tobytes(): entries
@@ -95,6 +97,8 @@ def _mark_internal_standards(everything: Sequence[Entries]) -> None:
     }
     for entries in everything:
         if not entries.tied:
+            if _MARKED_INTERNAL.search(entries.name) and not any(map(np.nansum, entries.ratios.values())):
+                entries.role = "internal standard"
             continue
         label, signals = next(iter(entries.internal.items()))
         matches = (by_values.get(np.nan_to_num(values).tobytes()) for values in signals.values())
@@ -105,8 +109,6 @@ def _mark_internal_standards(everything: Sequence[Entries]) -> None:
                 {} if len(signals) >= len(other.signals) or "" in signals else other.signals_beside(entries)
             )
             entries.internal = {label or other.name: beside | signals}
-            if not label and len(other) == len(entries) and np.isnan(entries.internal_amount).all():
-                entries.internal_amount = other.internal_amount
 
 
 def _by_run(entries: Entries) -> list[Entries]:
@@ -115,7 +117,7 @@ def _by_run(entries: Entries) -> list[Entries]:
     standard = entries.types == "standard"
     whole = [run for run, rows in runs.items() if standard[rows].sum() >= 2 and not standard[rows].all()]
     if len(whole) < 2:
-        return [entries]
+        return [entries.take(np.arange(len(entries)))]  # a copy: a wide table's analytes share their arrays
     owner, parts = whole[0], {run: list[int]() for run in whole}
     for run, rows in runs.items():
         owner = run if run in parts else owner
@@ -143,13 +145,13 @@ def _chosen(
         return usual
     if on_offer == [NO_NAME] and len(wanted) == 1:
         raise SettingsError({"analytes": "The table does not name its analyte. Leave this empty."})
-    chosen = {}
+    chosen: dict[str, tuple[str, Entries]] = {}
     for text in wanted:
         found = [pair for pair in pairs if text in (pair[0], pair[1].name)]
         found = found or [pair for pair in pairs if fold(text) in (fold(pair[0]), fold(pair[1].name))]
-        if not found:  # "Mn" for "Mn 257.610"
-            word = re.compile(rf"(?:^|^\d+ ){re.escape(fold(text))} [\d(\[][^a-z]*(?:[(\[].*)?$")
-            found = [pair for pair in usual if word.search(fold(pair[1].name))]
+        if not found:  # "Mn" for "Mn 257.610" or "55 Mn [He]"
+            word = re.compile(rf"(\d+ (-> \d+ )?)?{re.escape(fold(text))}( \d+\.\d+| \[.*\])?")
+            found = [pair for pair in usual if word.fullmatch(fold(pair[1].name))]
         if not found:
             raise SettingsError(
                 {"analytes": f"There is no {quoted(text)}. There are: {listing(on_offer, 40)}."}
@@ -178,11 +180,8 @@ def _check_choices(parts: Sequence[Entries], signal: str, internals: Mapping[str
         raise SettingsError({"signal": f"There is no {quoted(signal)}. There are: {listing(signals, 12)}."})
     for name in internals.values():
         if not any(is_named(label, name) for label in (*offered, NONE)):
-            raise SettingsError(
-                {
-                    "internal_standard": f"There is no {quoted(name)}. There are: {listing([NONE, *offered], 20)}."
-                }
-            )
+            there = listing([NONE, *offered], 20)
+            raise SettingsError({"internal_standard": f"There is no {quoted(name)}. There are: {there}."})
 
 
 def _check_typed_labels(typed: Mapping[str, Typed], everything: Sequence[Entries]) -> None:
@@ -195,11 +194,8 @@ def _check_typed_labels(typed: Mapping[str, Typed], everything: Sequence[Entries
     for label in (label for values in typed.values() for label in values.named if fold(label) not in known):
         there = labels_of_standards(everything[0]) or list(dict.fromkeys(everything[0].samples))
         hint = f" The compounds are: {listing([item.name for item in everything], 12)}." * (":" in label)
-        raise SettingsError(
-            {
-                "nominal": f"There is no level or sample {quoted(label)}. There are: {listing(there, 20)}.{hint}"
-            }
-        )
+        problem = f"There is no level or sample {quoted(label)}. There are: {listing(there, 20)}."
+        raise SettingsError({"nominal": problem + hint})
 
 
 def _compound(
@@ -253,8 +249,8 @@ def _compound(
 def _warn_of_doubts(entries: Entries, response: Response, notes: Notes) -> None:
     notes.fact("Response", response.name)
     notes.warn_of(
-        "The software's concentrations of {} do not follow from their responses. It may have applied a dilution "
-        "or a factor that the export leaves out, and that is missing here.",
+        "The software's concentrations of {} do not follow from their responses. It may have applied a "
+        "dilution or a factor that the export leaves out, and that is missing here.",
         unexplained(entries, response.values),
     )
     lowest = response.values[(entries.types == "standard") & (entries.nominal > 0) & (response.values >= 0)]

@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from calibrant.core.data import Data
 from calibrant.core.record import Array, Record
@@ -20,7 +19,6 @@ class Compound(Record):
     unit: str = ""  # of the concentrations
     response_name: str = "response"  # what `response` holds, such as "Area / IS Area"
     internal_standard: str = ""  # its name; "" where `response` is no ratio
-    vendor_settings: dict[str, str] = Field(default_factory=dict)  # the file's curve, as NAME -> VALUE
     problem: str = ""  # why the compound cannot be quantified, if the file already shows that
 
     samples: tuple[str, ...]  # the export's names, which may repeat

@@ -9,23 +9,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from calibrant.core.io.labels import numbered_apart, positions
 from calibrant.core.io.numerals import is_blank, to_number
 from calibrant.core.io.scans import Floats, Indices
 from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, texts
-from calibrant.core.io.text import fold
 
 Signals = dict[str, Floats]  # "area" -> a value an entry; the likeliest first
+Marks = NDArray[np.bool_]
 
-_MARKED_INTERNAL = re.compile(
-    r"(?<![A-Za-z])(IS|ISTD|SIL|I\.S\.)(?![A-Za-z])|(?i:internal standard|\(istd\))"
-)
-_YES = ("true", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui", "verdadero", "si", "vero", "waar")
-_NO = ("false", "no", "n", "0", "falsch", "nein", "faux", "non", "falso", "onwaar")
-
-
-def _per_entry(missing: Any) -> Any:
-    """An array with a value an entry, which is filled with `missing` unless it is given."""
-    return field(default=None, metadata={"missing": missing})
+_FILLED: Any = None  # on creation, with the value for "not stated" in every entry
 
 
 @dataclass(eq=False)
@@ -33,7 +25,7 @@ class Entries:
     """One analyte's injections or wells, in the file's order."""
 
     name: str
-    samples: Texts = field(metadata={"missing": ""})
+    samples: Texts
     signals: Signals = field(default_factory=dict)
     ratios: Signals = field(default_factory=dict)  # signals that the software has divided already
     internal: dict[str, Signals] = field(default_factory=dict)  # internal standards on offer, by name
@@ -43,23 +35,23 @@ class Entries:
     grouped: bool = False  # entries with one id are replicates that give one result
     undiluted_standards: bool = False  # the software divides a standard's nominal value by its dilution
 
-    ids: Texts = _per_entry("")  # tell equal sample names apart: the data file, the well group
-    types: Texts = _per_entry("")  # in the export's words
-    levels: Texts = _per_entry("")
-    remarks: Texts = _per_entry("")  # a second name, which may state the type or the concentration
-    times: Texts = _per_entry("")
-    runs: Texts = _per_entry("")  # runs that have standards of their own get a curve each
-    wells: Texts = _per_entry("")
-    plates: Texts = _per_entry("")
-    problems: Texts = _per_entry("")
-    excluded: NDArray[np.bool_] = _per_entry(False)
-    nominal: Floats = _per_entry(np.nan)
-    vendor: Floats = _per_entry(np.nan)  # after dilution
-    accuracy: Floats = _per_entry(np.nan)  # the vendor's, in percent
-    dilution: Floats = _per_entry(1.0)
-    uncertainty: Floats = _per_entry(np.nan)
-    nominal_uncertainty: Floats = _per_entry(np.nan)
-    internal_amount: Floats = _per_entry(np.nan)
+    ids: Texts = _FILLED  # tell equal sample names apart: the data file, the well group
+    types: Texts = _FILLED  # in the export's words
+    levels: Texts = _FILLED
+    remarks: Texts = _FILLED  # a second name, which may state the type or the concentration
+    times: Texts = _FILLED
+    runs: Texts = _FILLED  # runs that have standards of their own get a curve each
+    wells: Texts = _FILLED
+    plates: Texts = _FILLED
+    problems: Texts = _FILLED
+    excluded: Marks = _FILLED
+    nominal: Floats = _FILLED
+    vendor: Floats = _FILLED  # after dilution
+    accuracy: Floats = _FILLED  # the vendor's, in percent
+    dilution: Floats = _FILLED
+    uncertainty: Floats = _FILLED
+    nominal_uncertainty: Floats = _FILLED
+    internal_amount: Floats = _FILLED
 
     def __post_init__(self) -> None:
         for name, missing in _PER_ENTRY.items():
@@ -94,7 +86,9 @@ class Entries:
         return {name: np.append(values, np.nan)[rows] for name, values in self.signals.items()}
 
 
-_PER_ENTRY = {item.name: item.metadata["missing"] for item in fields(Entries) if item.metadata}
+_NOT_STATED: dict[Any, Any] = {Texts: "", Marks: False, Floats: np.nan}
+_PER_ENTRY = {item.name: _NOT_STATED[item.type] for item in fields(Entries) if item.type in _NOT_STATED}
+_PER_ENTRY["dilution"] = 1.0
 
 
 def joined(parts: Sequence[Entries]) -> Entries:
@@ -126,40 +120,11 @@ def joined(parts: Sequence[Entries]) -> Entries:
     )
 
 
-def positions(labels: Iterable[Any]) -> dict[Any, Indices]:
-    """Each distinct label -> where it stands."""
-    found: dict[Any, list[int]] = {}
-    for row, label in enumerate(labels):
-        found.setdefault(label, []).append(row)
-    return {label: np.array(rows) for label, rows in found.items()}
-
-
-def numbered_apart(names: Sequence[str]) -> list[str]:
-    """Equal names get '#1', '#2', so that none is taken for another."""
-    total, seen = Counter(names), Counter[str]()
-    unique = []
-    for name in names:
-        seen[name] += 1
-        unique.append(f"{name} #{seen[name]}" if total[name] > 1 else name)
-    return unique
-
-
 def commonest(cells: Iterable[str]) -> str:
     counts = Counter(cells)
     return max(
         (cell for cell in counts if not is_blank(cell) and cell != "0"), key=counts.__getitem__, default=""
     )
-
-
-def is_marked_internal(name: str) -> bool:
-    return _MARKED_INTERNAL.search(name) is not None
-
-
-def says(cells: Iterable[str], answer: bool) -> NDArray[np.bool_]:
-    """Where a column of yes and no, in a spreadsheet's language, gives this answer."""
-    cells = list(cells)
-    found = {cell for cell in set(cells) if fold(cell) in (_YES if answer else _NO)}
-    return np.array([cell in found for cell in cells], dtype=bool)
 
 
 def dilution_factors(cells: Iterable[str], sheet: Sheet) -> Floats:
@@ -184,7 +149,7 @@ def implied_dilution(final: Floats, in_vial: Floats, stated: Floats) -> Floats:
 def signals_in(table: Rows, titles: Mapping[str, Sequence[str]], role: str) -> Signals:
     """Those of the signals, each with the titles that it goes by, that the table has."""
     return {
-        name: table.numbers(*names, role=role)
+        name: table.numbers(*names, role=f"{role}: {name}")
         for name, names in titles.items()
         if table.find(*names) is not None
     }
@@ -202,14 +167,15 @@ def sample_names(table: Rows, *titles: str) -> Texts:
 
 
 def by_analyte(
-    everything: Entries, names: Iterable[str], ids: Iterable[str], **labels: Texts
+    everything: Entries, names: Texts, ids: Texts | None = None, **labels: Texts
 ) -> list[tuple[Entries, dict[str, str]]]:
     """A long table's entries for each analyte, with the commonest of each of the `labels` in its rows.
 
-    Analytes of one name are told apart by their `ids`. The internal standard, so far without a name, gets
-    that of the label `internal`.
+    Analytes of one name are told apart by their `ids`. The labels `unit` and `internal` become the analyte's
+    unit and the name of its internal standard.
     """
-    groups = {label: rows for label, rows in positions(zip(names, ids, strict=False)).items() if label[0]}
+    groups = positions(zip(names, names if ids is None else ids, strict=True))
+    groups = {label: rows for label, rows in groups.items() if label[0] or len(groups) == 1}
     found = []
     for name, rows in zip(numbered_apart([name for name, _ in groups]), groups.values(), strict=True):
         about = {label: commonest(cells[rows]) for label, cells in labels.items()}

@@ -4,6 +4,8 @@ import re
 
 from calibrant.core.io.sequences.sheets import Sheet, has_titles
 
+Group = tuple[str, list[int]]  # a title, and the columns under it
+
 _SAMPLE_TITLES = ("Name", "Sample Name", "Data File")
 
 
@@ -11,17 +13,18 @@ def header_under(sheet: Sheet, group: re.Pattern[str]) -> int | None:
     """The row that titles the samples' names, under a row with such a group's title."""
     for row in sheet.top():
         above = sheet.cells(row - 1)
-        if any(group.fullmatch(cell[:200]) for cell in above[1:]) and has_titles(
-            sheet.cells(row), _SAMPLE_TITLES
-        ):
+        # What stands in the first column is the samples' group, or a title such as "Monday's Results".
+        titles = above if above[:1] == ["Compound Method"] else above[1:]
+        has_group = any(group.fullmatch(title[:200]) for title in titles)
+        if has_group and has_titles(sheet.cells(row), _SAMPLE_TITLES):
             return row
     return None
 
 
-def column_groups(sheet: Sheet, header: int) -> list[tuple[str, list[int]]]:
+def column_groups(sheet: Sheet, header: int) -> list[Group]:
     """Each group's title and columns. The title stands over its first column, or over all of them."""
     above, titles = sheet.cells(header - 1), sheet.cells(header)
-    groups: list[tuple[str, list[int]]] = []
+    groups: list[Group] = []
     for column, title in enumerate(titles):
         label = above[column] if column < len(above) and not above[column].startswith("Unnamed: ") else ""
         is_repeat = (

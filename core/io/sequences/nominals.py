@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibrant.core.errors import SettingsError
+from calibrant.core.io.labels import positions
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.scans import Floats
-from calibrant.core.io.sequences.entries import Entries, commonest, positions
+from calibrant.core.io.sequences.entries import Entries, commonest
 from calibrant.core.io.sequences.sample_types import CALIBRATION_BLANK
 from calibrant.core.io.sequences.typed import Typed
 from calibrant.core.io.text import fold
@@ -46,8 +47,7 @@ def labels_of_standards(entries: Entries) -> list[str]:
     """What the user can give nominal values for: the levels, or else the samples' names."""
     rows = (entries.types == "standard") & (entries.nominal != 0)
     labels = entries.levels[rows] if all(entries.levels[rows]) else entries.samples[rows]
-    in_natural_order = lambda label: re.sub(r"\d+", lambda digits: digits[0].zfill(12), fold(label))  # noqa: E731
-    return sorted(set(labels), key=in_natural_order)
+    return sorted(set(labels), key=lambda label: re.sub(r"\d+", lambda run: run[0].zfill(12), fold(label)))
 
 
 def spellings(label: str) -> set[str]:
@@ -59,12 +59,8 @@ def _from_user(entries: Entries, typed: Typed) -> None:
     if typed.listed:
         labels = labels_of_standards(entries)
         if len(labels) != len(typed.listed):
-            raise SettingsError(
-                {
-                    "nominal": f"There are {count(len(typed.listed), 'value')} for {count(len(labels), 'standard')}"
-                    f" ({listing(labels, 20)}). Name each, as in A=0.5, B=1."
-                }
-            )
+            problem = f"There are {count(len(typed.listed), 'value')} for {count(len(labels), 'standard')}"
+            raise SettingsError({"nominal": f"{problem} ({listing(labels, 20)}). Name each: A=0.5, B=1."})
         named = dict(zip(map(fold, labels), typed.listed, strict=True))
     if typed.unit and entries.unit and _conversion(typed.unit, entries.unit) != 1:
         raise SettingsError({"nominal": f"The file's concentrations are in {entries.unit}. Type them so."})

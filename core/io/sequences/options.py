@@ -15,7 +15,7 @@ class SequenceOptions(ReadOptions):
     nominal: str | None = setting(
         None,
         "Nominal concentrations",
-        "By level or sample name: A=0.5, B=1. For single compounds: Cortisol: A=5, B=10; Cortisone: A=1, B=2.",
+        "By level or sample name: A=0.5, B=1. For one compound: Cortisol: A=5, B=10; Cortisone: A=1, B=2.",
         placeholder="as the file says",
         per_data=True,
     )

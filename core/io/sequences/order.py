@@ -38,6 +38,8 @@ def _seconds(times: set[str]) -> dict[str, int]:
 
 
 def _moment(time: str, day_first: bool) -> int | None:
+    if time.isdecimal():  # a number in the order of injection
+        return int(time)
     if not (clock := _CLOCK.search(time)):
         return None
     date = f"{time[: clock.start()]} {time[clock.end() :]}"

@@ -145,7 +145,10 @@ def plate_entries(plate: Plate, analyte: str = "") -> Entries:
     signals = _likeliest_first(
         {name: _values(each(cells), sheet) for name, cells in plate.signals.items()}, vendor
     )
-    written = each(plate.signals[next(iter(signals))])
+    unread = np.isnan(list(signals.values())).all(axis=0)
+    saturated = unread & np.array(
+        [bool(_SATURATED.fullmatch(cell)) for cell in each(plate.signals[next(iter(signals))])], dtype=bool
+    )
     if len(signals) > 1 and not sheet.notes.options.model_dump().get("signal") and np.isnan(vendor).all():
         first, *others = signals
         sheet.notes.warn(f"The response is {first}, not {listing(others)}. Set signal to use another.")
@@ -165,7 +168,7 @@ def plate_entries(plate: Plate, analyte: str = "") -> Entries:
         runs=texts([plate.name] * len(wells)),
         wells=texts(wells),
         plates=texts([plate.name] * len(wells)),
-        problems=texts("detector saturated" if _SATURATED.fullmatch(cell) else "" for cell in written),
+        problems=texts(np.where(saturated, "detector saturated", "").tolist()),
         excluded=np.array(
             [
                 any(_MASKED.fullmatch(cells.get(well, "")) for cells in plate.signals.values())
@@ -187,6 +190,7 @@ def _likeliest_first(signals: dict[str, Floats], vendor: Floats) -> dict[str, Fl
         if rows.sum() < 5 or not np.ptp(vendor[rows]):
             return 1.0
         ranks = [np.argsort(np.argsort(values[rows])) for values in (vendor, signals[name])]
-        return round(1 - abs(np.corrcoef(*ranks)[0, 1]), 3)
+        return float(1 - abs(np.corrcoef(np.array(ranks, dtype=float))[0, 1]))
 
-    return {name: signals[name] for name in sorted(signals, key=disorder)}
+    least = min(map(disorder, signals))
+    return {name: signals[name] for name in sorted(signals, key=lambda name: disorder(name) > least + 0.002)}

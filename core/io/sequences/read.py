@@ -8,10 +8,11 @@ from calibrant.core.data import File
 from calibrant.core.errors import AmbiguousInputError, InputError, SettingsError
 from calibrant.core.io.archive import unpack
 from calibrant.core.io.inputs import Readable, as_files
+from calibrant.core.io.labels import numbered_apart
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.sequences.assemble import NO_NOMINALS, NO_STANDARDS, assemble
 from calibrant.core.io.sequences.batch import Batch
-from calibrant.core.io.sequences.entries import Entries, numbered_apart
+from calibrant.core.io.sequences.entries import Entries
 from calibrant.core.io.sequences.layouts import LAYOUTS, Layout
 from calibrant.core.io.sequences.nominals import labels_of_standards
 from calibrant.core.io.sequences.options import SequenceOptions
@@ -36,7 +37,7 @@ _OF_SPECTRA = (
 
 
 def read_sequence(files: Readable, options: SequenceOptions | None = None) -> Batch:
-    """Every compound's standards, controls, blanks and unknowns, from an instrument's export or a plain table.
+    """Every compound's standards, controls, blanks and unknowns, from an export or a plain table.
 
     Parameters
     ----------
@@ -123,7 +124,7 @@ def read_batch(files: Sequence[File], options: SequenceOptions, needs_standards:
 def _recognised(files: Sequence[File], notes: Notes, glance: bool) -> dict[Layout, list[Sheet]]:
     """Each layout with its sheets. A file has the first layout that knows any of its sheets."""
     found: dict[Layout, list[Sheet]] = {}
-    refusals, seen = [], {}
+    refusals, seen = list[NoDataError](), dict[bytes, str]()
     for name, file in zip(numbered_apart([file.name for file in files]), files, strict=True):
         try:
             with notes.about(name):
@@ -167,7 +168,7 @@ def _check_column_names(sheets: Sequence[Sheet], options: SequenceOptions) -> No
     for option, title in ((option, title) for option, titles in wanted.items() for title in titles if title):
         if not any(has_titles(sheet.cells(row), [title]) for sheet in sheets for row in sheet.top()):
             rows = ([cell for cell in sheets[0].cells(row) if cell[:1].isalpha()] for row in sheets[0].top())
-            titles = list(dict.fromkeys(max(rows, key=len, default=[])))
+            titles = list(dict.fromkeys(max([[], *rows], key=len)))
             raise SettingsError(
                 {option: f"There is no column {quoted(title)}. There are: {listing(titles, 20)}."}
             )

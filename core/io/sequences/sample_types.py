@@ -14,9 +14,10 @@ CALIBRATION_BLANK = "calibration blank"  # which the software fits, as a standar
 # The first that matches the whole of a type, without its spaces and its number, wins.
 _TYPES = {
     CALIBRATION_BLANK: r"cal(ibration)?(blk|blank)|(standard|std)blank|zero(standard|std|calibrator)",
-    "blank": r".*(blank|blk|blanc|blind|leer).*|solvent|[ic]cb|[lm]r?b|bkgnd|background|wash|rinse|zero|nsb|b",
+    "blank": r".*(blank|blk|blanc|blindwert|blindprobe|leerwert).*|solvent|[ic]cb|[lm]r?b|bkgnd|background"
+    r"|wash|rinse|zero|nsb|b",
     "qc": r".*(qc|control|kontroll|check|chk).*|[ic]cv|cc|lcs|lfb|crm|srm|ctr?l|q",
-    "standard": r"(cal\w*|kalib\w*)?(standards?|stds?)(bracket|curve)?|cal(ib\w*)?|kalib\w*|etalon|patron",
+    "standard": r"(std|stand|cal|kalib).*|etalon|patron",
     "unknown": r"un(k|kn|known)?s?|u|samp(les?)?|smpl?|splc?|analyte|probe|specimen|patient|test|echantillon"
     r"|muestra|.*(matrix|spike|dup|recovery|donor|receptor|dilstd).*|study(sample)?",
 }

@@ -14,7 +14,7 @@ from calibrant.core.data import File
 from calibrant.core.errors import InputError
 from calibrant.core.io.limits import MAX_CELLS, within
 from calibrant.core.io.notes import Notes, quoted
-from calibrant.core.io.numerals import Mark, to_number
+from calibrant.core.io.numerals import Mark, is_number, to_number
 from calibrant.core.io.scans import Floats
 from calibrant.core.io.tables.cells.decode import to_lines
 from calibrant.core.io.tables.cells.delimited import choose_mark
@@ -73,10 +73,26 @@ class Sheet:
         """The first row that has one title of each of the `needed` lists."""
         return next((row for row in self.top() if has_titles(self.cells(row), *needed)), None)
 
-    def table(self, header: int, stop: int | None = None) -> "Rows":
-        """The rows under a header, without repeats of it, and without notes of a single cell."""
-        titles, body = self.rows[header], self.rows[header + 1 : stop]
-        body = [row for row in body if row != titles and len(row) - row.count("") > 1]
+    def table(
+        self, header: int, stop: int | None = None, *, ragged: bool = False, keeps_lone_numbers: bool = False
+    ) -> "Rows":
+        """The rows under a header, without its repeats and notes of one cell. `ragged` ones may be longer."""
+        titles, body = self.rows[header], []
+        for line, row in zip(self.lines[header + 1 : stop], self.rows[header + 1 : stop], strict=True):
+            if len(row) - row.count("") == 1 and not (keeps_lone_numbers and is_number("".join(row).strip())):
+                if keeps_lone_numbers:
+                    self.notes.warn_of(
+                        "Left out, as they hold one text and no reading: rows {}.", [str(line)]
+                    )
+            elif len(row) > len(titles) and not ragged and any(map(str.strip, row[len(titles) :])):
+                raise InputError(
+                    f"Row {line} has more cells than the header. A name or a number may hold the separator: "
+                    "save the file with another one."
+                )
+            elif row != titles:
+                body.append(row)
+        if not ragged and len(body) > 2 and len(body[-1]) < min(map(len, body[:-1])):
+            self.notes.warn("The last row is shorter than the others. The file may be cut short.")
         return Rows(self, self.cells(header), body)
 
     def numbers(self, cells: Iterable[str]) -> Floats:
@@ -94,7 +110,7 @@ class Sheet:
 
 @dataclass
 class Rows:
-    """A table within a sheet. A column goes by any of several titles, of which the first that is there wins."""
+    """A table within a sheet. Of several titles for a column, the first that is there wins."""
 
     sheet: Sheet
     titles: list[str]
@@ -174,14 +190,6 @@ def _keys(title: str) -> tuple[str, str]:
 def has_titles(cells: Sequence[str], *needed: Sequence[str]) -> bool:
     found = {name for cell in cells if cell[:1].isalpha() or cell[:1] in "%#" for name in _keys(cell[:200])}
     return all(any(key(title) in found for title in titles) for titles in needed)
-
-
-def filled_down(labels: Iterable[str], first: str = "") -> list[str]:
-    """A run, a sample or an analyte is often named on its first row only."""
-    filled: list[str] = []
-    for label in labels:
-        filled.append(label or (filled[-1] if filled else first))
-    return filled
 
 
 def open_sheets(file: File, notes: Notes, glance: bool = False) -> list[Sheet]:

@@ -2,52 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from typing import Literal, SupportsIndex
+from typing import SupportsIndex
 
 import numpy as np
 
-from calibrant.core.data import Reading, Table
+from calibrant.core.data import Column, Reading, Table
 from calibrant.core.errors import AmbiguousInputError, InputError, SettingsError
-from calibrant.core.io import ReadOptions
-from calibrant.core.io.columns import Labelled
-from calibrant.core.io.numerals import is_missing
+from calibrant.core.io.columns import Labelled, are_replicates, is_divided, with_channels
+from calibrant.core.io.labels import filled_down, numbered_apart
+from calibrant.core.io.numerals import is_blank, is_missing
+from calibrant.core.io.sequences.options import NONE
+from calibrant.core.io.vocabulary import level_of
 from calibrant.core.record import Array
-from calibrant.core.settings import Names, setting, to_text
+from calibrant.core.settings import to_text
+from calibrant.core.univariate.reading.options import ReadingsOptions
 from calibrant.core.wording import listing
-
-NONE = "none"
-_EMPTY = ("", "-", "–", "na", "n/a", "n.a.", "nan", "#n/a")
-_AUTOMATIC = {"placeholder": "automatic", "per_data": True}
-
-
-class ReadingsOptions(ReadOptions):
-    response_columns: Names = setting(
-        (), "Response", "The column of responses; several if they are replicates.", **_AUTOMATIC
-    )
-    internal_standard: str | None = setting(
-        None, "Internal standard", "The column that the responses are divided by, or none.", **_AUTOMATIC
-    )
-    analytes: Names = setting(
-        (), "Analyte", "Which one to read, where the table holds several.", max_length=1, **_AUTOMATIC
-    )
-
-
-class StandardsOptions(ReadingsOptions):
-    concentration_column: str | None = setting(
-        None, "Concentration", "The column of known concentrations.", **_AUTOMATIC
-    )
-    run_column: str | None = setting(None, "Run", "The column that names each run, or none.", **_AUTOMATIC)
-    layout: Literal["auto", "long", "wide"] = setting(
-        "auto",
-        "Layout",
-        "Whether the concentrations run down a column or along the top.",
-        choices={
-            "auto": "Automatic",
-            "long": "Concentrations in a column",
-            "wide": "Concentrations along the top",
-        },
-        per_data=True,
-    )
 
 
 class Roles:
@@ -55,11 +24,14 @@ class Roles:
 
     def __init__(self, table: Table, options: ReadingsOptions) -> None:
         self.table, self.options = table, options
-        self.columns = [Labelled(column) for column in table.columns if any(column.text)]
+        distinct = {(column.title, column.text): column for column in table.columns if any(column.text)}
+        self.columns = [Labelled(column) for column in _told_apart(list(distinct.values()))]
         self.free = [item for item in self.columns if item.title not in options.ignore_columns]
         self.taken: dict[str, str] = {}
         self.warnings: list[str] = []
         self.analyte = "".join(options.analytes)
+        self.is_ratio = False  # whether the responses are ratios, as written or once divided
+        self.undivided = np.zeros(len(table.lines), dtype=bool)  # rows that lack their internal standard
         if not self.free:
             raise InputError("The table has titles but no rows of data.")
 
@@ -70,9 +42,19 @@ class Roles:
 
     def named(self, title: str, option: str) -> Labelled:
         for exact in (True, False):
-            for item in self.free:
-                if title == item.title if exact else title.lower() in (item.title.lower(), item.name.lower()):
-                    return item
+            found = [
+                item
+                for item in self.free
+                if (
+                    title == item.title if exact else title.lower() in (item.title.lower(), item.name.lower())
+                )
+            ]
+            if len(found) > 1:
+                raise AmbiguousInputError(
+                    f"Several columns go by {title!r}. Which is it?", option, _answers(found)
+                )
+            if found:
+                return found[0]
         titles = listing([item.title for item in self.free], 12)
         raise SettingsError({option: f"No free column is titled {title!r}. There are: {titles}."})
 
@@ -90,21 +72,27 @@ class Roles:
 
     def choose_analyte(self) -> np.ndarray:
         """Sets aside other analytes' columns, and gives the rows that are not another analyte's."""
-        wanted = "".join(self.options.analytes).lower()
-        pattern = re.compile(rf"(?<![a-z]){re.escape(wanted)}(?![a-z])")
-        for kinds in (("concentration",), ("response", "")) if wanted else ():
+        wanted = self.analyte.lower()
+        pattern = re.compile(rf"(?<![^\W_]){re.escape(wanted)}(?![^\W_])")
+        for kinds in (("concentration",), ("response", ""), ("internal",)) if wanted else ():
             found = self.having(*kinds, numeric=True)
             if own := [item for item in found if pattern.search(item.title.lower())]:
                 self.free = [item for item in self.free if item in own or item not in found]
-        for item in self.having("analyte"):
-            labels = filled_down(self.take(item, "analyte").column.text)
-            names = {label.lower(): label for label in labels}
-            if wanted not in names and (wanted or len(names) > 1):
-                answers = {to_text([name]): name for name in names.values()}
-                raise AmbiguousInputError("Which of the table's analytes is it?", "analytes", answers)
-            self.analyte = names[wanted] if wanted else labels[0]
-            return np.array([label.lower() == self.analyte.lower() for label in labels])
-        return np.ones(len(self.table.lines), dtype=bool)
+        stacked = self.having("analyte") or [
+            item for item in self.free if item.numbers_analytes(self.columns)
+        ]
+        labels = filled_down(self.take(stacked[0], "analyte").column.text, "unnamed") if stacked else []
+        labels = with_channels(labels or [""] * len(self.table.lines), self.free)
+        names = {label.lower(): label for label in labels}
+        if not any(names):
+            if wanted and not any(pattern.search(item.title.lower()) for item in self.columns):
+                titles = listing([item.title for item in self.columns], 12)
+                raise SettingsError({"analytes": f"No title names {self.analyte!r}. There are: {titles}."})
+            return np.ones(len(labels), dtype=bool)
+        if wanted not in names and (wanted or len(names) > 1):
+            raise which_analyte(list(names.values()), self.analyte)
+        self.analyte = names[wanted] if wanted else labels[0]
+        return np.array([label.lower() == self.analyte.lower() for label in labels])
 
     def unit_column(self, rows: np.ndarray) -> str:
         """The unit that a column of units states."""
@@ -117,13 +105,44 @@ class Roles:
             return "".join(units)
         return ""
 
-    def internal_standard(self, responses: Sequence[Labelled]) -> Labelled | None:
-        found = self.having("internal", numeric=True)
-        if self.options.internal_standard or not found or responses[0].is_ratio:
+    def internal_standard(self, responses: Sequence[Labelled], stated: Labelled | None) -> Labelled | None:
+        """The column to divide by: the `stated` one, or the table's own. A ratio is not divided again."""
+        found = [stated] if stated else self.having("internal", numeric=True)
+        signals = [item for item in self.columns if item.role in ("response", "")]
+        self.is_ratio = responses[0].is_ratio or any(
+            is_divided(responses[0], signals, item) for item in found
+        )
+        if not found or self.options.internal_standard == NONE:
             return None
+        if self.is_ratio:
+            if stated or not responses[0].is_ratio:
+                self.taken.pop(found[0].title, None)
+                self.warnings.append(
+                    f"{responses[0].title!r} is a ratio already, and is not divided by {found[0].title!r}."
+                )
+            return None
+        self.is_ratio = True
         # An area is divided by an area, and a height by a height.
         alike = [item for item in found if item.words & responses[0].words & {"area", "height"}]
-        return self.one_of(alike or found, "internal_standard", "internal standard")
+        return stated or self.one_of(alike or found, "internal_standard", "internal standard")
+
+    def stated_responses(self) -> list[Labelled]:
+        titles = self.options.response_columns
+        return [self.take(self.named(title, "response_columns"), "response") for title in titles]
+
+    def names(self, role: str, kinds: tuple[str, ...]) -> Labelled | None:
+        """Of the columns that could name the rows, the one whose title says so most plainly."""
+        found = [item for item in self.having(*kinds) if item.role or not item.numeric or item.counts_up]
+        ranked = sorted(
+            found,
+            key=lambda item: (
+                "sample" not in item.words,
+                "name" not in item.words,
+                not item.role,
+                item.numeric,
+            ),
+        )
+        return self.take(ranked[0], role) if ranked else None
 
     def responses(self) -> list[Labelled]:
         """One column, or several of replicates."""
@@ -139,10 +158,15 @@ class Roles:
         if not found:
             titles = listing([item.title for item in self.columns], 12)
             raise InputError(f"No column of responses was found among: {titles}. Title it 'response'.")
-        if len(found) > 1 and not _are_replicates(found):
+        if len(found) > 1 and not are_replicates(found):
             together = {to_text([item.title for item in found]): "All of them, as replicates"}
             raise AmbiguousInputError(
                 "Which column holds the response?", "response_columns", _answers(found) | together
+            )
+        if len(found) > 1 and found[0].name.endswith(" #1"):
+            self.warnings.append(
+                f"The {len(found)} columns titled {found[0].title[:-3]!r} are taken for replicates. If they "
+                f"are not, set the response to {found[0].title!r} or {found[1].title!r}."
             )
         return [self.take(item, "response") for item in found]
 
@@ -150,7 +174,7 @@ class Roles:
         """NaN for an empty cell, and if `lenient` for n.d. and the like. Other text in `rows` is an error."""
         column = item.column
         for row in np.flatnonzero(~np.isfinite(column.values) & (True if rows is None else rows)):
-            if column.text[row].lower() not in _EMPTY and not (lenient and is_missing(column.text[row])):
+            if not is_blank(column.text[row]) and not (lenient and is_missing(column.text[row])):
                 raise self.fault(
                     row, item, f"{column.text[row][:40]!r} is not a number. Correct it or clear it."
                 )
@@ -170,7 +194,7 @@ class Roles:
         values = np.column_stack([self.numbers(item, rows, lenient) for item in responses])
         others = [item for item in self.columns if item.may_matter]
         others = [item for item in others if item.title not in (*self.taken, *self.options.ignore_columns)]
-        if internal or responses[0].is_ratio:
+        if self.is_ratio:
             others = [item for item in others if item.role != "response"]
         if others:
             self.warnings.append(
@@ -179,9 +203,9 @@ class Roles:
             )
         if internal is None:
             return values
-        divisor = self.numbers(internal, rows, lenient)
-        for row in np.flatnonzero(rows & np.isfinite(values).any(axis=1) & ~(divisor > 0))[:1]:
-            raise self.fault(row, internal, "the internal standard must be above zero to divide by.")
+        divisor = self.numbers(internal, rows, lenient=True)
+        self.undivided = rows & np.isfinite(values).any(axis=1) & ~(divisor > 0)
+        self.skip(self.undivided, "for want of an internal standard")
         return values / np.where(divisor > 0, divisor, np.nan)[:, None]
 
     def skip(self, rows: np.ndarray, why: str) -> None:
@@ -201,26 +225,21 @@ class Roles:
         )
 
 
-def filled_down(labels: Sequence[str]) -> list[str]:
-    """A run or an analyte is often named on its first row only."""
-    filled: list[str] = []
-    for label in labels:
-        filled.append(label or (filled[-1] if filled else "unnamed"))
-    return filled
+def _told_apart(columns: Sequence[Column]) -> list[Column]:
+    """Columns with equal titles become 'area #1' and 'area #2', unless the title is a level."""
+    titles = numbered_apart([column.title for column in columns])
+    return [
+        column.replace(title=title, name=column.name + title.removeprefix(column.title))
+        if title != column.title and column.title and not level_of(column.title)
+        else column
+        for column, title in zip(columns, titles, strict=True)
+    ]
+
+
+def which_analyte(names: Sequence[str], wanted: str = "") -> AmbiguousInputError:
+    question = f"There is no analyte {wanted!r}. Which is it?" if wanted else "Which of the analytes is it?"
+    return AmbiguousInputError(question, "analytes", {to_text([name]): name for name in names})
 
 
 def _answers(found: Sequence[Labelled]) -> dict[str, str]:
     return {item.title: item.title for item in found}
-
-
-def _are_replicates(found: Sequence[Labelled]) -> bool:
-    """Titled alike or numbered 1, 2, 3, and close in value: 'Peak 1' and 'Peak 2' may be two analytes."""
-    stem = (found[0].numbering or ("", 0))[0]
-    numbered = [item.numbering for item in found] == [(stem, place + 1) for place in range(len(found))]
-    if not numbered and len({item.title for item in found}) > 1:
-        return False
-    if numbered and stem.startswith(("rep", "run", "day", "trial", "inj", "batch", "series")):
-        return True
-    values = np.column_stack([item.column.values for item in found])
-    values = values[np.isfinite(values).all(axis=1)]
-    return bool(values.size and np.median(np.ptp(values, axis=1)) <= 0.2 * np.abs(values).mean())

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
-from calibrant.core.io.sequences.entries import Entries, positions
+from calibrant.core.io.labels import positions
+from calibrant.core.io.sequences.entries import Entries
 from calibrant.core.io.sequences.layouts import (
     agilent_icpms,
     gen5,

@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.labels import numbered_apart, says
 from calibrant.core.io.sequences.entries import (
     Entries,
     dilution_factors,
     implied_dilution,
-    numbered_apart,
     sample_names,
-    says,
     signals_in,
 )
 from calibrant.core.io.sequences.groups import column_groups, header_under
@@ -34,15 +34,16 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     table = sheet.table(header)
     groups = [(_ISOTOPE.fullmatch(title), columns) for title, columns in column_groups(sheet, header)]
     sample = table.within(groups[0][1])
-    shared = {
-        "samples": sample_names(sample, "Sample Name", "Data File"),
-        "ids": sample.text("Data File"),
-        "types": sample.text("Type", "Sample Type", role="sample type"),
-        "levels": sample.text("Level", role="level"),
-        "times": sample.text("Acq. Date-Time", role="order"),
-        "remarks": sample.text("Comment"),
-        "excluded": says(sample.text("Rjct", role="exclusions"), True),
-    }
+    shared = Entries(
+        "",
+        sample_names(sample, "Sample Name", "Data File"),
+        ids=sample.text("Data File"),
+        types=sample.text("Type", "Sample Type", role="sample type"),
+        levels=sample.text("Level", role="level"),
+        times=sample.text("Acq. Date-Time", role="order"),
+        remarks=sample.text("Comment"),
+        excluded=says(sample.text("Rjct", role="exclusions"), True),
+    )
     stated = dilution_factors(sample.text("Total Dil.", "Dilution", "Dil.", role="dilution"), sheet)
     isotopes = [(match, table.within(columns)) for match, columns in groups if match]
     found = []
@@ -52,11 +53,11 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         # "Conc." is what the software calculated, for the standards too.
         final, in_vial = group.numbers("Conc.", role="the software's result"), group.numbers("Meas. Conc.")
         dilution = implied_dilution(final, in_vial, stated)
-        entries = Entries(
-            name,
-            **shared,  # type: ignore[arg-type]
+        entries = replace(
+            shared,
+            name=name,
             signals=signals_in(group, _SIGNALS, "response"),
-            ratios=signals_in(group, _RATIOS, "ratio to the internal standard"),
+            ratios=signals_in(group, _RATIOS, "ratio"),
             role="internal standard" if match[4] else "analyte",
             unit=group.unit("Conc.", "Meas. Conc."),
             nominal=group.numbers("Exp. Conc.", "Expected Conc.", role="nominal"),
@@ -65,9 +66,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         )
         found.append((match, entries))
     if not any(entries.signals or entries.ratios for match, entries in found if not match[4]):
-        raise InputError(
-            "It has concentrations but no column CPS. Show the counts in the batch table, and export it again."
-        )
+        raise InputError("It has no column CPS. Show the counts in the batch table, and export again.")
     for match, entries in found:
         # The table does not tie them. The usual choice is the nearest mass in the same tune mode.
         near = sorted(

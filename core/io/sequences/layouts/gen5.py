@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from calibrant.core.io.sequences.entries import Entries, numbered_apart, positions
+from calibrant.core.io.labels import filled_down, numbered_apart, positions
+from calibrant.core.io.sequences.entries import Entries
 from calibrant.core.io.sequences.plates import Cells, Plate, find_grids, is_numeric, plate_entries, well_name
-from calibrant.core.io.sequences.sheets import Sheet, filled_down, has_titles, key
+from calibrant.core.io.sequences.sheets import Sheet, has_titles, key
 
 _STATISTICS = re.compile(
     r"\[?(count|mean|std ?dev|cv|% ?cv|sd|min|max|r-?squared|y-?intercept|t at|lagtime|time)\b(?! v\b).*",
@@ -64,7 +65,7 @@ def _listed(sheet: Sheet) -> Iterator[tuple[int, str, Cells]]:
         place, stop = titles.index("Well"), header + 1
         while place < len(cells := sheet.cells(stop)) and well_name(cells[place]):
             stop += 1
-        table = sheet.table(header, stop)
+        table = sheet.table(header, stop, ragged=True)
         wells = [well_name(cell) for cell in table.column(place)]
         groups = filled_down(table.text("Well ID"))
         for column, title in enumerate(titles):

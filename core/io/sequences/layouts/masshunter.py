@@ -1,25 +1,32 @@
-"""Agilent MassHunter Quantitative Analysis: the batch table, with a group of columns for each compound."""
+"""Agilent MassHunter Quantitative Analysis: the batch table, with a group of columns for each compound.
+
+The same table can be exported long, with one group for all compounds, or with a group for each sample.
+"""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.labels import numbered_apart, positions
 from calibrant.core.io.sequences.entries import (
     Entries,
+    by_analyte,
     commonest,
     dilution_factors,
     implied_dilution,
-    is_marked_internal,
-    numbered_apart,
+    joined,
     sample_names,
     signals_in,
 )
-from calibrant.core.io.sequences.groups import column_groups, header_under
-from calibrant.core.io.sequences.sheets import Rows, Sheet
+from calibrant.core.io.sequences.groups import Group, column_groups, header_under
+from calibrant.core.io.sequences.sheets import Rows, Sheet, texts
 
 _GROUP = re.compile(r"(.+?) (Method|Results)")
+_INTERNAL_GROUP = re.compile(r"(.*?) ?\(ISTD\)|ISTD(?: Compound)?")
+_COMPOUND = ("Name", "Compound", "Compound Name")
 _SIGNALS = {"area": ("Area", "Resp.", "Response"), "height": ("Height",)}
 _RATIOS = {"area ratio": ("ISTD Resp. Ratio", "RR", "Rel. Resp.", "Relative Response")}
 _INTERNAL = {"area": ("ISTD Area", "ISTD Resp."), "height": ("ISTD Height",)}
@@ -33,64 +40,85 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     (sheet,) = sheets
     header = header_under(sheet, _GROUP) or 0
     table, groups = sheet.table(header), column_groups(sheet, header)
-    sample = table.within(
-        [column for title, columns in groups if not _GROUP.fullmatch(title) for column in columns]
-    )
-    shared = {
-        "samples": sample_names(sample, "Name", "Sample Name", "Data File"),
-        "ids": sample.text("Data File"),
-        "types": sample.text("Type", "Sample Type", role="sample type"),
-        "levels": sample.text("Level", role="level"),
-        "times": sample.text("Acq. Date-Time", role="order"),
-    }
-    dilution = dilution_factors(sample.text("Dil.", "Dilution", role="dilution"), sheet)
-    found: list[Entries] = []
-    previous = None
-    for name, columns in _compounds(groups):
-        group = table.within(columns)
-        if not name.endswith("(ISTD)"):
-            found.append(previous := _entries(name, group, shared, dilution))
-        elif previous:  # an internal standard's group follows that of each compound which it serves
-            signals = signals_in(group, _SIGNALS, "response") | previous.internal.get("", {})
-            previous.internal, previous.tied = {name.removesuffix("(ISTD)").strip(): signals}, True
-            previous.internal_amount = group.numbers("ISTD Conc.")
-            previous = None
-    for entries, name in zip(found, numbered_apart([entries.name for entries in found]), strict=True):
-        entries.name = name
+    is_by_sample = groups[0][0] == "Compound Method" and not any(title == "Sample" for title, _ in groups)
+    found = _by_sample(table, groups) if is_by_sample else _by_compound(table, groups)
     if not any(entries.signals or entries.ratios for entries in found):
         raise InputError(
-            "It has no column Area, Resp. or Height. Add one to the batch table, and export it again."
+            "It has no column Area, Resp. or Height. Add one to the batch table, and export again."
         )
     return found
 
 
-def _compounds(groups: list[tuple[str, list[int]]]) -> list[tuple[str, list[int]]]:
+def _by_compound(table: Rows, groups: list[Group]) -> list[Entries]:
+    sample = table.within(
+        [place for title, places in groups if not _GROUP.fullmatch(title) for place in places]
+    )
+    shared = Entries(
+        "",
+        sample_names(sample, "Name", "Sample Name", "Data File"),
+        ids=sample.text("Data File"),
+        types=sample.text("Type", "Sample Type", role="sample type"),
+        levels=sample.text("Level", role="level"),
+        times=sample.text("Acq. Date-Time", role="order"),
+        dilution=dilution_factors(sample.text("Dil.", "Dilution", role="dilution"), table.sheet),
+    )
+    compounds = [(name, table.within(places)) for name, places in _compounds(groups)]
+    found = []
+    # An internal standard's group follows that of each compound which it serves.
+    for (name, group), (next_name, next_group) in zip(compounds, [*compounds[1:], ("", table)], strict=True):
+        if _INTERNAL_GROUP.fullmatch(name):
+            continue
+        entries, is_long = _measured(shared, name, group), name == "Compound"
+        if internal := _INTERNAL_GROUP.fullmatch(next_name):
+            signals = signals_in(next_group, _SIGNALS, "response") | entries.internal.get("", {})
+            entries.internal, entries.tied = {internal[1] or "": signals}, True
+            entries.internal_amount = next_group.numbers("ISTD Conc.")
+        if is_long:
+            labels = {"internal": next_group.text(*_COMPOUND)} if internal else {}
+            return [part for part, _ in by_analyte(entries, group.text(*_COMPOUND, role="analyte"), **labels)]
+        found.append(entries)
+    names = numbered_apart([entries.name for entries in found])
+    return [replace(entries, name=name) for entries, name in zip(found, names, strict=True)]
+
+
+def _by_sample(table: Rows, groups: list[Group]) -> list[Entries]:
+    """A row a compound. Such a table has no sample types, so the samples' names must tell them."""
+    names = numbered_apart(table.within(groups[0][1]).text(*_COMPOUND, role="analyte").tolist())
+    parts = [
+        _measured(Entries("", texts([title] * len(table))), "", table.within(places))
+        for title, places in groups[1:]
+        if not title.startswith(("Qualifier", "ISTD"))
+    ]
+    everything = joined(parts)
+    return [everything.take(rows, name=name) for name, rows in positions(names * len(parts)).items() if name]
+
+
+def _compounds(groups: list[Group]) -> list[Group]:
     """Each compound's Method and Results columns together, without the qualifiers."""
-    compounds: list[tuple[str, list[int]]] = []
+    compounds: list[Group] = []
     awaits_results = ""
-    for title, columns in groups:
-        if (match := _GROUP.fullmatch(title)) and not title.startswith("Qualifier"):
+    for title, places in groups:
+        if (match := _GROUP.fullmatch(title)) and not title.startswith(("Qualifier", "ISTD Qualifier")):
             if match.groups() == (awaits_results, "Results"):
-                compounds[-1][1].extend(columns)
+                compounds[-1][1].extend(places)
             else:
-                compounds.append((match[1], list(columns)))
+                compounds.append((match[1], list(places)))
             awaits_results = match[1] if match[2] == "Method" else ""
     return compounds
 
 
-def _entries(name: str, group: Rows, shared: dict[str, np.ndarray], dilution: np.ndarray) -> Entries:
+def _measured(shared: Entries, name: str, group: Rows) -> Entries:
     final = group.numbers("Final Conc.", role="the software's result")
     in_vial = group.numbers("Calc. Conc.", role="the software's result")
-    dilution = implied_dilution(final, in_vial, dilution)
+    dilution = implied_dilution(final, in_vial, shared.dilution)
     internal = signals_in(group, _INTERNAL, "internal standard")
-    return Entries(
-        name,
-        **shared,  # type: ignore[arg-type]
+    return replace(
+        shared,
+        name=name,
         signals=signals_in(group, _SIGNALS, "response"),
-        ratios=signals_in(group, _RATIOS, "ratio to the internal standard"),
+        ratios=signals_in(group, _RATIOS, "ratio"),
         internal={"": internal} if internal else {},
         tied=bool(internal),
-        role="internal standard" if is_marked_internal(name) else "analyte",
         unit=commonest(group.text("Units", "Conc. Units")) or group.unit("Final Conc.", "Exp. Conc."),
         nominal=group.numbers("Exp. Conc.", role="nominal"),
         vendor=np.where(np.isnan(final), in_vial * dilution, final),

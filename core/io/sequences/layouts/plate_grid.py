@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.labels import numbered_apart
 from calibrant.core.io.numerals import is_blank, is_number
-from calibrant.core.io.sequences.entries import Entries, numbered_apart
+from calibrant.core.io.sequences.entries import Entries
 from calibrant.core.io.sequences.layouts import softmax
 from calibrant.core.io.sequences.plates import (
     LETTERS,
@@ -55,8 +56,8 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         raise InputError("It has a plate's layout, but no grid of readings. Add one.")
     if not layouts:
         raise InputError(
-            "It has a plate's readings, but no layout. Add a grid of the same shape, below them or as a second "
-            "file, with each well's content: a standard's concentration, Blank, or a sample's name."
+            "It has a plate's readings, but no layout. Add a grid of the same shape, below them or as a "
+            "second file, with each well's content: a standard's concentration, Blank, or a sample's name."
         )
     titles = numbered_apart([grid.title or sheet.name or sheet.file for sheet, grid in readings])
     are_plates = (
@@ -66,7 +67,8 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     )
     if len(layouts) not in (1, len(readings)):
         raise InputError(
-            f"There are {count(len(layouts), 'layout')} for {count(len(readings), 'grid')} of readings. Give one, or one for each."
+            f"There are {count(len(layouts), 'layout')} for {count(len(readings), 'grid')} of readings. "
+            "Give one, or one for each."
         )
     plates = []
     for place, (sheet, grid) in enumerate(readings if are_plates else readings[:1]):
@@ -144,7 +146,7 @@ def _kind(grid: Grid, sheet: Sheet) -> str:
 
 def _grids(sheet: Sheet, most_rows: int | None = None) -> Iterator[Grid]:
     if sheet.rows and sheet.first(0).startswith("##BLOCKS"):
-        last = {name: cells for name, cells in softmax.plate_readings(sheet)}
+        last = dict(softmax.plate_readings(sheet))
         if not re.search("Spectrum|Kinetic", "".join(cell for row in sheet.rows[:60] for cell in row[:6])):
             yield from (Grid(name, cells, 0) for name, cells in last.items())
         return
@@ -157,7 +159,7 @@ def _grids(sheet: Sheet, most_rows: int | None = None) -> Iterator[Grid]:
 
 
 def _bare_grids(sheet: Sheet) -> list[Grid]:
-    """Whole plates that lack their rows' letters or their columns' numbers, with nothing but titles between."""
+    """Whole plates without letters or without numbers, with nothing but titles between them."""
     width = max(
         (max(place + 1 for place, cell in enumerate(row) if cell.strip()) for row in sheet.rows), default=0
     )

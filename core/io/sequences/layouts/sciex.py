@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.labels import says
 from calibrant.core.io.sequences.entries import (
     Entries,
     by_analyte,
     dilution_factors,
     sample_names,
-    says,
     signals_in,
 )
 from calibrant.core.io.sequences.sheets import Sheet
@@ -38,7 +38,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         "",
         sample_names(table, "Sample Name", "Sample ID"),
         signals=signals_in(table, _SIGNALS, "response"),
-        ratios=signals_in(table, _RATIOS, "ratio to the internal standard"),
+        ratios=signals_in(table, _RATIOS, "ratio"),
         internal={"": signals_in(table, _INTERNAL, "internal standard")},
         unit=table.unit(*_NOMINAL, "Calculated Concentration"),
         undiluted_standards=True,
@@ -58,15 +58,9 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         )
     # Only standards can be left out of a curve; Analyst leaves the box unticked for all other samples.
     everything.excluded &= (everything.nominal > 0) | (table.find("Use Record") is None)
-    names = (
-        table.text(*_COMPONENT, role="analyte")
-        if table.find(*_COMPONENT) is not None
-        else ["analyte"] * len(table)
-    )
     found = by_analyte(
         everything,
-        names,
-        [""] * len(table),
+        table.text(*_COMPONENT, role="analyte"),
         unit=table.text("Conc. Units", "Analyte Units"),
         internal=table.text("IS Name", "IS Peak Name"),
         kind=table.text("Component Type"),

@@ -28,24 +28,24 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     for sheet in sheets:
         _add_standards(sheet, plates)
     for plate in plates.values():
-        plate.types = {
-            well: re.match(r"Std|Blank|Ctrl|Control|", name)[0] or "unknown"
-            for well, name in plate.samples.items()
-        }  # type: ignore[index]
-        for well in plate.nominal.keys() & plate.samples.keys():
-            plate.types[well] = "standard" if plate.types[well] == "unknown" else plate.types[well]
-        # The signal that the software's curve was made of, or else that with the blank subtracted.
-        order = sorted(
-            plate.signals, key=lambda name: (not name.startswith("Signal"), "subtracted" not in name)
-        )
-        plate.signals = {name: plate.signals[name] for name in order}
-        if len(order) > 1 and order[0].startswith("Signal"):  # it leaves out the blanks, which its source has
-            fitted = plate.signals[order[0]]
-            if sources := [name for name in order[1:] if fitted.items() <= plate.signals[name].items()]:
-                plate.signals = {name: plate.signals[name] for name in (sources[0], *order[1:])}
+        _finish(plate)
     if not (named := [plate for plate in plates.values() if plate.samples]):
         raise InputError("It has no grid of sample names. Export the report with its layout.")
     return [plate_entries(plate) for plate in [plate for plate in named if plate.signals] or named]
+
+
+def _finish(plate: Plate) -> None:
+    for well, name in plate.samples.items():
+        # SkanIt begins each name with its type, unless the user gave another name.
+        kind = re.match(r"Std|Blank|Ctrl|Control", name)
+        plate.types[well] = kind[0] if kind else "standard" if well in plate.nominal else "unknown"
+    # First the signal that the software's curve was made of, or else that with the blank subtracted.
+    order = sorted(plate.signals, key=lambda name: (not name.startswith("Signal"), "subtracted" not in name))
+    if order and order[0].startswith("Signal"):  # it leaves out the blanks, which its source has
+        fitted = plate.signals[order[0]].items()
+        sources = [name for name in order[1:] if fitted <= plate.signals[name].items()]
+        order = [sources[0], *order[1:]] if sources else order
+    plate.signals = {name: plate.signals[name] for name in order}
 
 
 def _plate_name(sheet: Sheet, header: int) -> str:
@@ -102,7 +102,7 @@ def _add_standards(sheet: Sheet, plates: dict[str, Plate]) -> None:
     """From the table under a standard curve, where the layout was not exported."""
     for header in (row for row in range(len(sheet.rows)) if sheet.first(row) == "Well"):
         if has_titles(sheet.cells(header), ["Sample"], ["Conc."]):
-            table = sheet.table(header)
+            table = sheet.table(header, ragged=True)
             rows = zip(table.text("Well"), table.text("Sample"), table.text("Conc."), strict=True)
             for well, sample, amount in ((well_name(well), *rest) for well, *rest in rows):
                 for plate in (

@@ -6,15 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.labels import positions, says
 from calibrant.core.io.scans import Floats, Indices
 from calibrant.core.io.sequences.entries import (
     Entries,
     Signals,
     commonest,
     dilution_factors,
-    positions,
     sample_names,
-    says,
     signals_in,
 )
 from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, key
@@ -40,8 +39,10 @@ _OWN = (
     "Quantification",
     *_TOTALS,
 )
-_PER_REPLICATE = ("Sample Type", "Analyte Concentration", "Area", "Height", "Quantification", "Calculated Concentration",
-    "Sample Dilution Factor", "Exclude From Calibration", "Accuracy", "File Name", "Acquired Time", *_TOTALS, *_RATIOS["area ratio"])  # fmt: skip
+_PER_REPLICATE = (
+    "Sample Type|Analyte Concentration|Area|Height|Quantification|Calculated Concentration|Accuracy|"
+    "Sample Dilution Factor|Exclude From Calibration|File Name|Acquired Time|"
+) + "|".join((*_TOTALS, *_RATIOS["area ratio"]))
 
 
 def knows(sheet: Sheet) -> bool:
@@ -79,7 +80,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         "",
         sample_names(table, *_REPLICATE),
         signals=beside.pop("light", signals),
-        ratios=signals_in(table, _RATIOS, "ratio to the internal standard"),
+        ratios=signals_in(table, _RATIOS, "ratio"),
         internal=beside,
         unit=commonest(unit for _, unit in amounts),
         undiluted_standards=True,
@@ -97,14 +98,15 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         raise InputError("It has no column Area or Total Area. Add one to the report, and export it again.")
     labels = table.text("Isotope Label Type", role="light or heavy")
     counts = ~says(table.text("Quantitative"), False)
-    transitions = _transitions(table, labels, by_transition)
+    transitions = _transitions(table, by_transition)
+    masses = table.text("Precursor Mz") + " " + table.text("Product Mz" * by_transition)
     roles = table.text("Standard Type")
     molecules = positions(zip(table.text(*_MOLECULE, role="analyte"), table.text(*_LISTS), strict=True))
     shared = positions(name for name, _ in molecules)
     found = []
     for (name, group), rows in molecules.items():
         if name and counts[rows].any():
-            entries = _molecule(everything, rows[counts[rows]], labels, transitions)
+            entries = _molecule(everything, rows[counts[rows]], labels, transitions, masses)
             entries.name = name if len(shared[name]) == 1 else f"{name} ({group})"
             entries.role = (
                 "internal standard"
@@ -117,7 +119,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
 
 def _unpivoted(table: Rows) -> Rows:
     """A report whose titles begin with each replicate's name, as one with a row for each replicate."""
-    pattern = re.compile(rf"(.+?) ((?:light |heavy\S* )?(?:{'|'.join(_PER_REPLICATE)}))")
+    pattern = re.compile(rf"(.+?) ((?:light |heavy\S* )?(?:{_PER_REPLICATE}))")
     matches = [pattern.fullmatch(title[:200]) for title in table.titles]
     own = {column: match for column, match in enumerate(matches) if match}
     fields = list(dict.fromkeys(match[2] for match in own.values()))
@@ -132,32 +134,31 @@ def _unpivoted(table: Rows) -> Rows:
     return Rows(table.sheet, ["Replicate Name", *(table.titles[column] for column in shared), *fields], rows)
 
 
-def _transitions(table: Rows, labels: Texts, by_transition: bool) -> list[tuple[str, ...]]:
+def _transitions(table: Rows, by_transition: bool) -> list[tuple[str, ...]]:
     """What tells a molecule's rows apart, such that a light transition and its heavy twin agree."""
-    titles = ["Precursor Charge", "Precursor Adduct"]
-    if by_transition:
-        titles += ["Fragment Ion Type", "Fragment Ion", "Product Charge"]
-    columns = [table.text(title) for title in titles]
-    # A small molecule's fragments are named by their mass, and its adduct by its label: these differ by label.
-    columns[1] = [re.sub(r"M[^+-]*", "M", cell) for cell in columns[1]]  # type: ignore[call-overload]
-    return [
-        tuple("" if cell.startswith("Ion [") else cell for cell in row) for row in zip(*columns, strict=True)
-    ]
+    titles = ["Precursor Charge", *(("Fragment Ion Type", "Fragment Ion", "Product Charge") * by_transition)]
+    # A small molecule's adduct has its label in it, and its fragments are named by their mass.
+    adducts = [re.sub(r"M[^+-]*", "M", cell) for cell in table.text("Precursor Adduct")]
+    rows = zip(adducts, *map(table.text, titles), strict=True)
+    return [tuple("" if cell.startswith("Ion [") else cell for cell in row) for row in rows]
 
 
 def _molecule(
-    everything: Entries, rows: Indices, labels: Texts, transitions: Sequence[tuple[str, ...]]
+    everything: Entries, rows: Indices, labels: Texts, transitions: Sequence[tuple[str, ...]], masses: Texts
 ) -> Entries:
-    """One entry a replicate. As in Skyline, the areas of the transitions that all labels share are summed."""
+    """One entry a replicate. As in Skyline, the transitions that all labels share are summed."""
     by_label = {label: rows[own] for label, own in positions(labels[rows]).items()}
-    light = by_label.pop(
-        next((label for label in by_label if key(label) in ("light", "")), next(iter(by_label)))
-    )
-    replicates = {name: light[own[0]] for name, own in positions(everything.samples[light]).items()}
-    shared = set.intersection(*({transitions[row] for row in own} for own in (light, *by_label.values())))
+    own_label = next((label for label in by_label if key(label) in ("light", "")), next(iter(by_label)))
+    first_rows = positions(everything.samples[by_label[own_label]])
+    replicates = {name: by_label[own_label][own[0]] for name, own in first_rows.items()}
+    shared = set.intersection(*({transitions[row] for row in own} for own in by_label.values()))
+    light = by_label.pop(own_label)
 
     def summed(own: Indices, signals: Signals) -> Signals:
         own = np.array([row for row in own if transitions[row] in shared]) if shared else own
+        # A transition that is listed for only some replicates would raise their sums alone.
+        each = positions((transitions[row], masses[row]) for row in own).values()
+        own = own[np.concatenate([found for found in each if len(found) == max(map(len, each))])]
         places = {name: place for place, name in enumerate(replicates)}
         into = np.array([places.get(name, len(places)) for name in everything.samples[own]])
         return {name: _sums(into, values[own], len(places)) for name, values in signals.items()}
@@ -180,4 +181,4 @@ def _molecule(
 
 
 def _sums(into: Indices, values: Floats, size: int) -> Floats:
-    return np.bincount(into, np.nan_to_num(values), size + 1)[:size]
+    return np.bincount(into, np.nan_to_num(values), size + 1)[:size].astype(float)

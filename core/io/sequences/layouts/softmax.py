@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibrant.core.io.labels import filled_down, positions
 from calibrant.core.io.scans import Floats
-from calibrant.core.io.sequences.entries import Entries, dilution_factors, joined, positions
+from calibrant.core.io.sequences.entries import Entries, dilution_factors, joined
 from calibrant.core.io.sequences.plates import LETTERS, Cells, column_numbers, well_name
 from calibrant.core.io.sequences.responses import rounding_step
 from calibrant.core.io.sequences.sample_types import type_in_name
-from calibrant.core.io.sequences.sheets import Rows, Sheet, filled_down, has_titles, key, texts
+from calibrant.core.io.sequences.sheets import Rows, Sheet, has_titles, key, texts
 from calibrant.core.io.vocabulary import is_concentration_unit, split_unit
 
 # What a column is for -> its formula, where the export lists these, and else its usual titles.
@@ -77,7 +78,7 @@ def _groups(sheet: Sheet) -> Iterator[tuple[str, Rows, dict[str, str]]]:
         if stop > block.start + 2 and has_titles(
             sheet.cells(block[1]), ["Sample", "Sample Name", "Wells", "Well"]
         ):
-            table = sheet.table(block[1], stop)
+            table = sheet.table(block[1], stop, ragged=True)
             listed = [cells for row in range(stop, block.stop) if len(cells := sheet.cells(row)) > 2]
             formulas = {
                 table.titles[int(cells[0]) - 1]: cells[2]
@@ -151,7 +152,7 @@ def _unrounded(
     listed: bool,
     sheet: Sheet,
 ) -> tuple[Floats, np.ndarray]:
-    """A group's table rounds its values. Each gets the digits, and the name, of the plate that agrees with it."""
+    """A group's table is rounded. Each value gets the digits and the name of the plate that agrees."""
     slack = 0.51 * rounding_step(values)
     found, names, done = values.copy(), named.copy(), np.zeros(len(values), dtype=bool)
     for name, cells in plates[::-1]:  # a plate's reduced values come after its raw ones

@@ -6,16 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.labels import numbered_apart, positions
 from calibrant.core.io.sequences.entries import (
     Entries,
     dilution_factors,
-    is_marked_internal,
-    numbered_apart,
-    positions,
     sample_names,
     signals_in,
 )
-from calibrant.core.io.sequences.sample_types import type_of
 from calibrant.core.io.sequences.sheets import Rows, Sheet, has_titles, key
 from calibrant.core.io.vocabulary import is_concentration_unit
 
@@ -59,7 +56,8 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
 
 def _blocks(sheet: Sheet) -> Iterator[tuple[str, Rows]]:
     """Each table with the line that heads it."""
-    starts, heading = [], ""
+    starts: list[tuple[int, str | None]] = []  # of a table under its heading, or of a heading
+    heading = ""
     for row, cells in enumerate(sheet.rows):
         line = "".join(cells[:3]).lstrip()
         if (
@@ -76,11 +74,13 @@ def _blocks(sheet: Sheet) -> Iterator[tuple[str, Rows]]:
             starts.append((row, heading))
     for (row, title), (stop, _) in zip(starts, [*starts[1:], (None, None)], strict=False):
         if title is not None:
-            table = sheet.table(row, stop)
+            table = sheet.table(row, stop, ragged=True)
             if table.rows and table.titles[0] and min(map(len, table.rows)) == len(table.titles) + 1:
                 table.titles.insert(
                     0, ""
                 )  # the first column, which numbers the rows, has lost its empty title
+            if any(any(map(str.strip, cells[len(table.titles) :])) for cells in table.rows):
+                raise InputError(f"The table under row {sheet.lines[row]} has more cells than titles.")
             yield title, table
 
 
@@ -106,7 +106,7 @@ def _entries(name: str, table: Rows) -> Entries:
     signals = signals_in(table, {"area": ("Area",), "height": ("Height",)}, "response")
     internal = signals_in(table, {"area": ("IS Area",), "height": ("IS Height",)}, "internal standard")
     internal = {signal: values for signal, values in internal.items() if (values > 0).any()}
-    # Response is the area or height, times the internal standard's concentration over its own, if there is one.
+    # With an internal standard, Response is the ratio to it times its concentration.
     response = table.numbers("Response")
     is_undivided = any(
         np.allclose(response, values, rtol=1e-3, atol=1, equal_nan=True) for values in signals.values()
@@ -114,16 +114,18 @@ def _entries(name: str, table: Rows) -> Entries:
     ratios = (
         {"response": response} if (signals or internal) and (response > 0).any() and not is_undivided else {}
     )
+    if ratios:
+        table.sheet.notes.roles["Response"] = "ratio: response"
+    elif table.find("Response") is not None:
+        table.sheet.notes.roles.setdefault("Response", "response")
     # The software's result is titled Conc., or by its unit.
     result = next((title for title in table.titles if title != "%" and _unit(title)), "Conc.")
     types, nominal = (
         table.text("Type", "Sample Type", role="sample type"),
         table.numbers("Std. Conc", role="nominal"),
     )
-    of_standards = (
-        nominal[[type_of(word) == "standard" for word in types]] if not (internal or ratios) else nominal[:0]
-    )
-    is_internal = is_marked_internal(name) or (of_standards.size > 2 and np.ptp(of_standards) == 0)
+    # An internal standard has one concentration in every injection, and no internal standard of its own.
+    is_internal = not (internal or ratios) and nominal.size > 2 and nominal.min() == nominal.max() > 0
     flags = table.text("Primary Flags", "Primary Flag", "Detection Flags", "Flags", role="exclusions")
     deviation = table.numbers("%Dev")
     return Entries(
@@ -133,7 +135,7 @@ def _entries(name: str, table: Rows) -> Entries:
         ratios=ratios,
         internal={"": internal} if internal else {},
         tied=bool(internal),
-        role="internal standard" if is_internal and not internal else "analyte",
+        role="internal standard" if is_internal else "analyte",
         unit=_unit(result) or table.unit("Conc.", "Std. Conc"),
         types=types,
         remarks=table.text("Sample Text"),

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
+from calibrant.core.io.labels import says
 from calibrant.core.io.sequences.entries import (
     Entries,
     by_analyte,
     dilution_factors,
-    is_marked_internal,
     sample_names,
-    says,
     signals_in,
 )
 from calibrant.core.io.sequences.sheets import Sheet
@@ -33,7 +32,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         "",
         sample_names(table, *_NEEDED[0]),
         signals=signals_in(table, _SIGNALS, "response"),
-        ratios=signals_in(table, _RATIOS, "ratio to the internal standard"),
+        ratios=signals_in(table, _RATIOS, "ratio"),
         internal={"": signals_in(table, _INTERNAL, "internal standard")},
         types=table.text("SampleType", role="sample type"),
         levels=table.text("Calibration Level", "Level", role="level"),
@@ -53,6 +52,4 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     )
     for entries, _ in found:
         entries.unit = "" if entries.unit == "units" else entries.unit
-        if is_marked_internal(entries.name) and not entries.internal:
-            entries.role = "internal standard"
     return [entries for entries, _ in found]

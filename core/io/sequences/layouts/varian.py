@@ -27,7 +27,7 @@ def knows(sheet: Sheet) -> bool:
 
 def read(sheets: Sequence[Sheet]) -> list[Entries]:
     (sheet,) = sheets
-    table = sheet.table(sheet.header(*_NEEDED) or 0)
+    table = sheet.table(sheet.header(*_NEEDED) or 0, ragged=True)
     if not (signals := signals_in(table, {"intensity": ("Int", "Intensity")}, "response")):
         raise InputError("It has no column of intensities (Int). Export it again with them.")
     words = table.text("Type", role="sample type")
@@ -55,7 +55,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         dilution=dilution,
     )
     lines = table.text("Element", "Element Label", role="analyte")
-    found = [entries for entries, _ in by_analyte(everything, lines, [""] * len(table), unit=_units(table))]
+    found = [entries for entries, _ in by_analyte(everything, lines, unit=_units(table))]
     for entries in found:
         stated = entries.nominal[np.isfinite(entries.nominal)]
         if key(entries.unit) == "ratio" or (stated.size > 2 and stated.min() > 0.5 * stated.max()):

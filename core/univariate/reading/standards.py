@@ -1,87 +1,87 @@
-"""Standards and unknowns from a lab's own tables, long or wide."""
+"""Standards from a lab's own table, long or wide, or from an instrument's export."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from calibrant.core.data import Column, File, Table
-from calibrant.core.errors import AmbiguousInputError, InputError
+from calibrant.core.data import Column, Table
+from calibrant.core.errors import AmbiguousInputError, InputError, SettingsError
 from calibrant.core.io import read_table
 from calibrant.core.io.columns import Labelled
+from calibrant.core.io.inputs import Readable, as_files
+from calibrant.core.io.labels import filled_down, numbered_apart
 from calibrant.core.io.scans import is_smooth
-from calibrant.core.io.text import fold
+from calibrant.core.io.sequences.sample_types import CALIBRATION_BLANK, type_of
 from calibrant.core.io.vocabulary import level_of
+from calibrant.core.record import Array
 from calibrant.core.settings import to_text
-from calibrant.core.univariate.data import Readings, Standards
-from calibrant.core.univariate.reading.roles import ReadingsOptions, Roles, StandardsOptions, filled_down
+from calibrant.core.univariate.data import Standards
+from calibrant.core.univariate.reading.export import exported_compound, standards_of
+from calibrant.core.univariate.reading.options import StandardsOptions
+from calibrant.core.univariate.reading.roles import Roles
 from calibrant.core.wording import listing, with_unit
 
 _LAYOUTS = dict(list(StandardsOptions.display("layout").choices.items())[1:])
 _AXIS_POINTS = 30
 
 
-def read_standards(files: Sequence[File], options: StandardsOptions | None = None) -> Standards:
-    """A row a reading, a row a level with replicates beside it, or a row a run under the concentrations."""
-    options = options or StandardsOptions()
-    table = read_table(files, options)
-    wide = None if options.layout == "long" or options.concentration_column else _as_wide(table, options)
-    values = (
-        _read_long(Roles(table, options), options)
-        if wide is None
-        else _read_wide(Roles(wide, options), options)
-    )
+def read_standards(files: Readable, options: StandardsOptions | None = None) -> Standards:
+    """One analyte's standards, from a table or from an instrument's export.
+
+    Parameters
+    ----------
+    files : File, str, Path, open file, DataFrame, or a list of these
+        A table with a row a reading, a row a level with replicates beside it, or a row a run under the
+        concentrations; or any export that `read_sequence` takes.
+    options : StandardsOptions, optional
+        Which analyte and which columns, where the titles do not say.
+
+    Returns
+    -------
+    Standards
+        With the responses divided by any internal standard. Its ``reading`` names the rows left out.
+
+    Examples
+    --------
+    >>> import io
+    >>> standards = read_standards(io.StringIO("Pb (ppb),area,IS area\\n1,10,5\\n2,16,4"))
+    >>> standards.analyte, standards.y.tolist()
+    ('Pb', [2.0, 4.0])
+    """
+    files, options = as_files(files), options or StandardsOptions()
+    if exported := exported_compound(files, options):
+        values = standards_of(*exported)
+    else:
+        values = _from_table(read_table(files, options), options)
     stated = {"x_unit": options.x_unit, "y_unit": options.y_unit}
     return Standards(**values | {name: text for name, text in stated.items() if text})
 
 
-def read_readings(files: Sequence[File], options: ReadingsOptions | None = None) -> Readings:
-    """A row a reading, or a row a sample with replicates beside it. Equal names are replicates."""
-    options = options or ReadingsOptions()
-    roles = Roles(read_table(files, options), options)
-    name, internal = (
-        roles.stated("name_column", "sample"),
-        roles.stated("internal_standard", "internal standard"),
-    )
-    responses, own = _stated_responses(roles), roles.choose_analyte()
-    responses = responses or roles.responses()
-    internal = internal or roles.internal_standard(responses)
-    name = name or _names(roles, "sample", ("name", "level", ""))
-    y = roles.signals(responses, internal, own, lenient=True)
-    factors = np.ones(len(y))
-    if found := roles.having("dilution"):
-        factors = np.nan_to_num(roles.numbers(roles.take(found[0], "dilution factor")), nan=1.0)
-    labels = name.column.text if name else [str(row + 1) for row in range(len(y))]
-    written = np.array([list(map(bool, item.column.text)) for item in responses]).T
-    roles.skip(own & (written & np.isnan(y)).any(axis=1), "where a reading is no number")
-    if name and not name.role and len(set(labels)) < len(labels):
-        roles.warnings.append(f"Rows with the same {name.title!r} are taken for replicates of one sample.")
-    if alike := _nearly_equal([label for label, wanted in zip(labels, own, strict=True) if wanted]):
-        roles.warnings.append(
-            f"{listing(alike)} are taken for different samples. Spell the names of replicates alike."
-        )
-    kept = np.isfinite(y)
-    kept[:, 0] |= ~kept.any(axis=1) & (
-        written.any(axis=1) | np.array([bool(name and text) for text in labels])
-    )
-    rows, places = np.nonzero(kept & own[:, None])
-    generic = responses[0].untitled or responses[0].words <= {"response", "y", "signal", "reading", "rep"}
-    return Readings(
-        y=y[rows, places],
-        names=tuple(labels[row] or f"row {roles.table.lines[row]}" for row in rows),
-        dilution=factors[rows],
-        analyte=roles.analyte,
-        response="" if responses[0].untitled else responses[0].name,
-        y_unit=options.y_unit or ("" if internal else responses[0].unit),
-        is_ratio=True if internal or responses[0].is_ratio else None if generic else False,
-        reading=roles.reading("a row a reading", "response_columns", "internal_standard", "name_column"),
+def _from_table(table: Table, options: StandardsOptions) -> dict[str, Any]:
+    if options.nominal:
+        raise SettingsError({"nominal": "It is for an instrument's export. Put the values in the table."})
+    wide = None if options.layout == "long" or options.concentration_column else _as_wide(table, options)
+    return (
+        _read_long(Roles(table, options), options)
+        if wide is None
+        else _read_wide(Roles(wide, options), options)
     )
 
 
 def as_cells(standards: Standards) -> list[list[str]]:
-    """A table, titles first, that reads back as the same standards."""
+    """A table that reads back as the same standards.
+
+    Parameters
+    ----------
+    standards : Standards
+        Those to write.
+
+    Returns
+    -------
+    list of list of str
+        The titles, and then a row a reading.
+    """
     analyte = "" if standards.analyte == "concentration" else standards.analyte
     plain = "response ratio" if standards.is_ratio else "response"
     columns = {
@@ -90,6 +90,8 @@ def as_cells(standards: Standards) -> list[list[str]]:
         "run": standards.runs or [""] * standards.x.size,
         "name": standards.names,  # so that an edit cannot move an exclusion to another standard
     }
+    stated = {"u(x)": standards.x_uncertainty, "u(y)": standards.uncertainty}
+    columns |= {title: values.tolist() for title, values in stated.items() if values.size}
     return [list(columns), *([to_text(cell) for cell in row] for row in zip(*columns.values(), strict=True))]
 
 
@@ -110,46 +112,13 @@ def _ask_if_spectrum(x: np.ndarray, layout: str, options: StandardsOptions) -> N
         )
 
 
-def _stated_responses(roles: Roles) -> list[Labelled]:
-    return [
-        roles.take(roles.named(title, "response_columns"), "response")
-        for title in roles.options.response_columns
-    ]
-
-
-def _names(roles: Roles, role: str, kinds: tuple[str, ...]) -> Labelled | None:
-    """Of the columns that could name the rows, the one whose title says so most plainly."""
-    found = [item for item in roles.having(*kinds) if item.role or not item.numeric or item.counts_up]
-    ranked = sorted(
-        found,
-        key=lambda item: ("sample" not in item.words, "name" not in item.words, not item.role, item.numeric),
-    )
-    return roles.take(ranked[0], role) if ranked else None
-
-
-def _nearly_equal(names: Sequence[str]) -> list[str]:
-    """Those that differ from another only in case, accents, spaces or a full stop at the end."""
-    plain = {name: fold(name).replace(" ", "").rstrip(".") for name in names if name}
-    spellings = Counter(plain.values())
-    return [repr(name) for name, key in plain.items() if spellings[key] > 1]
-
-
 def _default_names(places: np.ndarray) -> list[str]:
     """`places` count the table's cells, the empty ones too, so that clearing one renames no other."""
     return [str(place + 1) for place in places]
 
 
-def _unique(names: Sequence[str]) -> tuple[str, ...]:
-    total, seen = Counter(names), Counter[str]()
-    unique = []
-    for name in names:
-        seen[name] += 1
-        unique.append(f"{name} #{seen[name]}" if total[name] > 1 else name)
-    return tuple(unique)
-
-
 def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
-    concentration, responses = roles.stated("concentration_column", "concentration"), _stated_responses(roles)
+    concentration, responses = roles.stated("concentration_column", "concentration"), roles.stated_responses()
     internal = roles.stated("internal_standard", "internal standard")
     run, name = roles.stated("run_column", "run"), roles.stated("name_column", "name")
     own = roles.choose_analyte()
@@ -157,18 +126,19 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     if concentration.role != "concentration" and not options.concentration_column:
         _ask_if_spectrum(concentration.column.values, "long", options)
     responses = responses or roles.responses()
-    internal = internal or roles.internal_standard(responses)
+    internal = roles.internal_standard(responses, internal)
     if not options.run_column:
         run = next((roles.take(item, "run") for item in roles.having("run") if _groups_rows(item)), None)
-    name = name or _names(roles, "name", ("name",))
+    name = name or roles.names("name", ("name",))
 
     wanted = own & _standard_rows(roles)
+    wanted &= ~_excluded_rows(roles, wanted)
     blank = np.array([text.lower() == "blank" for text in concentration.column.text])
     x = np.where(blank, 0.0, roles.numbers(concentration, wanted & ~blank))
     y = roles.signals(responses, internal, wanted & np.isfinite(x))
     measured = np.isfinite(y).any(axis=1)
     roles.skip(wanted & measured & np.isnan(x), "for want of a concentration")
-    roles.skip(wanted & ~measured & np.isfinite(x), "for want of a response")
+    roles.skip(wanted & ~measured & ~roles.undivided & np.isfinite(x), "for want of a response")
     if any(np.nanmax(np.abs(item.column.values - 1)) > 0 for item in roles.having("dilution", numeric=True)):
         roles.warnings.append(
             "The dilution column is not applied to standards: give concentrations as measured."
@@ -179,7 +149,7 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     rows, places = np.nonzero(present.T)[::-1] if by_column else np.nonzero(present)
     runs = [responses[place].title for place in places] if by_column else []
     if run:
-        runs = np.array(filled_down(run.column.text))[rows].tolist()
+        runs = np.array(filled_down(run.column.text, "unnamed"))[rows].tolist()
     lines = np.subtract(roles.table.lines, roles.table.lines[0])
     names = _default_names(lines[rows] * len(responses) + places)
     if name:
@@ -190,17 +160,34 @@ def _read_long(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
     return {
         "x": x[rows],
         "y": y[rows, places],
-        "names": _unique(names),
+        "names": tuple(numbered_apart(names)),
+        "uncertainty": _uncertainty(roles, "uncertainty", rows, first.column.values, internal),
+        "x_uncertainty": _uncertainty(roles, "concentration uncertainty", rows, x, None),
         "runs": tuple(runs),
         "analyte": roles.analyte or concentration.analyte or "concentration",
         "x_unit": concentration.unit or roles.unit_column(present.any(axis=1)),
         "response": f"{response} ratio" if internal else response,
         "y_unit": "" if internal else first.unit,
-        "is_ratio": bool(internal) or first.is_ratio,
+        "is_ratio": roles.is_ratio,
         "reading": roles.reading(
             layout, "concentration_column", "response_columns", "internal_standard", "run_column"
         ),
     }
+
+
+def _uncertainty(roles: Roles, role: str, rows: np.ndarray, of: Array, divisor: Labelled | None) -> Array:
+    """The standard uncertainties that a column states, if it does so for all of the `rows`."""
+    if not (found := roles.having(role, numeric=True)):
+        return np.empty(0)
+    values = (found[0].standard_uncertainty(of) / (divisor.column.values if divisor else 1.0))[rows]
+    if len(found) > 1 or not (values > 0 if role == "uncertainty" else values >= 0).all():
+        titles = listing([repr(item.title) for item in found])
+        roles.warnings.append(
+            f"Not used: {titles}. Give one such column, with a positive value for every standard."
+        )
+        return np.empty(0)
+    roles.take(found[0], role)
+    return values
 
 
 def _find_concentration(roles: Roles, response_known: bool) -> Labelled:
@@ -252,13 +239,25 @@ def _groups_rows(item: Labelled) -> bool:
 def _standard_rows(roles: Roles) -> np.ndarray:
     """An instrument's export lists controls and samples among the standards."""
     for item in roles.having("type"):
-        wanted = np.array([bool(re.match(r"std|stand|cal|blank", text.lower())) for text in item.column.text])
+        kinds = {
+            text: "standard" if text.lower().startswith("blank") else type_of(text)
+            for text in set(item.column.text)
+        }
+        wanted = np.array([kinds[text] in ("standard", CALIBRATION_BLANK) for text in item.column.text])
         if wanted.any():
             roles.skip(
                 ~wanted, f"as {roles.take(item, 'sample type').title!r} says that they are no standards"
             )
             return wanted
     return np.ones(len(roles.table.lines), dtype=bool)
+
+
+def _excluded_rows(roles: Roles, standards: np.ndarray) -> np.ndarray:
+    excluded = np.zeros(len(standards), dtype=bool)
+    for item in roles.having("exclusions"):
+        roles.skip(standards & item.excludes, f"as {roles.take(item, 'exclusions').title!r} says")
+        excluded |= item.excludes
+    return excluded
 
 
 def _as_wide(table: Table, options: StandardsOptions) -> Table | None:
@@ -300,6 +299,8 @@ def _as_wide(table: Table, options: StandardsOptions) -> Table | None:
 
 
 def _read_wide(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
+    if options.analytes:
+        roles.choose_analyte()
     levels = {item: level for item in roles.free if (level := level_of(item.title))}
     units = {unit for _, unit in levels.values() if unit}
     if len(levels) < 2:
@@ -312,7 +313,9 @@ def _read_wide(roles: Roles, options: StandardsOptions) -> dict[str, Any]:
         _ask_if_spectrum(np.array([level for level, _ in levels.values()]), "wide", options)
     y = np.column_stack([roles.numbers(roles.take(item, "responses at this level")) for item in levels])
     corner = roles.take(roles.free[0], "run") if roles.free else None
-    labels = filled_down(corner.column.text) if corner else [f"run {row + 1}" for row in range(len(y))]
+    labels = (
+        filled_down(corner.column.text, "unnamed") if corner else [f"run {row + 1}" for row in range(len(y))]
+    )
     derived = np.array(
         [bool(re.match(r"(mean|average|avg|sd|stdev|rsd|cv|% ?rsd)\b", text.lower())) for text in labels]
     )
