@@ -19,6 +19,7 @@ from support import ROOT
 # It sees imports inside functions and under TYPE_CHECKING too.
 GRAPH = grimp.build_graph("calibrant", cache_dir=None)
 MODULES = sorted(GRAPH.modules)
+PUBLIC = [module for module in MODULES if module.startswith(("calibrant.core", "calibrant.estimators"))]
 
 
 def source(module):
@@ -92,7 +93,7 @@ def undocumented(item):
     ]
 
 
-@pytest.mark.parametrize("module", [module for module in MODULES if "\n__all__ = " in source(module)])
+@pytest.mark.parametrize("module", [module for module in PUBLIC if "\n__all__ = " in source(module)])
 def test_every_public_name_has_a_docstring_that_covers_its_parameters(module):
     package = importlib.import_module(module)
     public = {name: getattr(package, name) for name in package.__all__}

@@ -74,7 +74,7 @@ def _table(
         "Result": [_result(check) for check in checks],
         "Note": [str(notes.index(check.note) + 1) if check.note else "" for check in checks],
     }
-    in_full = {
+    in_full: dict[str, Sequence[Any]] = {
         outside: [check.published for check in checks],
         "Computed now": [check.computed for check in checks],
         "Tolerance": [check.tolerance for check in checks],
