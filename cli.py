@@ -75,6 +75,12 @@ def _parser() -> argparse.ArgumentParser:
     predict = command(_predict)
     predict.add_argument("model", metavar="MODEL.json")
     predict.add_argument("words", nargs="+", metavar="DATA", help="files, then any settings as NAME=VALUE")
+    quantify = command(_quantify)
+    quantify.add_argument("words", nargs="+", metavar="EXPORT", help="files, then any settings as NAME=VALUE")
+    quantify.add_argument(
+        "--table", default="results", help="results, compounds, details, standards or controls"
+    )
+    quantify.add_argument("-o", "--output", metavar="FILE.xlsx", type=Path, help="also save all tables there")
     study = command(_study)
     study.add_argument(
         "name", metavar="NAME", help="oil-bayes, oil-ridge, functional, headspace, bilinear, ..."
@@ -82,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     study.add_argument("words", nargs="*", metavar="NAME=VALUE", help="settings, such as repeats=50 seed=1")
     study.add_argument("--table", help="which of the study's tables to print; the first by default")
     settings = command(_settings)
-    settings.add_argument("group", choices=("read", "fit", "predict", "study"))
+    settings.add_argument("group", choices=("read", "fit", "predict", "quantify", "study"))
     settings.add_argument("name", nargs="?", default="", metavar="NAME", help="the kind or the study")
     library = command(_library, add_help=False, prefix_chars="+")  # its own parser takes every option
     library.add_argument("arguments", nargs=argparse.REMAINDER)
@@ -158,6 +164,29 @@ def _predict(options: argparse.Namespace) -> None:
     sys.stdout.write(to_csv(predictions.to_columns()))
 
 
+def _quantify(options: argparse.Namespace) -> None:
+    """Calibrate and judge every compound of a sequence or plate, and print the results as CSV."""
+    from calibrant.core.data import File
+    from calibrant.core.errors import InputError
+    from calibrant.core.io.export import to_csv
+    from calibrant.core.sequence import SequenceOptions, SequenceSettings, quantify, read_sequence
+    from calibrant.core.sequence.results import TABLES
+
+    settings, read_options = _parse(options.texts, SequenceSettings, SequenceOptions)
+    if options.table.lower() not in TABLES:
+        raise InputError(f"A sequence has no table {options.table!r}. It has: {', '.join(TABLES)}.")
+    if options.output and options.output.suffix.lower() != ".xlsx":
+        raise InputError("-o saves a workbook, so its name must end in .xlsx. For CSV, write > FILE.csv.")
+    _refuse_to_overwrite(options.output, options.paths)
+    batch = read_sequence(_open(options.paths), read_options)
+    result = quantify(batch, settings)
+    if options.output:
+        File(options.output.name, result.to_workbook()).save(options.output)
+    _warn([*batch.reading.warnings, *result.warnings])
+    _note([result.describe()])
+    sys.stdout.write(to_csv(result.to_columns(options.table)))
+
+
 def _study(options: argparse.Namespace) -> None:
     """Run a Monte Carlo study, or fetch it from the cache, and print its table as CSV."""
     from calibrant.core.errors import InputError
@@ -189,8 +218,7 @@ def _study(options: argparse.Namespace) -> None:
         runner.close()
     if options.table and options.table not in result.tables:
         raise InputError(f"The study has no table {options.table!r}. It has: {', '.join(result.tables)}.")
-    for note in result.notes:
-        print(f"note: {note}", file=sys.stderr)
+    _note(result.notes)
     sys.stdout.write(to_csv(result.tables[options.table] if options.table else result.table))
 
 
@@ -205,6 +233,10 @@ def _settings(options: argparse.Namespace) -> None:
     models: list[type[Settings]] = [ReadOptions]
     if options.group == "study":
         models = [find_study(options.name).settings_model]
+    elif options.group == "quantify":
+        from calibrant.core.sequence import SequenceOptions, SequenceSettings
+
+        models = [SequenceSettings, SequenceOptions]
     elif options.group != "read":
         found = find_calibration(options.name)
         fitting = options.group == "fit"
@@ -268,6 +300,11 @@ def _refuse_to_overwrite(output: Path | None, inputs: Iterable[str]) -> None:
 
     if output and any(output.resolve() == Path(path).resolve() for path in inputs):
         raise InputError(f"{output} is one of the data files. Save the result under another name.")
+
+
+def _note(notes: Iterable[str]) -> None:
+    for text in notes:
+        print(f"note: {text}", file=sys.stderr)
 
 
 def _warn(warnings: Iterable[str]) -> None:

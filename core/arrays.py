@@ -29,7 +29,7 @@ def as_floats(values: Any, what: str) -> Floats:
         if hasattr(values, "iloc"):
             array = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
         elif np.ma.isMaskedArray(values):
-            array = values.astype(float).filled(np.nan)
+            array = np.ma.filled(values.astype(float), np.nan)
         else:
             array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -128,7 +128,8 @@ def as_spectra(
         return X.replace(references=references, units=units)
     if hasattr(X, "to_frame") and hasattr(X, "iloc"):
         X = X.to_frame().T.infer_objects()
-    own_axis, others, warnings = None, {}, []
+    own_axis, warnings = None, []
+    others: dict[str, Any] = {}
     if hasattr(X, "columns") and hasattr(X, "iloc"):
         check_same_order(X, y)
         X, own_axis, own_unit, others = _split_frame(X)

@@ -6,6 +6,7 @@ import pytest
 
 from calibrant.cli import main
 from calibrant.core.examples import example_files
+from calibrant.core.io.export import to_csv
 from calibrant.core.study import find_study, run_study
 
 
@@ -77,6 +78,22 @@ def test_a_prior_can_come_from_a_file(run, tmp_path):
     assert "history is not used" in run("fit", "mixture", pure, f"history={history}")[2]
 
 
+def test_quantify_prints_the_tables_that_python_gives_and_saves_a_workbook(run, tmp_path):
+    import openpyxl
+
+    from calibrant.core.sequence import SequenceSettings, quantify, read_sequence
+
+    paths = written("steroid-panel", tmp_path / "export")
+    expected = quantify(read_sequence(paths), SequenceSettings(method="wls"))
+    status, output, messages = run("quantify", *paths, "method=wls", "-o", "all.xlsx")
+    assert output.startswith("sample,type,analyte,nominal,estimate,lower,upper,accuracy,flags\n")
+    assert (status, output) == (0, to_csv(expected.to_columns())) and expected.describe() in messages
+    assert "Compounds" in openpyxl.load_workbook("all.xlsx").sheetnames
+    compounds = run("quantify", *paths, "--table", "Compounds", "method=wls")[1]
+    assert compounds == to_csv(expected.to_columns("compounds"))
+    assert "curve=" in run("settings", "quantify")[1]
+
+
 def test_the_library_gives_back_the_model_that_was_added(run, tmp_path):
     run("fit", "univariate", "line.csv", "-o", "model.json", "method=ols")
     assert json.loads(run("library", "add", "model.json", "--name", "iron=1")[1])["version"] == 1
@@ -117,6 +134,8 @@ def test_settings_are_listed_and_one_without_effect_is_pointed_out(run):
         ("fit univariate line.csv -o no/such/folder.json", "Cannot write"),
         ("fit univariate method=ols", "Name a data file"),
         ("predict line.csv line.csv", "not a Calibrant model"),
+        ("quantify line.csv --table all", "results, compounds"),
+        ("quantify line.csv -o results.csv", "must end in .xlsx"),
         ("study nothing", "oil-bayes"),
         ("study bilinear repeats=1e99", "repeats"),
         ("study bilinear line.csv", "write NAME=VALUE"),

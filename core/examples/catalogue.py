@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from calibrant.core.data import File
 from calibrant.core.errors import InputError
 
-_MODULES = ("univariate", "functional", "mixtures", "bilinear")
+_MODULES = ("univariate", "functional", "mixtures", "bilinear", "sequence")
 
 
 @dataclass(frozen=True)

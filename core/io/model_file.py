@@ -5,12 +5,10 @@ import json
 import os
 from typing import Any
 
-from pydantic import ValidationError
-
 from calibrant import __version__
 from calibrant.core.calibration import KINDS, Model, find_calibration
 from calibrant.core.data import File
-from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.errors import InputError
 from calibrant.core.io.inputs import Readable, as_files
 
 FORMAT = "calibrant-model"
@@ -70,7 +68,7 @@ def load_model(file: Readable) -> Model:
         raise InputError(f"Give one model file, not {len(files)}.")
     file = files[0]
     document = _parse(file)
-    version, kind, fields = document.get("format_version"), document.get("kind"), document.get("model")
+    version, kind, fields = document.get("format_version"), document.get("kind"), document.get("model", {})
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
             f"{file.name} has format version {version}, from a newer Calibrant; this one reads up to "
@@ -85,7 +83,7 @@ def load_model(file: Readable) -> Model:
     model = find_calibration(kind).model
     try:
         return model.model_validate(model.from_format_1(fields) if version == 1 else fields)
-    except (ValidationError, SettingsError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{file.name} does not hold a {kind} model that this Calibrant can use.") from None
 
 
