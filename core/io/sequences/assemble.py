@@ -49,8 +49,9 @@ def assemble(
         raise InputError(
             f"There are {size:,} results, and the limit is {MOST_RESULTS:,}. Split it, or set analytes."
         )
+    spare = [item for item in everything if item.role == "internal standard" or fold(item.name) in divisors]
     for _, part in chosen:
-        _offer_internal_standards(part, everything, divisors)
+        _offer_internal_standards(part, spare, divisors)
     _check_choices([part for _, part in chosen], options.signal or "", internals, notes)
     typed = {name: parse_nominals(text, names) for name, text in per_compound(options.nominal, names).items()}
     _check_typed_labels(typed, everything)
@@ -160,11 +161,11 @@ def _chosen(
     return list(chosen.values())
 
 
-def _offer_internal_standards(part: Entries, everything: Sequence[Entries], named: set[str]) -> None:
+def _offer_internal_standards(part: Entries, spare: Sequence[Entries], named: set[str]) -> None:
     """Adds those that the user named, and the batch's own where the file ties none to this analyte."""
     is_open = not (part.internal or part.ratios) and part.role == "analyte"
-    for other in everything:
-        offered = fold(other.name) in named or (is_open and other.role == "internal standard")
+    for other in spare:
+        offered = is_open or fold(other.name) in named
         if offered and other.name != part.name and not part.internal.get(other.name):
             part.internal[other.name] = other.signals_beside(part)
 

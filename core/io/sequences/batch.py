@@ -13,41 +13,79 @@ MOST_RESULTS = 100_000
 
 
 class Compound(Record):
-    """One analyte's readings, an entry an injection or well, in the order of measurement."""
+    """One analyte's readings, an entry an injection or well, in the order of measurement.
+
+    Attributes
+    ----------
+    name, unit : str
+        The analyte, and the unit of its concentrations.
+    response_name, internal_standard : str
+        What `response` holds, such as "area ratio"; and the divisor's name, or "" if it is no ratio.
+    problem : str
+        Why the compound cannot be quantified, if the file already shows that.
+    samples : tuple of str
+        The export's names, which may repeat.
+    injections : tuple of int
+        Counted from 1 over the whole batch, alike in every compound. The wells of a group share a number,
+        and give one result.
+    types : tuple of {"standard", "qc", "blank", "unknown"}
+        A calibration blank that the software fits is a standard at zero.
+    nominal : ndarray, shape (entries,)
+        In the vial for a standard, and before dilution for a control. Here and below, NaN stands for none.
+    response, signal, internal_response : ndarray, shape (entries,)
+        What is calibrated; the analyte's own signal, undivided; and the internal standard's.
+    dilution : ndarray, shape (entries,)
+        Multiplies the concentration that is read off the curve.
+    uncertainty, nominal_uncertainty : ndarray, shape (entries,)
+        The stated standard deviations of `response` and of `nominal`. The second may be empty.
+    vendor : ndarray, shape (entries,)
+        The concentration that the instrument's software calculated, after dilution.
+    excluded : tuple of bool
+        By the analyst.
+    problems : tuple of str
+        What is wrong with an entry, such as "no peak" or "no internal standard"; "" if nothing.
+    wells, plates : tuple of str
+        Such as "B7" and "Plate 1"; empty off a plate.
+    """
 
     name: str
-    unit: str = ""  # of the concentrations
-    response_name: str = "response"  # what `response` holds, such as "Area / IS Area"
-    internal_standard: str = ""  # its name; "" where `response` is no ratio
-    problem: str = ""  # why the compound cannot be quantified, if the file already shows that
+    unit: str = ""
+    response_name: str = "response"
+    internal_standard: str = ""
+    problem: str = ""
 
-    samples: tuple[str, ...]  # the export's names, which may repeat
-    # Counted from 1 over the whole batch, alike in every compound. The wells of a group share a number,
-    # and give one result.
+    samples: tuple[str, ...]
     injections: tuple[int, ...]
-    types: tuple[SampleType, ...]  # a calibration blank that the software fits is a standard at zero
-    nominal: Array  # NaN where unknown. In the vial, for a standard; before dilution, for a control
-    response: Array  # already over the internal standard, if there is one; NaN where there is none
-    signal: Array  # the analyte's own signal, undivided; NaN where there is none, or only a ratio
-    internal_response: Array  # the internal standard's own signal; NaN where the file lacks it
-    dilution: Array  # multiplies the concentration that is read off the curve
-    uncertainty: Array  # the stated SD of each response; NaN where there is none
-    vendor: Array  # the concentration that the instrument's software calculated
-    excluded: tuple[bool, ...]  # by the analyst
-    problems: tuple[str, ...]  # a flag's words, such as "no peak" or "no internal standard"; "" if none
-    nominal_uncertainty: Array = np.empty(
-        0
-    )  # the stated SD of each nominal value, NaN if none; or none at all
-    wells: tuple[str, ...] = ()  # "B7", or none at all off a plate
-    plates: tuple[str, ...] = ()  # each well's plate
+    types: tuple[SampleType, ...]
+    nominal: Array
+    response: Array
+    signal: Array
+    internal_response: Array
+    dilution: Array
+    uncertainty: Array
+    vendor: Array
+    excluded: tuple[bool, ...]
+    problems: tuple[str, ...]
+    nominal_uncertainty: Array = np.empty(0)
+    wells: tuple[str, ...] = ()
+    plates: tuple[str, ...] = ()
 
 
 class Batch(Data):
-    """A sequence as it was read. Internal standards are part of their compounds, not compounds themselves."""
+    """A sequence as it was read.
+
+    Attributes
+    ----------
+    compounds : tuple of Compound
+        Internal standards are part of their compounds, and no compounds themselves.
+    reading : Reading
+        What the reader found and inferred.
+    """
 
     compounds: tuple[Compound, ...]
 
     def describe(self) -> str:
+        """Such as '3 compounds in 96 injections'."""
         injections = {number for compound in self.compounds for number in compound.injections}
         what = "well group" if any(compound.wells for compound in self.compounds) else "injection"
         return f"{count(len(self.compounds), 'compound')} in {count(len(injections), what)}"

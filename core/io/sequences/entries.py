@@ -72,11 +72,14 @@ class Entries:
 
     def keys(self) -> list[Hashable]:
         """What identifies each entry's injection or well group, alike in every analyte."""
-        seen: Counter[Hashable] = Counter()
+        identities = list(zip(self.runs.tolist(), self.samples.tolist(), self.ids.tolist(), strict=True))
+        if self.grouped:
+            return [(identity, 0) for identity in identities]
+        seen: dict[Hashable, int] = {}
         found: list[Hashable] = []
-        for identity in zip(self.runs, self.samples, self.ids, strict=True):
-            seen[identity] += not self.grouped
-            found.append((*identity, seen[identity]))
+        for identity in identities:
+            seen[identity] = repeat = seen.get(identity, -1) + 1
+            found.append((identity, repeat))
         return found
 
     def signals_beside(self, other: "Entries") -> Signals:

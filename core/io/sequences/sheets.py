@@ -16,6 +16,7 @@ from calibrant.core.io.limits import MAX_CELLS, within
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.numerals import Mark, is_number, to_number
 from calibrant.core.io.scans import Floats
+from calibrant.core.io.sequences.batch import MOST_RESULTS
 from calibrant.core.io.tables.cells.decode import to_lines
 from calibrant.core.io.tables.cells.delimited import choose_mark
 from calibrant.core.io.tables.cells.grid import spread
@@ -29,6 +30,7 @@ Texts: TypeAlias = NDArray[np.object_]
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _TOP_ROWS = 60  # a header lies among these
 _GLANCE = 150_000  # bytes from each end of a file
+_MOST_ROWS = 3 * MOST_RESULTS  # a result may come with rows for a qualifier and an internal standard
 _WIDEST = 50_000
 
 
@@ -230,6 +232,8 @@ def _from_cells(file: str, name: str, cells: list[list[Any]], first_line: int, n
 
 
 def _from_lines(file: str, name: str, lines: list[str], notes: Notes) -> Sheet:
+    if len(lines) > _MOST_ROWS and (rows_used := sum(map(bool, lines))) > _MOST_ROWS:
+        raise InputError(f"It has {rows_used:,} rows, and the limit is {MOST_RESULTS:,} results. Split it.")
     separator = _SEPARATORS.get(notes.options.delimiter, "")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
         lines, separator = ["", *lines[1:]], separator or declared[1]
