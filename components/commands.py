@@ -61,4 +61,5 @@ class ActivePage(Page):
 
     commands: Sequence[Command] = ()
     variant: Callable[[Mapping[str, str], Services], Page] | None = None  # the page for a query
-    settle: Callable[[dict[str, str], Mapping[str, str]], dict[str, str]] | None = None  # it, after changes
+    # From the earlier query, the changes and the query that they gave: the query to go on with.
+    settle: Callable[[Mapping[str, str], Mapping[str, str], dict[str, str]], dict[str, str]] | None = None

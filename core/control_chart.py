@@ -14,7 +14,6 @@ ALARM = 0.05  # a probability of no change below this is a change
 RECENT_DAYS = 5
 FEWEST_DAYS = 3  # of a reference
 LIMITS_LEVEL = 0.99
-_MOST_DAYS = 400
 
 
 class Day(NamedTuple):
@@ -40,6 +39,10 @@ class Day(NamedTuple):
     def changed(self) -> bool:
         return self.probability is not None and self.probability < ALARM
 
+    @property
+    def alarm(self) -> bool:
+        return self.changed or self.outside
+
 
 class ControlChart(NamedTuple):
     """The latest days in order, with the mean and the standard deviation of the reference days."""
@@ -49,7 +52,9 @@ class ControlChart(NamedTuple):
     deviation: float | None
 
 
-def chart_controls(days: Sequence[str], results: Sequence[float], reference_days: int = 10) -> ControlChart:
+def chart_controls(
+    days: Sequence[str], results: Sequence[float], reference_days: int = 10, latest: int = 400
+) -> ControlChart:
     """Judge each day's results of a control material against those of the first days.
 
     A day counts once, by its mean, since replicates of one day agree better than days do. A day within
@@ -63,11 +68,13 @@ def chart_controls(days: Sequence[str], results: Sequence[float], reference_days
         In one unit; at least one.
     reference_days : int
         How many of the first days are taken to be in order.
+    latest : int
+        How many of the last days to judge.
 
     Returns
     -------
     ControlChart
-        Of the last 400 days at most.
+        Those days, and the reference that they were judged by.
 
     Examples
     --------
@@ -92,7 +99,7 @@ def chart_controls(days: Sequence[str], results: Sequence[float], reference_days
         return Day(names[place], float(means[place]), within, _limits(reference), alone, together)
 
     first = means[:reference_days]
-    shown = tuple(map(judged, range(len(names))[-_MOST_DAYS:]))
+    shown = tuple(map(judged, range(len(names))[-latest:]))
     return ControlChart(shown, float(first.mean()), float(first.std(ddof=1)) if first.size > 1 else None)
 
 

@@ -1,6 +1,7 @@
 """Real servers on loopback, for the tests and the benchmarks."""
 
 import contextlib
+import io
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 import requests
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -89,8 +91,8 @@ def gunicorn(folder, port=None, **settings):
 
 
 @contextlib.contextmanager
-def redis(folder, port):
-    """Gives the process; its URL is redis://127.0.0.1:<port>/0."""
+def redis(folder, port, megabytes=500):
+    """Set up as in compose.yaml. Gives the process; its URL is redis://127.0.0.1:<port>/0."""
     from redis import Redis, RedisError
 
     def ready():
@@ -98,14 +100,15 @@ def redis(folder, port):
             return Redis("127.0.0.1", port).ping()
 
     command = [program("redis-server"), "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    command += ["--maxmemory", f"{megabytes}mb", "--maxmemory-policy", "volatile-lru"]
     with running(command, Path(folder) / "redis.log", cwd=folder) as process:
         wait_until(ready)
         yield process
 
 
-def celery_worker(folder, url):
+def celery_worker(folder, url, processes=1):
     """Its data folder cannot exist, which shows that it needs no disk."""
-    settings = environment(redis_url=url, study_workers=1, data_dir=Path(os.devnull) / "none")
+    settings = environment(redis_url=url, study_workers=processes, data_dir=Path(os.devnull) / "none")
     command = [sys.executable, "-m", "calibrant.cli", "worker"]
     return running(command, Path(folder) / "workers.log", cwd=folder, env=settings)
 
@@ -116,6 +119,29 @@ def program(name):
     return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip(
         f"{name} is not installed"
     )
+
+
+def spectra_csv(samples, points, seed=0):
+    """Simulated spectra of three components with a reference value each, for jobs of any size."""
+    import numpy as np
+
+    rng, axis = np.random.default_rng(seed), np.linspace(0, 1, points)
+    amounts = rng.uniform(1, 9, (samples, 3))
+    pure = np.exp(-(((axis - np.array([[0.3], [0.5], [0.7]])) / 0.1) ** 2))
+    spectra = 1 + 0.1 * amounts @ pure + rng.normal(0, 0.005, (samples, points))
+    content, titles = io.BytesIO(), ",".join(["fat", *map(str, range(1000, 1000 + points))])
+    np.savetxt(content, np.column_stack([amounts[:, 0], spectra]), "%.4f", ",", header=titles, comments="")
+    return content.getvalue()
+
+
+def workers_of(process):
+    """The living processes of its local pools."""
+    found = []
+    for child in psutil.Process(process.pid).children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if "calibrant.services.jobs.worker" in child.cmdline():
+                found.append(child)
+    return found
 
 
 class Visitor:
@@ -156,7 +182,7 @@ class Visitor:
 
     @property
     def has_result(self):
-        return '"headline-text"' in self.text
+        return '"headline-text"' in self.text and not self.running
 
     def download(self, path):
         return self.session.get(f"{self.url}{self.slug}/download/{path}", params=self.query, timeout=120)

@@ -50,8 +50,7 @@ def frame(page: Page) -> Any:
         *[button("Demonstrations", symbol="demo", set={DIALOG: "demos"})] * bool(page.demos),
         *[button("Model", symbol="download", name="Download the model", download="model")]
         * bool(page.calibration),
-        *[button("Save", symbol="library", name=SAVE.title, set=SAVE.button().values)]
-        * bool(page.calibration),
+        *[button("Save", symbol="library", set=SAVE.button().values)] * bool(page.calibration),
         button("Report", symbol="report", download="report"),
         button("Copy link", symbol="link", copy="link"),
         button("Show as Python", symbol="code", set={DIALOG: "python"}),
@@ -93,7 +92,7 @@ def answer(page: Page, services: Services, visitor: str, request: Request, user:
         query = after_edit(look(query, action="watch"), *request.sheet)
     query = after(look(query, action="move"), request.changes, request.action)
     if isinstance(page, ActivePage) and page.settle:
-        query = page.settle(query, request.changes)
+        query = page.settle(request.query, request.changes, query)
     if request.answers is not None:
         query, message, problem = _carry_out(look(query), request.answers)
     view = look(query, action=request.action or ("move" if request.changes else "watch"))
@@ -177,9 +176,12 @@ def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool
         if stale:
             patches.set("body", "body", "className", "body stale")
         return
-    if view.page.calibration and view.tab.name == "calibrate" and not stopped:
-        onward = button("Predict with it", "primary", set={"tab": "predict"})
-        parts.append(html.Div([onward], className="block wide actions"))
+    if view.page.calibration and view.tab.name in ("calibrate", "update") and not stopped:
+        onward = [button("Predict with it", "primary", set={"tab": "predict"})] * (
+            view.tab.name == "calibrate"
+        )
+        onward.append(button(SAVE.title, symbol="library", set=SAVE.button().values))
+        parts.append(html.Div(onward, className="block wide actions"))
     patches.draw("body", html.Div(parts, id="body", className="body"))
 
 

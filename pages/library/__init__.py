@@ -27,7 +27,8 @@ def _variant(query: Mapping[str, str], services: Services) -> Page:
 @functools.cache
 def _with_calibration(kind: str) -> Page:
     reader = find_calibration(kind).unknowns
-    samples = Slot("unknowns", "Samples", PAGES[kind].samples, reader, shelf=f"{kind}-unknowns")
+    # It claims all files, so that those which read with no question skip the preview.
+    samples = Slot("unknowns", "Samples", PAGES[kind].samples, reader, f"{kind}-unknowns", claims=bool)
     tabs = [
         Tab("predict", "Measure", [samples], measure.show),
         Tab("controls", "Controls", [Form(controls.Charted, options=controls.on_offer)], controls.show),
@@ -38,10 +39,12 @@ def _with_calibration(kind: str) -> Page:
     return dataclasses.replace(PAGE, tabs=tabs, commands=(controls.LOG, controls.WITHDRAW, versions.RETIRE))
 
 
-def _settle(query: dict[str, str], changes: Mapping[str, str]) -> dict[str, str]:
+def _settle(earlier: Mapping[str, str], changes: Mapping[str, str], query: dict[str, str]) -> dict[str, str]:
     """Choosing a calibration opens its Measure tab, with nothing left over from the last one."""
     if "name" in changes:
         return {key: text for key, text in query.items() if key in ("name", "search")}
+    if "~source" in changes and earlier.get("tab") == "compare":  # new files would lead to Measure
+        return query | {"tab": "compare"}
     return query
 
 

@@ -68,17 +68,17 @@ def _results(titles: tuple[str, str], first: Predictions, second: Predictions) -
     pairs = [pair for own in shared.values() for pair in own]
     differences = {name: np.array([a.estimate - b.estimate for a, b in own]) for name, own in shared.items()}
     averages = [
-        f"{name} by {number(float(np.nanmean(values)))} {units[name]}".strip()
+        f"{name} {number(float(np.nanmean(values)))} {units[name]}".strip()
         for name, values in differences.items()
         if np.isfinite(values).any()
     ]
     if not averages:
         yield Headline("The two versions have no result in common.")
         return
-    apart = sum(a.lower > b.upper or b.lower > a.upper for a, b in pairs)
+    overlap = sum(a.lower <= b.upper and b.lower <= a.upper for a, b in pairs)
     yield Headline(
-        f"{titles[0]} less {titles[1].lower()}, on average: {listing(averages, _MOST_PLOTS)}",
-        f"Their intervals do not overlap for {apart or 'none'} of {count(len(pairs), 'result')}.",
+        f"{titles[0]} minus {titles[1].lower()}, on average: {listing(averages, _MOST_PLOTS)}",
+        f"Their intervals overlap for {overlap} of {count(len(pairs), 'result')}.",
     )
     for position, name in enumerate(list(shared)[:_MOST_PLOTS]):
         figure = _difference_figure(shared[name], titles, units[name], theme.analyte_colour(position))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from calibrant.components.blocks import Actions, Block, Facts, Headline, Notice, Plot, Table
+from calibrant.components.blocks import Actions, Block, Button, Facts, Headline, Notice, Plot, Table
 from calibrant.components.commands import Command, Done, Field, Prompt
 from calibrant.components.saving import author_field
 from calibrant.components.view import NothingYetError, View
@@ -44,10 +44,8 @@ def on_offer(view: View) -> Mapping[str, Sequence[str]]:
 def show(view: View) -> Iterator[Block]:
     settings, (series, log) = view.settings(Charted), _charted(view)
     material, analyte, unit = series
-    counted = [entry for entry in log if not entry.withdrawn and entry.day >= str(settings.since or "")]
-    if counted:
-        days, results = zip(*((entry.day, entry.estimate) for entry in counted), strict=True)
-        chart = view.compute("chart", chart_controls, days, results, settings.reference_days)
+    if counted := _counted(log, settings):
+        chart = _chart(view, counted, settings)
         yield from _verdict(chart, series, chosen_version(view).name, settings.reference_days)
         yield Plot(
             "results",
@@ -65,8 +63,30 @@ def show(view: View) -> Iterator[Block]:
         )
     else:
         yield Headline(f"No result of {material} counts.", "They are withdrawn, or from before the start.")
+    yield from _other_alarms(view, series, settings)
     yield _log_table(log, unit)
     yield Actions("withdraw", [WITHDRAW.button()], "Logged by mistake?")
+
+
+def _counted(log: Sequence[ControlResult], settings: Charted) -> list[ControlResult]:
+    return [entry for entry in log if not entry.withdrawn and entry.day >= str(settings.since or "")]
+
+
+def _chart(view: View, counted: Sequence[ControlResult], settings: Charted, **more: int) -> ControlChart:
+    days, results = zip(*((entry.day, entry.estimate) for entry in counted), strict=True)
+    return view.compute("chart", chart_controls, days, results, settings.reference_days, **more)
+
+
+def _other_alarms(view: View, shown: Series, settings: Charted) -> Iterator[Notice]:
+    """So that one analyte in control does not pass for the whole material."""
+    name = chosen_version(view).name
+    for label, series in _every_series(view).items():
+        related = series != shown and series[0] == shown[0]
+        if related and (counted := _counted(view.services.controls.results(name, series), settings)):
+            (last,) = _chart(view, counted, settings, latest=1).days
+            if last.alarm:
+                chart = Button("Show it", {"control": label})
+                yield Notice(f"{series[1]} in {series[0]} on {last.day}: {_state(last)}.", remedy=chart)
 
 
 def _every_series(view: View) -> dict[str, Series]:
@@ -99,12 +119,12 @@ def _verdict(chart: ControlChart, series: Series, name: str, reference_days: int
             f"{result}, {_state(last)}",
             f"By {name}. The probability that nothing has changed is {chance} %; below 5 % is an alarm.",
         )
-    if last.changed or last.outside:
+    if last.alarm:
         yield Notice(
             "Hold this day's results. Measure a fresh portion of the control; if it is still off, check the "
             "instrument, and update the calibration or make a new one."
         )
-    if earlier := [day.day for day in reversed(chart.days[:-1]) if day.changed or day.outside]:
+    if earlier := [day.day for day in reversed(chart.days[:-1]) if day.alarm]:
         yield Notice(f"Earlier days with an alarm: {listing(earlier)}.", "info")
     growing = f" ({count(len(chart.days), 'day')} so far)" if len(chart.days) < reference_days else ""
     centre, scatter = f"Reference mean{growing}", "Standard deviation between days"

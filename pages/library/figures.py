@@ -25,7 +25,7 @@ def results_figure(chart: ControlChart, log: Sequence[ControlResult], title: str
     results = [entry.day for entry in shown], [entry.estimate for entry in shown]
     traces.append(kit.points(*results, "Result", theme.GREY, size=5, hovertext=about))
     traces.append(_joined(days, [day.mean for day in chart.days], "Day's mean", theme.BLUE))
-    if alarms := [day for day in chart.days if day.changed or day.outside]:
+    if alarms := [day for day in chart.days if day.alarm]:
         marks = [day.day for day in alarms], [day.mean for day in alarms]
         traces.append(kit.points(*marks, "Alarm", theme.FLAGGED, "x", size=10))
     return kit.figure(

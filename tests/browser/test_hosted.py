@@ -2,6 +2,8 @@
 
 import re
 
+import requests
+
 from servers import answers, free_port, gunicorn, program, running, wait_until
 from support import ROOT
 
@@ -23,7 +25,9 @@ def test_a_job_from_login_to_download(new_user, tmp_path):
     standards.write_text("concentration,response\n1,2.1\n2,3.9\n3,6.1\n4,8.0\n5,9.9\n6,12.1\n")
     url = f"http://127.0.0.1:{port}/calibrant/"
     with (
-        gunicorn(tmp_path, inner, url_prefix="/calibrant/", password=PASSWORD, trusted_proxies="127.0.0.1"),
+        gunicorn(
+            tmp_path, inner, url_prefix="/calibrant/", password=PASSWORD, trusted_proxies="127.0.0.1"
+        ) as server,
         running([nginx, "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"], tmp_path / "nginx.log"),
     ):
         wait_until(lambda: answers(f"{url}healthz"))
@@ -33,6 +37,7 @@ def test_a_job_from_login_to_download(new_user, tmp_path):
         with user.redrawing():
             user.page.keyboard.press("Enter")
         user.upload("data", standards)
+        token = user.query()["data"]
         assert user.query()["method"] == "ols" and "6 standards" in user.status()
         assert b"calibrant-model" in user.download("Download the model", tmp_path).read_bytes()
         with user.redrawing():
@@ -41,3 +46,28 @@ def test_a_job_from_login_to_download(new_user, tmp_path):
         assert user.page.url.startswith(f"{url}oil-mixtures")
         user.page.get_by_role("button", name="Log out").click()
         user.page.get_by_label("Password").wait_for()
+
+        server.process.terminate()
+        server.process.wait(60)
+        assert requests.get(f"{url}headspace?data={token}", timeout=30).status_code == 502
+    assert token not in (tmp_path / "nginx.log").read_text()
+
+
+def test_retries_after_a_gateway_timeout_back_off_and_stop(new_user):
+    user, sent = new_user(), []
+    user.page.clock.install()
+    user.open("forward-model")
+    user.page.route("**/redraw", lambda route: (sent.append(1), route.fulfill(status=504, body="Timeout")))
+    with user.page.expect_response("**/redraw"):
+        user.page.click('[data-tab="method"]')
+    for pause in (1, 2, 4, 8, 16, 30):
+        user.page.wait_for_selector("[data-state=failed]")
+        with user.page.expect_response("**/redraw"):
+            user.page.clock.fast_forward(1000 * pause)
+    user.page.get_by_text("Move a control or reload").wait_for()
+    user.page.clock.fast_forward(3_600_000)
+    user.page.unroute("**/redraw")
+    assert len(sent) == 7 and all("504" in fault for fault in user.faults)
+    user.faults.clear()
+    user.press("Reset")
+    assert user.query() == {"tab": "method"}, "what the user had asked for was kept"

@@ -41,7 +41,7 @@ def test_a_calibration_from_its_saving_to_its_retirement(chemist, tmp_path):
 
     follow(user, "Open it in the library")
     assert "<script>alert(1)</script>" in user.notices() and "Drop the files" in user.status()
-    user.upload("unknowns", tmp_path / "samples.csv")
+    user.upload("unknowns", tmp_path / "samples.csv", use=False)  # it needs no preview
     assert user.status().startswith("well 7") and " 2.49" in user.status()
     assert user.page.locator("#panel .field").count() == 1, "the files, and no settings"
     report = user.download("Report", tmp_path).read_text()

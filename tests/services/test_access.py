@@ -8,6 +8,7 @@ import pytest
 from calibrant.app import create_app
 from calibrant.core.errors import InputError
 from calibrant.services.config import Config
+from support import ROOT
 
 PASSWORD = "correct horse"
 STANDARDS = b"concentration,response\n1,2.1\n2,3.9\n3,6.1\n4,8.0\n5,9.9\n6,12.1\n"
@@ -52,6 +53,19 @@ def test_bad_settings_stop_the_start(variables, named):
         Config.from_environment(variables)
 
 
+def test_every_documented_default_is_accepted_and_is_the_default():
+    table = re.findall(r"^\| `(CALIBRANT_\w+)` \|(.*?)\|", (ROOT / "docs" / "hosting.md").read_text(), re.M)
+    literal = {name: text.strip() for name, text in table if name != "CALIBRANT_STUDY_WORKERS"}
+    assert literal["CALIBRANT_UPLOAD_MB"] == "200" and len(literal) == len(Config.model_fields) - 1
+    assert dict(Config.from_environment(literal)) == dict(Config())
+
+
+def test_compose_passes_on_every_setting_that_the_image_does_not_fix():
+    web = (ROOT / "compose.yaml").read_text().split("  worker:")[0]
+    passed = {name.lower() for name in re.findall(r"^ +CALIBRANT_(\w+):", web, re.M)}
+    assert set(Config.model_fields) - passed == {"host", "port", "data_dir"}
+
+
 def test_by_default_it_serves_this_machine_only(make_server):
     client = make_server().test_client()
     assert Config.from_environment({}).host == "127.0.0.1"
@@ -87,6 +101,18 @@ def test_the_login_returns_to_the_link_and_sets_a_safe_cookie(make_server):
     assert client.post("/login?next=//lab.example", data={"password": PASSWORD}).location == "/"
     client.post("/logout")
     assert client.get("/headspace").status_code == 401
+
+
+def test_a_copied_cookie_ends_with_the_logout_in_every_process(make_server):
+    owner, colleague = (make_server(password=PASSWORD).test_client() for _ in range(2))
+    copy = make_server(password=PASSWORD).test_client()
+    for client in (owner, colleague):
+        client.post("/login", data={"password": PASSWORD})
+    copy.set_cookie("calibrant", owner.get_cookie("calibrant").value)
+    assert copy.get("/headspace").status_code == 200
+    owner.post("/logout")
+    owner.post("/login", data={"password": PASSWORD})
+    assert [client.get("/headspace").status_code for client in (copy, owner, colleague)] == [401, 200, 200]
 
 
 def test_attempts_are_throttled_for_each_address(make_server):

@@ -1,16 +1,19 @@
 import logging
 import os
+import time
 
 import pandas as pd
 import pytest
 
+from calibrant.core import File
 from calibrant.core.study import find_study, run_study
 from calibrant.services.config import Config
 from calibrant.services.faults import ServiceError
 from calibrant.services.jobs import Runner, StudyJob
 from calibrant.services.jobs.cache import ResultCache
 from calibrant.services.jobs.orders import study_key
-from servers import wait_until
+from calibrant.services.jobs.workspace import Workspace
+from servers import spectra_csv, wait_until
 
 
 def study(**settings):
@@ -112,6 +115,56 @@ def test_limits_refuse_before_any_work(make_runner):
     with pytest.raises(ServiceError, match="as many studies queued"):
         runner.start(job(repeats=1002), "c")
     runner.start(job(repeats=1001), "c")  # joining costs nothing
+
+
+def test_a_running_studys_chunks_outlast_a_full_cache_and_a_poll_reads_none(
+    make_runner, tmp_path, monkeypatch
+):
+    runner, long, seen = make_runner(cache_mb=0.001), job(repeats=300), [0]
+    read, get = [], Workspace.get
+    monkeypatch.setattr(Workspace, "get", lambda self, *file: read.append(file[1]) or get(self, *file))
+    runner.start(long, "a")
+    cache = ResultCache(Config(data_dir=tmp_path, cache_mb=0.001))
+
+    def has_ended():
+        if seen[-1] < long.study.count_chunks() - 2:
+            cache.put(f"entry {len(seen)}", "x" * 5000)
+        progress = runner.progress(long, "a")
+        seen.append(progress.done or seen[-1])
+        return progress.state != "running"
+
+    wait_until(has_ended)
+    assert seen == sorted(seen) and read == ["result"] and runner.result(long)
+
+
+def test_tidying_spares_what_runs_need_and_drops_the_oldest_of_the_rest(tmp_path):
+    workspace = Workspace(tmp_path)
+    for hours, name in enumerate(["new", "data-loose", "older", "oldest", "data-needed", "running"], 1):
+        workspace.put(name, "0", [bytes(1000)])
+        os.utime(tmp_path / name, (time.time() - 3600 * hours,) * 2)
+    workspace.tidy({"running", "data-needed"}, room=2500)
+    assert {path.name for path in tmp_path.iterdir()} == {"new", "older", "data-needed", "running"}
+
+
+def test_data_is_stored_once_and_a_job_with_no_room_is_refused_alone(make_runner, tmp_path):
+    from calibrant.core.io import read_spectra
+
+    def auto(samples, **settings):
+        kind, data = find_study("functional-auto"), read_spectra([File("a.csv", spectra_csv(samples, 200))])
+        return StudyJob.of(kind(kind.settings_model(**settings), data))
+
+    runner = make_runner(work_mb=1)
+    runner.close()  # so that the jobs stay as they were admitted
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(type(auto(5).study), "chunk_bytes", lambda _: 0)
+        runner.start(auto(400), "a")
+        runner.start(auto(400, folds=4), "b")
+        assert len(list(tmp_path.glob("jobs-*/data-*"))) == 1
+        with pytest.raises(ServiceError, match="other calculations are using it"):
+            runner.start(auto(300), "c")
+        with pytest.raises(ServiceError, match=r"needs 1\.1 MB of working space, and the server has 1 MB"):
+            runner.start(auto(700), "c")
+    assert runner.progress(auto(400), "a").awaited and runner.progress(auto(300), "c").state == "idle"
 
 
 def test_the_cache_is_pruned_oldest_first_and_spares_the_uploads(tmp_path):
