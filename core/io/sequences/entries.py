@@ -126,7 +126,9 @@ def joined(parts: Sequence[Entries]) -> Entries:
 def commonest(cells: Iterable[str]) -> str:
     counts = Counter(cells)
     return max(
-        (cell for cell in counts if not is_blank(cell) and cell != "0"), key=counts.__getitem__, default=""
+        (cell for cell in counts if not is_blank(cell) and cell not in ("0", "0.0")),
+        key=counts.__getitem__,
+        default="",
     )
 
 

@@ -47,7 +47,9 @@ def labels_of_standards(entries: Entries) -> list[str]:
     """What the user can give nominal values for: the levels, or else the samples' names."""
     rows = (entries.types == "standard") & (entries.nominal != 0)
     labels = entries.levels[rows] if all(entries.levels[rows]) else entries.samples[rows]
-    return sorted(set(labels), key=lambda label: re.sub(r"\d+", lambda run: run[0].zfill(12), fold(label)))
+    return sorted(
+        set(labels) - {""}, key=lambda label: re.sub(r"\d+", lambda run: run[0].zfill(12), fold(label))
+    )
 
 
 def spellings(label: str) -> set[str]:

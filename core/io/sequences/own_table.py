@@ -34,6 +34,7 @@ _GENERIC = known.RESPONSE_WORDS | known.INTERNAL_WORDS | known.KNOWN_WORDS | kno
 _GENERIC |= known.MEAN_WORDS | known.words("standard std int total net raw relative rel of to value")
 _GENERIC |= known.words("optical density on column")
 _STEMS = (*known.RESPONSE_STEMS, *known.CONCENTRATION_STEMS)
+_SUMMARY = re.compile(r"(totals?|summe?|mean|average|sd|stdev|% ?rsd|rsd):?", re.IGNORECASE)
 _FEWEST_AXIS_POINTS = 12
 
 
@@ -191,6 +192,9 @@ def _body(sheet: Sheet, header: int) -> Rows:
     if table.rows and all(known.unit_alone(cell.strip()) for cell in table.rows[0] if cell.strip()):
         units = [known.unit_alone(cell.strip()) for cell in table.rows.pop(0)] + [""] * len(titles)
         titles = [f"{title} ({unit})" if unit else title for title, unit in zip(titles, units, strict=False)]
+    while table.rows and _SUMMARY.fullmatch(label := table.rows[-1][0].strip()):
+        sheet.notes.warn_of("Left out, as statistics of the other rows: {}.", [label])
+        table.rows.pop()
     return Rows(sheet, titles, table.rows)
 
 

@@ -180,7 +180,8 @@ def _ask_nominals(analytes: Sequence[Entries]) -> AmbiguousInputError:
         question = "The file does not state the standards' concentrations. Type them as: "
         question += ", ".join(f"{label}=…" for label in labels[:30])
     else:
-        names = list(dict.fromkeys(first.samples))
+        if not (names := list(dict.fromkeys(filter(None, first.samples)))):
+            raise InputError("No sample is marked as a standard, or has a name. Add columns sample and type.")
         question = (
             f"No sample is marked as a standard. The samples are {listing(names, 12)}. Type each standard's "
             f"name with its concentration, as in: {names[0]}=…, {names[min(1, len(names) - 1)]}=…"

@@ -19,7 +19,7 @@ from calibrant.core.io.sequences.groups import column_groups, header_under
 from calibrant.core.io.sequences.sheets import Sheet
 
 # "59  Co  [ He ]", "75 -> 91  As  [ O2 ]", "115  In ( ISTD )  [ No Gas ]"
-_ISOTOPE = re.compile(r"(\d{1,3}) *(-> *\d+)? +\[?([A-Z][a-z]?)\]? *(\( *ISTD *\))? *(?:\[ *(.*?) *\])?")
+_ISOTOPE = re.compile(r"(\d{1,3}) *(-> *\d+)? +\[?([A-Z][A-Za-z]?)\]? *(\( *ISTD *\))? *(?:\[ *(.*?) *\])?")
 _SIGNALS = {"counts": ("CPS", "CPS Mean", "Counts", "Count")}
 _RATIOS = {"counts ratio": ("Ratio", "ISTD Ratio")}
 

@@ -24,8 +24,8 @@ from calibrant.core.io.sequences.entries import (
 from calibrant.core.io.sequences.groups import Group, column_groups, header_under
 from calibrant.core.io.sequences.sheets import Rows, Sheet, texts
 
-_GROUP = re.compile(r"(.+?) (Method|Results)")
-_INTERNAL_GROUP = re.compile(r"(.*?) ?\(ISTD\)|ISTD(?: Compound)?")
+_GROUP = re.compile(r"(.+?) (Method|Results)", re.IGNORECASE)
+_INTERNAL_GROUP = re.compile(r"(.*?) ?\(ISTD\)|ISTD(?: Compound)?", re.IGNORECASE)
 _COMPOUND = ("Name", "Compound", "Compound Name")
 _SIGNALS = {"area": ("Area", "Resp.", "Response"), "height": ("Height",)}
 _RATIOS = {"area ratio": ("ISTD Resp. Ratio", "RR", "Rel. Resp.", "Relative Response")}
@@ -98,12 +98,12 @@ def _compounds(groups: list[Group]) -> list[Group]:
     compounds: list[Group] = []
     awaits_results = ""
     for title, places in groups:
-        if (match := _GROUP.fullmatch(title)) and not title.startswith(("Qualifier", "ISTD Qualifier")):
-            if match.groups() == (awaits_results, "Results"):
+        if (match := _GROUP.fullmatch(title)) and not re.match("(?i)(ISTD )?Qualifier", title):
+            if (match[1], match[2].lower()) == (awaits_results, "results"):
                 compounds[-1][1].extend(places)
             else:
                 compounds.append((match[1], list(places)))
-            awaits_results = match[1] if match[2] == "Method" else ""
+            awaits_results = match[1] if match[2].lower() == "method" else ""
     return compounds
 
 

@@ -14,6 +14,7 @@ from calibrant.core.io.sequences.own_table import OwnTable, find_header, subject
 from calibrant.core.io.sequences.plates import well_name
 from calibrant.core.io.sequences.sample_types import type_of
 from calibrant.core.io.sequences.sheets import Sheet, Texts, key, texts
+from calibrant.core.io.text import fold
 from calibrant.core.wording import listing
 
 _SIGNALS = ("area", "response", "height")  # the likeliest first
@@ -43,6 +44,8 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     table = OwnTable(sheets[0])
     if table.has_axis:
         raise InputError("Its titles are the axis of a spectrum. A sequence has one response an analyte.")
+    if not table.rows:
+        return []
     if not table.responses:
         titles = listing(table.rows.titles, 12)
         raise InputError(f"No column of responses was found among: {titles}. Title it 'response'.")
@@ -64,12 +67,24 @@ def _long(table: OwnTable) -> list[Entries]:
     everything = joined([_measured(table, shared, responses, None) for responses in each])
     only = everything.name or next(iter(table.subjects)) * bool(table.responses[0].words & {"area", "height"})
     names = filled_down(table.text("analyte"), "unnamed") if table.having("analyte") else [only] * len(shared)
-    names, units = with_channels(names, table.columns), table.text("unit")
+    names, units = with_channels(_spelled_alike(names, shared.samples), table.columns), table.text("unit")
     for name, rows in positions(names).items():
         if len(found := set(units[rows]) - {""}) > 1:
             raise InputError(f"{name or 'The table'} has several units: {listing(sorted(found))}. Use one.")
     labels = {"unit": np.tile(units, len(each)), "internal": np.tile(table.text("internal name"), len(each))}
     return [entries for entries, _ in by_analyte(everything, texts(names * len(each)), **labels)]
+
+
+def _spelled_alike(names: list[str], samples: Texts) -> list[str]:
+    """'cu' and 'Cu.' are Cu, unless a sample has both, as it may have Co and CO."""
+    rows, usual = positions(names), dict[str, str]()
+    spellings = list(rows)
+    for places in positions(fold(name).rstrip(".") for name in spellings).values():
+        found = [set(samples[rows[spellings[place]]]) for place in places] if places.size > 1 else []
+        if found and len(set.union(*found)) == sum(map(len, found)):
+            alike = [spellings[place] for place in places]
+            usual |= dict.fromkeys(alike, max(alike, key=lambda name: len(rows[name])))
+    return [usual.get(name, name) for name in names]
 
 
 def _wide(table: OwnTable) -> list[Entries]:

@@ -99,7 +99,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     labels = table.text("Isotope Label Type", role="light or heavy")
     counts = ~says(table.text("Quantitative"), False)
     transitions = _transitions(table, by_transition)
-    masses = table.text("Precursor Mz") + " " + table.text("Product Mz" * by_transition)
+    masses = np.nan_to_num([table.numbers("Precursor Mz"), table.numbers("Product Mz" * by_transition)]).T
     roles = table.text("Standard Type")
     molecules = positions(zip(table.text(*_MOLECULE, role="analyte"), table.text(*_LISTS), strict=True))
     shared = positions(name for name, _ in molecules)
@@ -140,11 +140,11 @@ def _transitions(table: Rows, by_transition: bool) -> list[tuple[str, ...]]:
     # A small molecule's adduct has its label in it, and its fragments are named by their mass.
     adducts = [re.sub(r"M[^+-]*", "M", cell) for cell in table.text("Precursor Adduct")]
     rows = zip(adducts, *map(table.text, titles), strict=True)
-    return [tuple("" if cell.startswith("Ion [") else cell for cell in row) for row in rows]
+    return [tuple("" if cell.startswith("Ion [") else key(cell) for cell in row) for row in rows]
 
 
 def _molecule(
-    everything: Entries, rows: Indices, labels: Texts, transitions: Sequence[tuple[str, ...]], masses: Texts
+    everything: Entries, rows: Indices, labels: Texts, transitions: Sequence[tuple[str, ...]], masses: Floats
 ) -> Entries:
     """One entry a replicate. As in Skyline, the transitions that all labels share are summed."""
     by_label = {label: rows[own] for label, own in positions(labels[rows]).items()}
@@ -157,7 +157,7 @@ def _molecule(
     def summed(own: Indices, signals: Signals) -> Signals:
         own = np.array([row for row in own if transitions[row] in shared]) if shared else own
         # A transition that is listed for only some replicates would raise their sums alone.
-        each = positions((transitions[row], masses[row]) for row in own).values()
+        each = positions((*transitions[row], *masses[row]) for row in own).values()
         own = own[np.concatenate([found for found in each if len(found) == max(map(len, each))])]
         places = {name: place for place, name in enumerate(replicates)}
         into = np.array([places.get(name, len(places)) for name in everything.samples[own]])

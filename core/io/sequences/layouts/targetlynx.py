@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import dropwhile, takewhile
 
 import numpy as np
 
@@ -59,13 +60,8 @@ def _blocks(sheet: Sheet) -> Iterator[tuple[str, Rows]]:
     starts: list[tuple[int, str | None]] = []  # of a table under its heading, or of a heading
     heading = ""
     for row, cells in enumerate(sheet.rows):
-        line = "".join(cells[:3]).lstrip()
-        if (
-            line.startswith(("Compound", "Sample Name:"))
-            and len(filled := list(filter(None, sheet.cells(row)))) < 8
-        ):
-            # Saved with commas and no quotes, a name such as 2,4-D falls into several cells.
-            text = ("," if sheet.separator == "," else " ").join(filled)
+        if "".join(cells[:3]).lstrip().startswith(("Compound", "Sample Name:")):
+            text = _heading(sheet, row)
             if _COMPOUND.fullmatch(text) or _SAMPLE.fullmatch(text):
                 starts.append((row, None))
                 heading = text
@@ -82,6 +78,12 @@ def _blocks(sheet: Sheet) -> Iterator[tuple[str, Rows]]:
             if any(any(map(str.strip, cells[len(table.titles) :])) for cells in table.rows):
                 raise InputError(f"The table under row {sheet.lines[row]} has more cells than titles.")
             yield title, table
+
+
+def _heading(sheet: Sheet, row: int) -> str:
+    """Saved with commas and no quotes, a name such as 2,4-D falls into several cells."""
+    cells = list(takewhile(bool, dropwhile(lambda cell: not cell, sheet.cells(row))))
+    return ",".join(cells) if sheet.separator == "," else " ".join(cells[: 1 + cells[0].endswith(":")])
 
 
 def _by_compound(blocks: list[tuple[str, Rows]]) -> list[tuple[str, Rows]]:
