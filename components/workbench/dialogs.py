@@ -19,9 +19,11 @@ from calibrant.core.data import Reading, Table
 from calibrant.core.errors import AmbiguousInputError, InputError, SettingsError
 from calibrant.core.settings import to_text
 from calibrant.core.wording import listing
+from calibrant.services.jobs import PendingError
 from calibrant.services.uploads import is_token
 
 _MOST_ROLES = 24
+_MOST_PLOTS = 4
 _MORE_OPTIONS = "More ways to read it"
 
 
@@ -76,11 +78,10 @@ def _preview(view: View, slot: Slot, unfolded: bool) -> list[Any]:
     try:
         data = view.read(slot, source, model.parse(texts))
     except AmbiguousInputError as error:
-        answers = [
-            button(label, set={OPTION + error.option: value}) for value, label in error.answers.items()
-        ]
         reading = Reading(options={error.option: tuple(error.answers)})
-        found = [notice(error.question, "warning"), html.Div(answers, className="actions")]
+        found = [notice(error.question, "warning"), _answers(view, slot, source, texts, error)]
+    except PendingError:
+        found = [html.P("Reading…", className="headline")]
     except InputError as error:
         problems = error.problems if isinstance(error, SettingsError) else {}
         found = [
@@ -106,6 +107,29 @@ def _preview(view: View, slot: Slot, unfolded: bool) -> list[Any]:
     options = first + [fold(_MORE_OPTIONS, rest, unfolded)] * bool(rest)
     sides = [html.Div(found, id="preview-found"), html.Div(options, id="preview-options", hidden=not options)]
     return [html.Div(sides, className="preview"), _foot(*buttons)]
+
+
+def _answers(view: View, slot: Slot, source: str, texts: dict[str, str], asked: AmbiguousInputError) -> Any:
+    """A button for each answer. Where they are few, each stands above a plot of what it would give."""
+    buttons = {
+        value: button(label, set={OPTION + asked.option: value}) for value, label in asked.answers.items()
+    }
+    if len(buttons) > _MOST_PLOTS:
+        return html.Div(list(buttons.values()), className="actions")
+    readings = []
+    for number, (value, answer) in enumerate(buttons.items()):
+        try:
+            data = view.read(slot, source, slot.reader.options.parse(texts | {asked.option: value}))
+        except AmbiguousInputError:
+            parts = [html.P("Another question follows.", className="help")]
+        except InputError as error:
+            parts = [html.P(with_labels(view, str(error)), className="help")]
+        else:
+            parts = [html.P(f"{summary_of(data)}.", className="help")]
+            if figure := preview_figure(data):
+                parts.append(graph(Plot(f"~reading-{number}", asked.answers[value], figure)))
+        readings.append(html.Div([answer, *parts]))
+    return html.Div(readings, className="readings")
 
 
 def _understood(view: View, data: Any, reading: Reading) -> list[Any]:

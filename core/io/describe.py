@@ -31,8 +31,7 @@ def describe_files(
     """What was understood, as plain values: in the file's order and units, with None for a missing value."""
     notes = Notes(options)
     sources = open_sources(as_files(files), notes, one_column_possible=as_kind in (None, "table"))
-    kinds = {as_kind or kind_of(source, notes.options) for source in sources if not source.spare}
-    kind = next(kind for kind in ("matrix", "spectra", "table") if kind in kinds)
+    kind = as_kind or kind_of(sources, notes.options)
     content: dict[str, Any]
     if kind == "table":
         content = _x_and_y(table_from(sources, notes), notes)

@@ -1,6 +1,7 @@
 """Whether a file is a table, spectra or a matrix, where nobody has said."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -32,7 +33,13 @@ _FEWEST_POINTS = 30  # of a spectrum that no title gives away; fewer rows are st
 _FEWEST_COLUMNS = 8
 
 
-def kind_of(source: Source, options: ReadOptions) -> Kind:
+def kind_of(sources: Sequence[Source], options: ReadOptions) -> Kind:
+    """Of files together. A table beside spectra or matrices has their reference values."""
+    kinds = {_kind_of_source(source, options) for source in sources if not source.spare}
+    return "matrix" if "matrix" in kinds else "spectra" if "spectra" in kinds else "table"
+
+
+def _kind_of_source(source: Source, options: ReadOptions) -> Kind:
     if options.excitation or options.transpose:
         return "matrix"
     if not source.block:
@@ -76,7 +83,7 @@ def _kind_of_block(block: Block) -> Kind:
     maker = read_head(block).maker
     scans = [title for title in block.titles[1:] if title]
     is_landscape = maker == "Cary Eclipse" or (len(scans) > 2 and all(map(EXCITATION.search, scans)))
-    if {"excitation", "emission"} <= names or is_landscape:
+    if {"excitation", "emission"} <= names or (across and "\\" in block.titles[0]) or is_landscape:
         return "matrix"
     if across and down and _are_two_axes(block, across, down):
         return "matrix"

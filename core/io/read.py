@@ -13,6 +13,7 @@ from calibrant.core.io.checks import check_names
 from calibrant.core.io.combine import combine
 from calibrant.core.io.inputs import Readable, as_files
 from calibrant.core.io.join import find_join, joined
+from calibrant.core.io.kinds import kind_of
 from calibrant.core.io.limits import MAX_CELLS, within
 from calibrant.core.io.matrices import matrices_in, the_same_way_round
 from calibrant.core.io.notes import NoDataError, Notes, quoted
@@ -22,6 +23,8 @@ from calibrant.core.io.sources import Source, one_sheet_each, open_sources
 from calibrant.core.io.spectra import gather_scans
 from calibrant.core.io.text import fold
 from calibrant.core.wording import count, listing
+
+Refused = list[tuple[Source, NoDataError]]
 
 
 @np.errstate(all="ignore")
@@ -138,7 +141,26 @@ def read_specimens(files: Readable, options: ReadOptions | None = None) -> Speci
     if isinstance(files, str | os.PathLike):
         files = files_beside(files, options)
     notes = Notes(options)
-    matrices, files_of, others = _matrices(open_sources(as_files(files), notes), notes)
+    return _specimens(*_matrices(open_sources(as_files(files), notes), notes), notes)
+
+
+@np.errstate(all="ignore")
+def read_any(files: Readable, options: ReadOptions | None = None) -> Table | Spectra | Matrices:
+    """Whichever the files hold. Matrices that come with a table are `Specimens`."""
+    notes = Notes(options)
+    sources = open_sources(as_files(files), notes, one_column_possible=True)
+    kind = kind_of(sources, notes.options)
+    if kind == "table":
+        return table_from(sources, notes)
+    if kind == "spectra":
+        return combine(gather_scans(sources, notes), notes)
+    matrices, files_of, others = _matrices(sources, notes)
+    if any(source.block for source, _ in others):
+        return _specimens(matrices, files_of, others, notes)
+    return Matrices(matrices=_described(matrices, notes), reading=notes.reading())
+
+
+def _specimens(matrices: list[Matrix], files_of: list[list[str]], others: Refused, notes: Notes) -> Specimens:
     known = [[matrix.name, *names] for matrix, names in zip(matrices, files_of, strict=True)]
     joins = [(source, find_join(source.block, known, notes)) for source, _ in others if source.block]
     if not joins:
@@ -214,9 +236,6 @@ def matrices_from(sources: Sequence[Source], notes: Notes) -> Matrices:
     matrices, _, others = _matrices(sources, notes)
     _warn_left_out(others, notes)
     return Matrices(matrices=_described(matrices, notes), reading=notes.reading())
-
-
-Refused = list[tuple[Source, NoDataError]]
 
 
 def _matrices(sources: Sequence[Source], notes: Notes) -> tuple[list[Matrix], list[list[str]], Refused]:

@@ -21,6 +21,7 @@ _LEVEL = re.compile(
     rf"(?:(?i:c|conc\.?|std\.?)\s*=\s*)?(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*\(?({CONCENTRATION_UNIT})?\)?"
 )
 _BARE_UNIT = re.compile(rf"{_UNIT}|(?-i:[MVAsg])|abs\.?|%[TR]|cm-1|cm⁻¹|[uµμn]A|area|-", re.IGNORECASE)
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*?) ?(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])\.?")
 _TRAILING = re.compile(rf"(.+?)(?:,? | ?/ ?|_| in |(?=%))({_UNIT})\.?", re.IGNORECASE)
 _AMOUNT_CELL = re.compile(rf"([-+\d][\d.,]*(?:e[-+]?\d+)?) ?({_UNIT}|(?-i:M))", re.IGNORECASE)
@@ -183,6 +184,8 @@ def split_unit(title: str) -> tuple[str, str]:
     """'Fat (%)' -> ('Fat', '%'). The (III) of Fe(III) is no unit, nor the (s) of Sample(s)."""
     if len(title) > _LONGEST:
         return title, ""
+    if not title.isascii():
+        title = title.translate(_WIDE_BRACKETS)
     if (match := _BRACKETED.fullmatch(title)) and match[1]:
         unit = (match[2] or match[3] or "").strip()
         is_plural = title.endswith(f"{match[1]}(s)") and not re.search("(?i)time|zeit|^r?t$|step", match[1])

@@ -54,3 +54,20 @@ def test_a_refused_file_leaves_the_page_as_it_was(user):
     assert "Export it as text" in user.dialog() and "Use this data" not in user.dialog()
     user.press("Close")
     assert user.status() == before
+
+
+def test_two_plausible_readings_are_both_plotted(user, tmp_path):
+    lines = [",".join(map(str, range(400, 460, 5)))]
+    lines += [
+        ",".join(f"{dye / (900 + (n - 5) ** 2 * 90):.4f}" for n in range(12)) for dye in (200, 400, 600)
+    ]
+    (tmp_path / "dye.csv").write_text("".join(map("{},{}\n".format, ("Dye", 200, 400, 600), lines)))
+    user.open("functional")
+
+    user.upload("data", tmp_path / "dye.csv", use=False)
+
+    assert "3 spectra" in user.dialog() and "12 spectra" in user.dialog()
+    assert user.page.locator(".readings .js-plotly-plot").count() == 2
+    user.screenshot(tmp_path / "question.png")
+    user.press("A spectrum a row")
+    assert "references for Dye" in user.dialog() and "Use this data" in user.dialog()

@@ -40,7 +40,7 @@ FORMATS = (
     Format("JCAMP-DX", "jcamp", "lines", r"(?im).*^ *## ?(title|jcamp.?dx) *="),
     Format("Agilent ASP", "agilent_asp", "lines", r" *\d+ *\n( *[-+\d.,eE]+ *\n){8}"),
     Format("Shimadzu LabSolutions export", "labsolutions", "grid", r"(?m).*^\[(Header|PDA 3D)\]"),
-    Format("Cary Eclipse text export", "cary_eclipse", "grid", r"[^\n]*\tZ Axis"),
+    Format("Cary Eclipse text export", "cary_eclipse", "grid", r".*\t ?Z Axis"),
     Format("Ocean Optics text export", "ocean_jaz", "grid", r"(?i)Jaz [^\n]*File"),
     Format("Spectra Vista text export", "spectra_vista", "grid", r"[^\n]*(Spectra.Vista|GER.SIGNATUR)"),
     Format("Renishaw WiRE text export", "renishaw_text", "grid", r"(#\w+\t+)*#Wave\t+#Intensity"),

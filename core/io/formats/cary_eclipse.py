@@ -7,7 +7,8 @@ from calibrant.core.io.tables.cells.grid import Grid
 
 
 def read(grid: Grid, notes: Notes) -> Grid | None:
-    if len(grid.values) < 4 or grid.filled[1:3, 0].any():
+    top = next((row for row in range(len(grid.values)) if "Z Axis" in grid.row(row)), len(grid.values))
+    if len(grid.values) < top + 4 or grid.filled[top + 1 : top + 3, 0].any():
         return None
-    titles = [grid.cell(0, 0), *grid.row(1)[1:]]
-    return grid.take(np.r_[1, 3 : len(grid.values)]).with_row(0, titles)
+    titles = [grid.cell(top, 0), *grid.row(top + 1)[1:]]
+    return grid.take(np.r_[:top, top + 1, top + 3 : len(grid.values)]).with_row(top, titles)
