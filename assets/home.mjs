@@ -29,6 +29,7 @@ async function take(files, addsTo = "") {
   try {
     const token = await send(await files, addsTo);
     const found = await (await post(`${shell().prefix}sort`, new URLSearchParams({ token }))).json();
+    if (found.problem) throw new Error(found.problem);
     if (found.choices.length > 1 || found.lacking) return offer(found, token);
     show();
     if (zone()) location.assign(found.choices[0].href);

@@ -78,7 +78,9 @@ OTHER_WORDS = words(
 NAME_WORDS = words(
     "sample samples name id label specimen unknown probe vial well no nr number index file filename"
 )
-ANALYTE_WORDS = words("analyte compound component element substance molecule metabolite peptide analyt substanz")
+ANALYTE_WORDS = words(
+    "analyte compound component element substance molecule metabolite peptide analyt substanz"
+)
 RUN_WORDS = words("run batch day date series sequence seq session plate time lauf")
 REPLICATE_WORDS = words("rep replicate replicates repeat trial injection inj measurement")
 MEAN_WORDS = words("mean average avg mittelwert")

@@ -93,8 +93,8 @@ def _drop_zone() -> Any:
     parts = [
         html.H2("Drop files or a folder here, or paste cells from a spreadsheet"),
         html.P(
-            "A sequence, standards, spectra, matrices or a saved model, as the instrument wrote them. Drop any "
-            "table of reference values along with them."
+            "A sequence, standards, spectra, matrices or a saved model, as the instrument wrote them. "
+            "Drop any table of reference values along with them."
         ),
         chooser,
         html.Div(id="sorted", role="status"),

@@ -9,6 +9,7 @@ from flask import Blueprint, request
 
 from calibrant.components.workbench.query import DIALOG, SLOT, SOURCE
 from calibrant.core.data import File
+from calibrant.core.errors import InputError
 from calibrant.pages.home.sorting import Destination, sort_files
 from calibrant.services.access import current_visitor
 from calibrant.services.hub import Services
@@ -20,7 +21,12 @@ def home_routes(services: Services) -> Blueprint:
     @routes.post("/sort")
     def sort() -> dict[str, Any]:
         token = request.form.get("token", "")
-        found = sort_files(services.uploads.files(token))
+        files = services.uploads.files(token)
+        try:
+            found = sort_files(files)
+        except InputError as error:
+            services.uploads.delete(token, current_visitor())
+            return {"problem": str(error)}
         choices = [
             {"title": each.title, "text": each.text, "href": link(each, token)} for each in found.destinations
         ]

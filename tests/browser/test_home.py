@@ -11,7 +11,8 @@ from support import shared
 _DROP = """(files) => {
     const dataTransfer = new DataTransfer();
     for (const [name, text] of files) {
-        dataTransfer.items.add(new File([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))], name));
+        const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+        dataTransfer.items.add(new File([bytes], name));
     }
     document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
 }"""
@@ -67,9 +68,8 @@ def test_a_saved_model_measures_the_samples_dropped_with_it(user, tmp_path):
 
 def test_pasted_cells_open_their_calibration(user):
     go_home(user)
-    user.page.evaluate(
-        "navigator.clipboard.writeText('Fe (mg/l)\\tAbs\\n0\\t0.01\\n1\\t0.2\\n2\\t0.41\\n3\\t0.59\\n4\\t0.8')"
-    )
+    cells = "Fe (mg/l)\tAbs\n0\t0.01\n1\t0.2\n2\t0.41\n3\t0.59\n4\t0.8"
+    user.page.evaluate("(text) => navigator.clipboard.writeText(text)", cells)
 
     user.page.keyboard.press("Control+V")
     arrive(user, "headspace")
