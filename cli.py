@@ -263,8 +263,8 @@ def _library(options: argparse.Namespace) -> None:
 def _worker(options: argparse.Namespace) -> None:
     """Run study chunks for the servers that share CALIBRANT_REDIS_URL."""
     from calibrant.core.errors import InputError
-    from calibrant.services.jobs.celery_pool import run_worker
     from calibrant.services.config import Config
+    from calibrant.services.jobs.celery_pool import run_worker
 
     config = Config.from_environment(host="127.0.0.1")  # it listens nowhere, so it needs no password
     if not config.redis_url:
