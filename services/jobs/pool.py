@@ -21,7 +21,7 @@ from calibrant.services.jobs.steps import Answer, Step
 from calibrant.services.jobs.workspace import Workspace
 
 _REUSED_BYTES = 8_000_000
-_NICENESS = 10
+_NICENESS = 5
 
 
 @dataclass(eq=False)
