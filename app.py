@@ -45,6 +45,7 @@ def create_app(config: Config | None = None) -> Dash:
     server = make_server(services, {page.slug for page in pages}, lambda: app.csp_hashes())
     server.register_blueprint(workbench_routes(pages, services), url_prefix=prefix.rstrip("/"))
     server.register_blueprint(api_routes(services), url_prefix=prefix.rstrip("/"))
+    server.register_blueprint(home.home_routes(services), url_prefix=prefix.rstrip("/"))
     app = dash.Dash(
         "calibrant",
         server=server,

@@ -1,6 +1,7 @@
 // What buttons do, going by their data- attributes. This module loads all the others.
 
 import "./controls.mjs";
+import "./home.mjs";
 import "./pointing.mjs";
 import { upload } from "./uploads.mjs";
 import { ask, lastingQuery, pageUrl, post, settled, shell, toast } from "./workbench.mjs";
