@@ -36,7 +36,7 @@ document.addEventListener("paste", (event) => {
   const rows = replaced ? [] : cellsOf(slot);
   pasted.forEach((cells, down) => {
     rows[top + down] ??= [];
-    cells.forEach((cell, across) => (rows[top + down][left + across] = cell));
+    for (const [across, cell] of cells.entries()) rows[top + down][left + across] = cell;
   });
   sendSheet(slot, rows, replaced);
 });

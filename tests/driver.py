@@ -14,6 +14,12 @@ _DRAWN = """() => document.body.dataset.state === "ready"
     && [...document.querySelectorAll(".table, .sheet")].every((card) => card.querySelector(".ag-root"))
     && !document.querySelector(".dash-graph--pending")"""
 
+_FILES = """(files) => {
+    const transfer = new DataTransfer();
+    for (const [name, bytes] of files) transfer.items.add(new File([new Uint8Array(bytes)], name));
+    return transfer;
+}"""
+
 
 @contextlib.contextmanager
 def chromium():
@@ -97,6 +103,12 @@ class Driver:
             self.field(slot).locator("input[type=file]").set_input_files(list(paths))
         if use:
             self.use()
+
+    def drop(self, *paths):
+        """On the page's heading, away from any picker."""
+        files = [[Path(path).name, list(Path(path).read_bytes())] for path in paths]
+        with self.redrawing():
+            self.page.dispatch_event("h1", "drop", {"dataTransfer": self.page.evaluate_handle(_FILES, files)})
 
     def use(self):
         assert "Use this data" in self.dialog(), self.dialog()

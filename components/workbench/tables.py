@@ -92,7 +92,8 @@ def _explain(meanings: Mapping[str, str], columns: list[dict[str, Any]], rows: l
     for column in columns:
         title = column["headerName"].replace("\N{NO-BREAK SPACE}", " ")
         if title in meanings:
-            column |= {"headerTooltip": meanings[title], "headerClass": "explained"}
+            aligned = ["ag-right-aligned-header"] * ("type" in column)
+            column |= {"headerTooltip": meanings[title], "headerClass": ["explained", *aligned]}
         if title == FLAGS:
             column["tooltipField"] = "meaning"
             for row in rows:
@@ -140,6 +141,7 @@ def _grid(
             **_SIZES,
             "domLayout": "normal" if scrolls else "autoHeight",
             "animateRows": False,
+            "suppressContentVisibilityAuto": True,  # or a grid out of sight is blank in print
             "suppressMovableColumns": True,
             **options,
         },

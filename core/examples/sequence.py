@@ -78,17 +78,25 @@ def _elisa_plate() -> list[File]:
     wells += [(f"S{n + 1:02}", level) for n, level in enumerate(np.exp(rng.normal(5, 0.9, 40)))]
     names, true = (np.reshape(values, (6, 8)).T.repeat(2, axis=1) for values in zip(*wells, strict=True))
     absorbance = 0.05 + 3.0 * true**1.2 / (true**1.2 + 300**1.2)
-    absorbance = absorbance * np.exp(0.02 * rng.standard_normal(true.shape)) + rng.normal(0, 0.003, true.shape)
+    absorbance = absorbance * np.exp(0.02 * rng.standard_normal(true.shape)) + rng.normal(
+        0, 0.003, true.shape
+    )
 
     def grid(title: str, cells: np.ndarray) -> str:
         rows = [[title, *map(str, range(1, 13))]]
         rows += [[letter, *map(str, row)] for letter, row in zip("ABCDEFGH", cells.tolist(), strict=True)]
         return "".join("\t".join(row) + "\n" for row in rows)
 
-    return [File("elisa-plate.tsv", f"{grid('Absorbance', absorbance.round(3))}\n{grid('Layout', names)}".encode())]
+    return [
+        File(
+            "elisa-plate.tsv", f"{grid('Absorbance', absorbance.round(3))}\n{grid('Layout', names)}".encode()
+        )
+    ]
 
 
 EXAMPLES = (
     Example("steroid-panel", "Five steroids by LC-MS (simulated)", "sequence", _SIMULATED, _steroid_panel),
-    Example("elisa-plate", "An ELISA plate with its layout (simulated)", "sequence", _SIMULATED, _elisa_plate),
+    Example(
+        "elisa-plate", "An ELISA plate with its layout (simulated)", "sequence", _SIMULATED, _elisa_plate
+    ),
 )

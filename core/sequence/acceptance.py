@@ -26,7 +26,9 @@ class Verdict:
 
     failures: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
-    counts: dict[str, tuple[int, int]] = field(default_factory=lambda: {"standards": (0, 0), "controls": (0, 0)})
+    counts: dict[str, tuple[int, int]] = field(
+        default_factory=lambda: {"standards": (0, 0), "controls": (0, 0)}
+    )
     lowest: float | None = None
     highest: float | None = None
 
@@ -99,7 +101,9 @@ def _check_range(run: Run, limits: Criteria, verdict: Verdict) -> None:
     if limits.tolerance is None or not run.known("standard").any():
         return
     slack, in_vial = (limits.lowest_tolerance or limits.tolerance) / 100, run.estimate / run.dilution
-    inside = (in_vial >= (verdict.lowest or np.inf) * (1 - slack)) & (in_vial <= (verdict.highest or 0) * (1 + slack))
+    inside = (in_vial >= (verdict.lowest or np.inf) * (1 - slack)) & (
+        in_vial <= (verdict.highest or 0) * (1 + slack)
+    )
     among_standards = in_vial >= run.rows.nominal[run.known("standard")].min()
     doubted = np.array([not flags.OUT_OF_RANGE.isdisjoint(raised) for raised in run.rows.flags])
     run.rows.flag(run.reported & among_standards & ~inside & ~doubted, flags.UNPROVEN)
@@ -128,7 +132,8 @@ def _check_controls(run: Run, limits: Criteria, verdict: Verdict) -> None:
     share = limits.controls_share or 100
     if _too_few(passed, share):
         verdict.failures.append(
-            f"{passed.sum()} of {count(passed.size, 'control')} within {tolerance:g} %; {share:.0f} % must be."
+            f"{passed.sum()} of {count(passed.size, 'control')} within {tolerance:g} %; "
+            f"{share:.0f} % must be."
         )
     elif weak := [x for x in np.unique(nominal) if _too_few(passed[nominal == x], limits.level_share)]:
         levels = f"{listing([f'{x:g}' for x in weak])} {run.compound.unit}".strip()
@@ -142,12 +147,21 @@ def _check_drift(run: Run, tolerance: float, verdict: Verdict) -> None:
     rows = run.rows
     controls = (rows.types == "qc") & ~run.left_out
     levels = np.where(rows.nominal > 0, rows.nominal.astype(str), np.array(rows.samples))
-    found = monitoring.trend(rows.injections[controls], run.estimate[controls], levels[controls])
-    if found is None or not found.is_drift(tolerance):
+    stated = controls & (rows.nominal > 0)
+    trends = [monitoring.trend(rows.injections[controls], run.estimate[controls], levels[controls])]
+    # Levels that seldom recur show a drift only together. In one block, their own biases would look like it.
+    if stated.any() and np.ptp(rows.injections[stated]) > np.ptp(rows.injections) / 2:
+        recovery = run.estimate[stated] / rows.nominal[stated]
+        trends.append(monitoring.trend(rows.injections[stated], recovery, np.zeros(recovery.size)))
+    found = next((some for some in trends if some and some.is_drift(tolerance)), None)
+    if found is None:
         return
-    verdict.remarks.append(f"Drift: the controls change by {found.change:+.0f} % in {found.span:.0f} injections.")
-    calibrated = float(rows.injections[rows.types == "standard"].mean())
-    far = np.abs(found.change_after(rows.injections - calibrated)) > tolerance
+    verdict.remarks.append(
+        f"Drift: the controls change by {found.change:+.0f} % in {found.span:.0f} injections."
+    )
+    watched = rows.injections[controls].min(), rows.injections[controls].max()
+    calibrated = np.clip(rows.injections[rows.types == "standard"].mean(), *watched)
+    far = np.abs(found.change_after(np.clip(rows.injections, *watched) - calibrated)) > tolerance
     rows.flag(far & run.reported, flags.DRIFT)
 
 
@@ -160,7 +174,9 @@ def _check_carry_over(run: Run, limits: Criteria, verdict: Verdict) -> None:
         # A double blank has no ratio that means anything, so it is given the usual internal standard.
         signal = rows.mean(run.compound.signal)
         usable = (rows.types == "standard") & (signal > 0) & (response > 0)
-        scale = np.median((response * run.recovery / 100)[usable] / signal[usable]) if usable.any() else np.nan
+        scale = (
+            np.median((response * run.recovery / 100)[usable] / signal[usable]) if usable.any() else np.nan
+        )
         if np.isfinite(run.recovery).any():
             response = np.where(monitoring.lacks_internal(run.recovery, rows.types), signal * scale, response)
     at_lowest = used.y[used.x == lowest]
@@ -180,22 +196,24 @@ def _check_carry_over(run: Run, limits: Criteria, verdict: Verdict) -> None:
     ):
         if where.any():
             found.append(
-                f"{cause} in {listing(rows.names(where), 2)}: up to {number(share[where].max())} % of the lowest "
-                f"standard, where {limit:g} % is allowed."
+                f"{cause} in {listing(rows.names(where), 2)}: up to {number(share[where].max())} % "
+                f"of the lowest standard, where {limit:g} % is allowed."
             )
 
 
 def _check_internal_standard(run: Run, tolerance: float, limits: Criteria, verdict: Verdict) -> None:
     rows, recovery = run.rows, run.recovery
     lacking = monitoring.lacks_internal(recovery, rows.types)
-    off = (np.abs(recovery - 100) > tolerance) & np.isfinite(rows.response)
+    # Also where there is no peak, since a failed injection would pass for a sample free of the compound.
+    off = (np.abs(recovery - 100) > tolerance) & (recovery > 0) & ~(lacking & np.isnan(rows.response))
     unknowns = (rows.types == "unknown") & (recovery > 0)
     if off[unknowns].sum() > max(unknowns.sum() / 3, _MOST_SINGLED_OUT):
         usual = float(np.median(recovery[unknowns]))
         off &= ~unknowns | (100 * np.abs(recovery / usual - 1) > tolerance)
         verdict.remarks.append(
-            f"The unknowns' internal standard is typically {usual:.0f} % of that in the standards. Their matrix "
-            "changes its signal, or they were given another amount, which would make all their results wrong."
+            f"The unknowns' internal standard is typically {usual:.0f} % of that in the standards. "
+            "Their matrix changes its signal, or they were given another amount, "
+            "which would make all their results wrong."
         )
     rows.flag(off, flags.INTERNAL_OFF)
     if limits.internal_carry_over and (carried := lacking & (recovery > limits.internal_carry_over)).any():

@@ -1,4 +1,4 @@
-"""What the order of injection shows: the internal standard's course, drift of the controls, and carry-over."""
+"""What the order of injection shows: drift of the internal standard and the controls, and carry-over."""
 
 from typing import NamedTuple
 

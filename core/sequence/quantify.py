@@ -20,7 +20,9 @@ from calibrant.core.univariate import Readings, UnivariateModel, UnivariateSetti
 from calibrant.core.wording import count, listing
 
 
-def quantify(batch: Any, settings: UnivariateSettings | None = None, reuse: SequenceResult | None = None) -> SequenceResult:
+def quantify(
+    batch: Any, settings: UnivariateSettings | None = None, reuse: SequenceResult | None = None
+) -> SequenceResult:
     """Calibrate each compound of a sequence on its standards, read off every injection, and judge the run.
 
     Parameters
@@ -135,7 +137,9 @@ def _by_addition(compound: Compound, model: UnivariateModel, settings: SequenceS
     """The standards are spiked portions of one sample, so that sample is the only result."""
     lower, estimate, upper = ([end * settings.dilution] for end in model.native_concentration(settings.level))
     missing = {name: [np.nan] for name in ("nominal", "vendor", "response", "internal_recovery")}
-    others = len({n for n, kind in zip(compound.injections, compound.types, strict=True) if kind == "unknown"})
+    others = len(
+        {n for n, kind in zip(compound.injections, compound.types, strict=True) if kind == "unknown"}
+    )
     return CompoundResult(
         name=compound.name,
         unit=compound.unit,
@@ -214,13 +218,12 @@ def _read_off(model: UnivariateModel, compound: Compound, rows: Rows, settings: 
         dilution=_dilution(compound, settings)[rows.counted],
     )
     found = model.predict(readings, UnknownSettings(level=settings.level))
-    places = list(map(int, found.samples))
+    places, top = list(map(int, found.samples)), model.used.x.max()
     ends = np.full((3, rows.injections.size), np.nan)
     ends[:, places] = found.lower[:, 0], found.estimate[:, 0], found.upper[:, 0]
     for place, (raised,) in zip(places, found.flags, strict=True):
-        # A blank should lie below the standards, and the end standards scatter to both sides of their level.
-        expected = rows.types[place] == "standard" or (
-            rows.types[place] == "blank" and ends[1, place] < model.used.x.max()
-        )
+        # The end standards scatter to both sides of their level, and a blank should lie below them all.
+        near_blank = "below detection limit" in raised or rows.types[place] == "blank"
+        expected = rows.types[place] == "standard" or (near_blank and ends[1, place] < top)
         rows.add(place, (flag for flag in raised if not (expected and flag == "extrapolated")))
     return ends

@@ -154,7 +154,10 @@ class SequenceResult(Record):
 
     def describe(self) -> str:
         """Such as '3 of 4 compounds pass; 160 results'."""
-        passed, results = sum(item.passed for item in self.compounds), sum(len(c.samples) for c in self.compounds)
+        passed, results = (
+            sum(item.passed for item in self.compounds),
+            sum(len(c.samples) for c in self.compounds),
+        )
         return f"{passed} of {count(len(self.compounds), 'compound')} pass; {count(results, 'result')}"
 
     @property

@@ -17,10 +17,13 @@ from calibrant.pages.headspace.calibrate import Learning, calibrate
 from calibrant.pages.headspace.control import control
 from calibrant.pages.headspace.demos import DEMOS
 from calibrant.pages.headspace.predict import Unknown, predict, readings_of
+from calibrant.pages.headspace.sequence import SEQUENCE, chosen_model
 from calibrant.pages.headspace.study import study
 
 
 def _fit(view: View) -> UnivariateModel:
+    if view.tab is SEQUENCE:
+        return chosen_model(view)
     settings = view.settings(UnivariateSettings)
     earlier = [view.data("earlier")] if settings.applies("prior") and settings.prior == "earlier" else []
     return view.compute("model", fit, view.data(), settings, *earlier)
@@ -92,6 +95,7 @@ PAGE = Page(
             ),
             predict,
         ),
+        SEQUENCE,
         Tab(
             "control",
             "Control",
