@@ -33,10 +33,16 @@ class Chosen(Settings):
 class OwnSettings(Settings):
     """What a chemist changes for a single compound."""
 
-    curve: str | None = setting(None, "Curve", "", choices=_CURVES, placeholder=_AS_ALL)
-    fit: str | None = setting(None, "Fit and weights", "", choices=_FITS, placeholder=_AS_ALL)
+    curve: str | None = setting(None, "Curve", "Its shape.", choices=_CURVES, placeholder=_AS_ALL)
+    fit: str | None = setting(
+        None, "Fit and weights", "As in the vendor's method, if you like.", choices=_FITS, placeholder=_AS_ALL
+    )
     origin: str | None = setting(
-        None, "Through the origin", "", choices={"true": "Yes", "false": "No"}, placeholder=_AS_ALL
+        None,
+        "Through the origin",
+        "For a line or a quadratic.",
+        choices={"true": "Yes", "false": "No"},
+        placeholder=_AS_ALL,
     )
     exclude: Names = setting((), "Left out", "Or click a point of its curve.", placeholder="none")
 
