@@ -145,7 +145,7 @@ def axis(title: str, log: bool = False, **more: Any) -> dict[str, Any]:
         "exponentformat": "power",
         "minexponent": 5,
         "hoverformat": ".5~g",
-        **({"type": "log", "tickformat": "~g"} if log else {}),
+        **({"type": "log", "tickformat": "~g", "nticks": 6} if log else {}),
         **more,
     }
 

@@ -24,7 +24,8 @@ def _own_items(value: Any) -> Any:
 
 def _criterion(name: str, label: str, help: str, unit: str = "%", **limits: float) -> Any:
     preset = getattr(PRESETS["ich-m10"], name)
-    placeholder = "not judged" if preset is None else f"ICH M10: {preset:.3g}"
+    placeholder = "not judged" if preset is None else "the preset's"
+    help += "" if preset is None else f" ICH M10 has {preset:.3g}."
     limits = limits or {"gt": 0, "le": 100}
     return setting(None, label, help, unit=unit, group=_CRITERIA, placeholder=placeholder, **limits)
 

@@ -24,7 +24,7 @@ from calibrant.core.data import File
 from calibrant.core.errors import InputError
 from calibrant.core.io.export import to_csv
 from calibrant.core.io.sequences import Compound
-from calibrant.core.sequence import CompoundResult, SequenceResult, flags
+from calibrant.core.sequence import CompoundResult, SequenceResult, SequenceSettings, flags
 from calibrant.core.settings import to_text
 from calibrant.core.univariate import UnivariateModel
 from calibrant.core.wording import count, listing, number, percent, to_interval, with_unit
@@ -75,6 +75,7 @@ def report(view: View) -> Iterator[Block]:
     result = quantified(view)
     yield _headline(result)
     yield _compounds_table(result, "")
+    yield _criteria_table(view.settings(SequenceSettings, SHARED))
     for compound, found in zip(view.data(EXPORT).compounds, result.compounds, strict=True):
         doubts = found.model.warnings if found.model else ()
         own = ", ".join(own_settings(view, found.name).assignments())
@@ -166,6 +167,14 @@ def _compounds_table(result: SequenceResult, chosen: str) -> Table:
         help=_MEANINGS,
         on_click="compound",
         chosen=chosen,
+    )
+
+
+def _criteria_table(settings: SequenceSettings) -> Table:
+    in_force = {name: value for name, value in settings.limits._asdict().items() if value is not None}
+    labels = [with_unit(display.label, display.unit) for display in map(settings.display, in_force)]
+    return Table(
+        "criteria", "Criteria", {"Criterion": labels, "Limit": [f"{n:.4g}" for n in in_force.values()]}
     )
 
 
