@@ -144,6 +144,12 @@ Plate:|Plate1|1.3|PlateFormat|Endpoint|Absorbance
 |Temperature|1|2|3
 |25.5|0.10412|0.50149|0.30251
 ||0.10638|0.9|0.31049
+||0|0|0
+||0|0|0
+||0|0|0
+||0|0|0
+||0|0|0
+||0|0|0
 ~End
 Group: Standards
 Sample|Concentration ng/mL|BackCalcConc|Wells|Value|MeanValue

@@ -280,3 +280,62 @@ def test_saved_again_it_gives_the_same_batch(layout, saving):
     file = SAVINGS[saving]([line.split("|") for line in EXPORTS[layout].strip("\n").splitlines()])
     assert summary(read_sequence(file)) == summary(read(EXPORTS[layout]))
     assert saving == "workbook" or is_sequence(file)
+
+
+def apart(title="", column=None):
+    """A MassHunter table of six standards and a sample, whose two internal standards are listed last."""
+    amounts = [1, 2, 5, 10, 20, 50, 7]
+    first, second = [90, 110, 95, 120, 85, 100, 70], [60, 50, 45, 55, 62, 48, 52]
+    lines = [
+        "Sample||A Results|||X (ISTD) Results|Y (ISTD) Results",
+        f"Name|Type|Exp. Conc.|Area|{title}|Area|Area",
+    ]
+    for amount, x, y in zip(amounts, first, second, strict=True):
+        kind, more = "Sample" if amount == 7 else "Cal", column(amount) if column else ""
+        lines.append(f"s{amount}|{kind}|{amount}|{0.123 * amount * y:g}|{more}|{x}|{y}")
+    return "\n".join(lines)
+
+
+def test_an_internal_standard_that_was_not_exported_is_pointed_out():
+    text = "\n".join(line.rsplit("|", 2)[0] for line in apart("Final Conc.", float).splitlines())
+    assert "used an internal standard for A, but" in read(text).reading.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        apart(),
+        apart("Final Conc.", float),
+        apart("ISTD Resp. Ratio", lambda amount: round(0.123 * amount, 3)),
+    ],
+    ids=["by the standards", "by the software's results", "by its ratios"],
+)
+def test_internal_standards_that_are_listed_apart_are_tied_by_evidence(text):
+    (found,) = read(text).compounds
+    assert (found.internal_standard, found.response[-1]) == ("Y", pytest.approx(0.123 * 7))
+
+
+def test_a_labelled_compound_with_a_level_signal_is_an_internal_standard():
+    rows = "".join(
+        f"s{x}|{x}|{x * level}|{level}|{x * 7}\n"
+        for x, level in ((1, 90), (2, 120), (5, 80), (10, 110), (20, 95))
+    )
+    batch = read(f"name|conc|Cortisol|Cortisol-d4|Vitamin D3\n{rows}")
+    assert [(item.name, item.internal_standard) for item in batch.compounds] == [
+        ("Cortisol", "Cortisol-d4"),
+        ("Vitamin D3", ""),
+    ]
+    assert "does not say which internal standard serves Cortisol;" in batch.reading.warnings[0]
+
+
+def test_softmax_goes_by_its_formulas_where_it_lists_them():
+    (found,) = read(
+        "##BLOCKS= 2\nPlate:|P|1.3|TimeFormat|Endpoint\n||A1|A2|A3\n||0.1234|0.5678|0.3456\n~End\n"
+        "Group: Curve\nSample|Amount|Well|Concentration|Net\n"
+        "01|1|A1|1.1|0.12\n02|5|A2|4.9|0.57\n03|3|A3|3.1|0.35\n"
+        "Group Column|Formula Name|Formula\n2|Amount|!SampleDescriptor\n3|Well|!WellIDs\n"
+        "4|Concentration|InterpX(Plot@Graph,Net)\n5|Net|!WellValues\n~End"
+    ).compounds
+    same(
+        [found.nominal, found.vendor, found.response], [[1, 5, 3], [1.1, 4.9, 3.1], [0.1234, 0.5678, 0.3456]]
+    )

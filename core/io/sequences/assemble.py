@@ -10,6 +10,7 @@ from calibrant.core.io.labels import positions
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.sequences.batch import MOST_RESULTS, Compound
 from calibrant.core.io.sequences.entries import Entries, joined
+from calibrant.core.io.sequences.internal_standards import mark_internal_standards, offer_internal_standards
 from calibrant.core.io.sequences.nominals import labels_of_standards, settle_nominals, spellings
 from calibrant.core.io.sequences.options import NONE, SequenceOptions
 from calibrant.core.io.sequences.order import injection_numbers
@@ -18,6 +19,7 @@ from calibrant.core.io.sequences.responses import (
     Response,
     choose_response,
     is_named,
+    lacks_internal_standard,
     rounding_step,
     unexplained,
 )
@@ -29,7 +31,6 @@ from calibrant.core.wording import listing
 NO_NAME = "concentration"
 NO_STANDARDS = "The sequence has no standards for it."
 NO_NOMINALS = "Its standards have no nominal concentrations. Type them under the reading options (nominal)."
-_MARKED_INTERNAL = re.compile(r"(?<![A-Za-z])(IS|ISTD|SIL|I\.S\.)(?![A-Za-z])|(?i:internal standard)")
 
 
 def assemble(
@@ -39,7 +40,7 @@ def assemble(
     everything = _merged(found)
     for entries in everything:
         entries.types = settle_types(entries, notes)
-    _mark_internal_standards(everything)
+    mark_internal_standards(everything)
     runs = {entries: _by_run(entries) for entries in everything}
     names = list(dict.fromkeys(item.name for entries in everything for item in (entries, *runs[entries])))
     internals = per_compound(options.internal_standard, names)
@@ -51,7 +52,7 @@ def assemble(
         )
     spare = [item for item in everything if item.role == "internal standard" or fold(item.name) in divisors]
     for _, part in chosen:
-        _offer_internal_standards(part, spare, divisors)
+        offer_internal_standards(part, spare, divisors)
     _check_choices([part for _, part in chosen], options.signal or "", internals, notes)
     typed = {name: parse_nominals(text, names) for name, text in per_compound(options.nominal, names).items()}
     _check_typed_labels(typed, everything)
@@ -86,30 +87,6 @@ def _merged(found: Sequence[Entries]) -> list[Entries]:
         merged.append(joined(parts))
         merged[-1].name = name
     return merged
-
-
-def _mark_internal_standards(everything: Sequence[Entries]) -> None:
-    """By their own names, or as another analyte names them or has their very signal for a divisor."""
-    by_name = {fold(entries.name): entries for entries in everything}
-    by_values = {
-        np.nan_to_num(values).tobytes(): entries
-        for entries in everything
-        for values in entries.signals.values()
-    }
-    for entries in everything:
-        if not entries.tied:
-            if _MARKED_INTERNAL.search(entries.name) and not any(map(np.nansum, entries.ratios.values())):
-                entries.role = "internal standard"
-            continue
-        label, signals = next(iter(entries.internal.items()))
-        matches = (by_values.get(np.nan_to_num(values).tobytes()) for values in signals.values())
-        other = by_name.get(fold(label)) or next(filter(None, matches), None)
-        if other and other is not entries:
-            other.role = "internal standard"
-            beside = (
-                {} if len(signals) >= len(other.signals) or "" in signals else other.signals_beside(entries)
-            )
-            entries.internal = {label or other.name: beside | signals}
 
 
 def _by_run(entries: Entries) -> list[Entries]:
@@ -159,15 +136,6 @@ def _chosen(
             )
         chosen |= {part.name: (name, part) for name, part in found}
     return list(chosen.values())
-
-
-def _offer_internal_standards(part: Entries, spare: Sequence[Entries], named: set[str]) -> None:
-    """Adds those that the user named, and the batch's own where the file ties none to this analyte."""
-    is_open = not (part.internal or part.ratios) and part.role == "analyte"
-    for other in spare:
-        offered = is_open or fold(other.name) in named
-        if offered and other.name != part.name and not part.internal.get(other.name):
-            part.internal[other.name] = other.signals_beside(part)
 
 
 def _check_choices(parts: Sequence[Entries], signal: str, internals: Mapping[str, str], notes: Notes) -> None:
@@ -249,11 +217,23 @@ def _compound(
 
 def _warn_of_doubts(entries: Entries, response: Response, notes: Notes) -> None:
     notes.fact("Response", response.name)
+    with_standards = set(entries.plates[entries.types == "standard"])
+    if any(entries.wells) and with_standards:
+        notes.warn_of(
+            "These have no standards, and are read off another plate's: {}.",
+            sorted(set(entries.plates) - with_standards),
+        )
     notes.warn_of(
         "The software's concentrations of {} do not follow from their responses. It may have applied a "
         "dilution or a factor that the export leaves out, and that is missing here.",
         unexplained(entries, response.values),
     )
+    if lacks_internal_standard(entries, response):
+        notes.warn_of(
+            "The software seems to have used an internal standard for {}, but its signal is not in the "
+            "export. These results are made without it. Export its area too.",
+            [entries.name],
+        )
     lowest = response.values[(entries.types == "standard") & (entries.nominal > 0) & (response.values >= 0)]
     if (
         response.name in entries.ratios

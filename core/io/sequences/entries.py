@@ -29,7 +29,7 @@ class Entries:
     signals: Signals = field(default_factory=dict)
     ratios: Signals = field(default_factory=dict)  # signals that the software has divided already
     internal: dict[str, Signals] = field(default_factory=dict)  # internal standards on offer, by name
-    tied: bool = False  # the file says that the first of them is this analyte's
+    tied: bool = False  # the file says that the first of them is this analyte's, or that it has none
     role: Literal["analyte", "internal standard", "qualifier"] = "analyte"
     unit: str = ""
     grouped: bool = False  # entries with one id are replicates that give one result
@@ -187,6 +187,6 @@ def by_analyte(
         part = everything.take(rows, name=name, unit=about.get("unit") or everything.unit)
         own = {signal: values for signal, values in part.internal.get("", {}).items() if (values > 0).any()}
         part.internal = {about.get("internal", ""): own} if own or about.get("internal") else {}
-        part.tied = bool(part.internal)
+        part.tied = bool(part.internal or everything.internal.get(""))
         found.append((part, about))
     return found

@@ -117,6 +117,13 @@ def _from_names(entries: Entries, standards: np.ndarray, controls: np.ndarray, n
     for rows in groups:
         if not _holds_analyte(entries, rows, values[rows], alone=len(groups) == 1):
             values[rows] = np.nan
+    # A name is weak evidence. Where the software found next to none of the analyte, the mixture lacked it.
+    lacking = standards & (entries.vendor < 0.2 * values)
+    notes.warn_of(
+        "By the software's results these lack the analyte that their names state, and are not fitted: {}.",
+        [f"{sample} for {entries.name}" for sample in entries.samples[lacking]],
+    )
+    values[lacking] = np.nan
     if (values[standards] > 0).any():
         entries.nominal, entries.unit = np.where(np.isnan(entries.nominal), values, entries.nominal), unit
         notes.warn("The file has no nominal values, so they are taken from the samples' names. Check them.")

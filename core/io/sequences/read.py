@@ -111,7 +111,7 @@ def read_batch(files: Sequence[File], options: SequenceOptions, needs_standards:
     recognised = _recognised(unpack(files), notes, glance=False)
     _check_column_names([sheet for sheets in recognised.values() for sheet in sheets], options)
     found = [entries for layout, sheets in recognised.items() for entries in _read(layout, sheets, notes)]
-    if not (found := [entries for entries in found if len(entries)]):
+    if not (found := [entries for entries in map(_without_remarks, found) if len(entries)]):
         raise InputError(f"{files[0].name}: It has titles, but no rows of results.")
     compounds = assemble(found, options, notes)
     if any(compound.problem in (NO_NOMINALS, NO_STANDARDS) for compound, _ in compounds):
@@ -161,6 +161,13 @@ def _read(layout: Layout, sheets: list[Sheet], notes: Notes) -> list[Entries]:
                 notes.fact("Sheets", sheet.name)
         found += read
     return found
+
+
+def _without_remarks(entries: Entries) -> Entries:
+    """A lab's own sums and notes below an export have no name, no type and no reading."""
+    measured = np.isfinite([entries.nominal, *entries.signals.values(), *entries.ratios.values()]).any(axis=0)
+    kept = measured | (entries.samples != "") | (entries.types != "")
+    return entries if kept.all() else entries.take(np.flatnonzero(kept))
 
 
 def _check_column_names(sheets: Sequence[Sheet], options: SequenceOptions) -> None:

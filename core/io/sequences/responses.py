@@ -152,6 +152,20 @@ def _misfit(concentration: Floats, response: Floats) -> float:
     return float(np.median(np.abs(fitted - 1)))
 
 
+def lacks_internal_standard(entries: Entries, response: Response) -> bool:
+    """Whether the software evidently divided by an internal standard whose signal it did not export."""
+    if response.internal_name or any(entries.wells):
+        return False
+    if entries.internal:
+        return entries.tied and not any(entries.internal.values())
+    known = np.isin(entries.types, ("standard", "qc"))
+    return (
+        2 * _CLOSE
+        < _misfit(np.where(known, entries.vendor / entries.dilution, np.nan), response.values)
+        < np.inf
+    )
+
+
 def unexplained(entries: Entries, response: Floats) -> list[str]:
     """Samples whose concentration by the software is far from its own curve, traced through its standards."""
     in_vial = entries.vendor / entries.dilution

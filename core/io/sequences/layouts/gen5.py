@@ -9,7 +9,7 @@ from calibrant.core.io.sequences.plates import Cells, Plate, find_grids, is_nume
 from calibrant.core.io.sequences.sheets import Sheet, has_titles, key
 
 _STATISTICS = re.compile(
-    r"\[?(count|mean|std ?dev|cv|% ?cv|sd|min|max|r-?squared|y-?intercept|t at|lagtime|time)\b(?! v\b).*",
+    r"\[?(count|mean|std ?dev|cv|% ?cv|sd|min|max|r-?squared|y[- ]?intercept|t at|lagtime|time)\b(?! v\b).*",
     re.IGNORECASE,
 )
 _DERIVED = re.compile(r"blank|delta|corrected|ratio|mean v|max v|\w*slope", re.IGNORECASE)

@@ -6,6 +6,7 @@ The same table can be exported long, with one group for all compounds, or with a
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,20 +64,25 @@ def _by_compound(table: Rows, groups: list[Group]) -> list[Entries]:
         dilution=dilution_factors(sample.text("Dil.", "Dilution", role="dilution"), table.sheet),
     )
     compounds = [(name, table.within(places)) for name, places in _compounds(groups)]
-    found = []
-    # An internal standard's group follows that of each compound which it serves.
-    for (name, group), (next_name, next_group) in zip(compounds, [*compounds[1:], ("", table)], strict=True):
-        if _INTERNAL_GROUP.fullmatch(name):
+    are_internal = [bool(_INTERNAL_GROUP.fullmatch(name)) for name, _ in compounds]
+    # An internal standard's group follows that of each compound which it serves, or all stand apart.
+    is_paired = not any(this and before for before, this in pairwise([True, *are_internal]))
+    found, internal_standards = [], {}
+    for (name, group), (next_name, next_group) in pairwise([*compounds, ("", table)]):
+        entries = _measured(shared, name, group)
+        if own := _INTERNAL_GROUP.fullmatch(name):
+            internal_standards[own[1]] = replace(entries, name=own[1] or name, role="internal standard")
             continue
-        entries, is_long = _measured(shared, name, group), name == "Compound"
-        if internal := _INTERNAL_GROUP.fullmatch(next_name):
+        if internal := _INTERNAL_GROUP.fullmatch(next_name) if is_paired else None:
             signals = signals_in(next_group, _SIGNALS, "response") | entries.internal.get("", {})
             entries.internal, entries.tied = {internal[1] or "": signals}, True
             entries.internal_amount = next_group.numbers("ISTD Conc.")
-        if is_long:
+        if name == "Compound":
             labels = {"internal": next_group.text(*_COMPOUND)} if internal else {}
             return [part for part, _ in by_analyte(entries, group.text(*_COMPOUND, role="analyte"), **labels)]
         found.append(entries)
+    # Listed apart, an internal standard may also have a group as a compound.
+    found = [*(item for item in found if item.name not in internal_standards), *internal_standards.values()]
     names = numbered_apart([entries.name for entries in found])
     return [replace(entries, name=name) for entries, name in zip(found, names, strict=True)]
 

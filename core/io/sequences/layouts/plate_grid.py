@@ -146,9 +146,7 @@ def _kind(grid: Grid, sheet: Sheet) -> str:
 
 def _grids(sheet: Sheet, most_rows: int | None = None) -> Iterator[Grid]:
     if sheet.rows and sheet.first(0).startswith("##BLOCKS"):
-        last = dict(softmax.plate_readings(sheet))
-        if not re.search("Spectrum|Kinetic", "".join(cell for row in sheet.rows[:60] for cell in row[:6])):
-            yield from (Grid(name, cells, 0) for name, cells in last.items())
+        yield from (Grid(name, cells, 0) for name, cells in dict(softmax.plate_readings(sheet)).items())
         return
     labelled = [
         grid

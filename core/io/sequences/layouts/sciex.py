@@ -72,5 +72,5 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         elif about["kind"].lower().startswith("qualifier"):
             entries.role = "qualifier"
         if about["internal"].lower() in ("(no is)", "no is"):
-            entries.internal, entries.tied = {}, False
+            entries.internal, entries.tied = {}, True
     return [entries for entries, _ in found]

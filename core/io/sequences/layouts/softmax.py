@@ -3,17 +3,21 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
+from calibrant.core.errors import InputError
 from calibrant.core.io.labels import filled_down, positions
 from calibrant.core.io.scans import Floats
 from calibrant.core.io.sequences.entries import Entries, dilution_factors, joined
 from calibrant.core.io.sequences.plates import LETTERS, Cells, column_numbers, well_name
 from calibrant.core.io.sequences.responses import rounding_step
 from calibrant.core.io.sequences.sample_types import type_in_name
-from calibrant.core.io.sequences.sheets import Rows, Sheet, has_titles, key, texts
+from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, has_titles, key, texts
 from calibrant.core.io.vocabulary import is_concentration_unit, split_unit
+
+Plates = Sequence[tuple[str, Cells]]  # each grid of readings, with its plate's name
 
 # What a column is for -> its formula, where the export lists these, and else its usual titles.
 _COLUMNS = {
@@ -96,9 +100,7 @@ def _find(table: Rows, formulas: dict[str, str], what: str) -> list[str]:
     return [name for name in table.titles if re.fullmatch(title, key(name))]
 
 
-def _entries(
-    group: str, table: Rows, formulas: dict[str, str], plates: Sequence[tuple[str, Cells]]
-) -> tuple[Entries, str]:
+def _entries(group: str, table: Rows, formulas: dict[str, str], plates: Plates) -> tuple[Entries, str]:
     """The group's entries, and the curve that the software read them off."""
     sheet = table.sheet
     found = {what: _find(table, formulas, what) for what in _COLUMNS}
@@ -111,7 +113,8 @@ def _entries(
             cells[rows] = filled_down(cells[rows])
         return cells
 
-    dilutions = [title for title in found["stated"] if re.search("dil|factor", title, re.IGNORECASE)]
+    dilutions = [title for title in found["stated"] if re.search(r"(?i)dil|factor|\bDF\b", title)]
+    dilutions += [title for title in table.titles if re.fullmatch(r"dil(ution)?(factor)?", key(title))]
     amounts = [title for title in found["stated"] if title not in dilutions]
     nominal = sheet.numbers(per_sample(amounts, "nominal"))
     kind = type_in_name(re.sub(r"(?<=[a-z])(?=[A-Z])|s\b|s(?=[_\d])", " ", group))
@@ -121,9 +124,13 @@ def _entries(
         else "unknown"
     )
     dilution = dilution_factors(per_sample(dilutions, "dilution"), sheet)
-    written = table.text(*found["response"], role="response")
+    written = (
+        table.text(*found["response"], role="response")
+        if found["response"]
+        else _from_the_plate(group, wells, plates)
+    )
     named = texts(filled_down(table.text(*found["plate"], role="plate")))
-    values, names = _unrounded(sheet.numbers(written), wells, named, plates, bool(found["response"]), sheet)
+    values, names = _unrounded(sheet.numbers(written), wells, named, plates, sheet)
     unit = next((unit for title in amounts if is_concentration_unit(unit := split_unit(title)[1])), "")
     entries = Entries(
         "",
@@ -145,56 +152,51 @@ def _entries(
 
 
 def _unrounded(
-    values: Floats,
-    wells: np.ndarray,
-    named: np.ndarray,
-    plates: Sequence[tuple[str, Cells]],
-    listed: bool,
-    sheet: Sheet,
-) -> tuple[Floats, np.ndarray]:
+    values: Floats, wells: Texts, names: Texts, plates: Plates, sheet: Sheet
+) -> tuple[Floats, Texts]:
     """A group's table is rounded. Each value gets the digits and the name of the plate that agrees."""
     slack = 0.51 * rounding_step(values)
-    found, names, done = values.copy(), named.copy(), np.zeros(len(values), dtype=bool)
+    found, names, is_open = values.copy(), names.copy(), np.isfinite(values)
     for name, cells in plates[::-1]:  # a plate's reduced values come after its raw ones
         exact = sheet.numbers(cells.get(well, "") for well in wells)
-        agrees = np.abs(exact - values) <= slack if listed else np.isfinite(exact)
-        rows = agrees & ~done & ((named == "") | (named == name))
-        # A few agree by chance in a grid of something else.
-        if (
-            rows.sum() > 0.5 * (np.isfinite(values) & ~done & ((named == "") | (named == name))).sum()
-            or len({name for name, _ in plates}) > 1
-        ):
-            found[rows], names[rows], done[rows] = exact[rows], name, True
+        rows = is_open & (np.abs(exact - values) <= slack) & ((names == "") | (names == name))
+        found[rows], names[rows], is_open[rows] = exact[rows], name, False
     usual = next(filter(None, names), plates[0][0] if plates else "Plate 1")
     return found, np.where(names == "", usual, names)
 
 
+def _from_the_plate(group: str, wells: Texts, plates: Plates) -> Texts:
+    """For a group that lists only its wells and their means."""
+    if len({name for name, _ in plates}) != 1:
+        raise InputError(
+            f"The group {group} has no column with each well's value. Add one, and export again."
+        )
+    return texts(plates[-1][1].get(well, "") for well in wells)
+
+
 def plate_readings(sheet: Sheet) -> Iterator[tuple[str, Cells]]:
-    """Each grid of each plate, with the plate's name. They lie as a plate does, or along one row."""
+    """Each grid of each endpoint plate, with the plate's name. It lies as a plate does, or along one row."""
     for block in _blocks(sheet, "Plate:"):
-        name = "".join(sheet.cells(block[0])[1:2]) or "Plate 1"
-        for header in block[1:-1]:
+        about = sheet.cells(block[0])
+        for header in block[1:-1] if "Endpoint" in about else ():
             titles = sheet.cells(header)
-            start, numbers = column_numbers(titles)
-            if numbers:
-                rows = zip(
-                    LETTERS[: 16 if len(numbers) > 12 else 8], range(header + 1, block.stop), strict=False
-                )
-                yield (
-                    name,
-                    {
-                        f"{letter}{number}": cell
-                        for letter, row in rows
-                        for number, cell in zip(numbers, sheet.cells(row)[start:], strict=False)
-                        if cell
-                    },
-                )
+            if column_numbers(titles)[1]:
+                yield about[1], _grid(sheet, range(header, block.stop))
             elif sum(bool(well_name(title)) for title in titles) > 2:
-                yield (
-                    name,
-                    {
-                        well_name(title): cell
-                        for title, cell in zip(titles, sheet.cells(header + 1), strict=False)
-                        if well_name(title) and cell
-                    },
-                )
+                cells = dict(zip(map(well_name, titles), sheet.cells(header + 1), strict=False))
+                yield about[1], {well: cell for well, cell in cells.items() if well and cell}
+
+
+def _grid(sheet: Sheet, block: range) -> Cells:
+    """Its rows have no letters. Where some are empty, the lines of the file tell which the others are."""
+    start, numbers = column_numbers(sheet.cells(block[0]))
+    rows = list(takewhile(lambda row: column_numbers(sheet.cells(row))[1] != numbers, block[1:]))
+    is_whole = len(rows) in (8, 16)
+    cells: Cells = {}
+    for place, row in enumerate(rows):
+        for letter in LETTERS[place if is_whole else sheet.lines[row] - sheet.lines[block[0]] - 1 :][:1]:
+            cells |= {
+                f"{letter}{number}": cell
+                for number, cell in zip(numbers, sheet.cells(row)[start:], strict=False)
+            }
+    return {well: cell for well, cell in cells.items() if cell}

@@ -136,7 +136,7 @@ def _entries(name: str, table: Rows) -> Entries:
         signals=signals or ({} if ratios else {"response": response}),
         ratios=ratios,
         internal={"": internal} if internal else {},
-        tied=bool(internal),
+        tied=bool(internal) or is_undivided,
         role="internal standard" if is_internal else "analyte",
         unit=_unit(result) or table.unit("Conc.", "Std. Conc"),
         types=types,
