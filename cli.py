@@ -152,7 +152,7 @@ def _predict(options: argparse.Namespace) -> None:
     model = load_model(options.model)
     calibration = find_calibration(model.kind)
     settings, read_options = _parse(options.texts, calibration.predict_settings, calibration.unknowns.options)
-    data = calibration.unknowns.read(_open(options.paths), read_options)
+    data = calibration.read_for(model, _open(options.paths), read_options)
     predictions = model.predict(data, settings)
     _warn(
         [

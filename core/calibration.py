@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from calibrant.core.data import File
 from calibrant.core.display import html_card
-from calibrant.core.errors import InputError
+from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.merit import FiguresOfMerit
 from calibrant.core.predictions import Predictions
 from calibrant.core.record import Record
-from calibrant.core.settings import PredictSettings, Settings
+from calibrant.core.settings import PredictSettings, Settings, to_text
 from calibrant.core.wording import count, listing, with_unit
 
 if TYPE_CHECKING:
@@ -112,6 +112,15 @@ class Calibration:
     standards: Reader
     unknowns: Reader
     priors: Mapping[str, Reader] = field(default_factory=dict)  # keyword of `fit` -> reader of its file
+
+    def read_for(self, model: Model, files: Sequence[File], options: Settings) -> Any:
+        """Read unknowns. Where they hold several compounds, the model says which one is meant."""
+        try:
+            return self.unknowns.read(files, options)
+        except AmbiguousInputError as error:
+            if error.option != "analytes" or (own := to_text(model.analytes)) not in error.answers:
+                raise
+        return self.unknowns.read(files, options.replace(analytes=own))
 
 
 def fit_arguments(kind: type[S], y: Any, settings: Any, prior: Any = None) -> tuple[Any, S, Any]:

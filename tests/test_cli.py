@@ -94,6 +94,13 @@ def test_quantify_prints_the_tables_that_python_gives_and_saves_a_workbook(run, 
     assert "curve=" in run("settings", "quantify")[1]
 
 
+def test_a_model_picks_its_own_compound_from_an_export(run, tmp_path):
+    paths = written("steroid-panel", tmp_path / "export")
+    assert run("fit", "univariate", *paths, "analytes=Cortisol", "method=wls", "-o", "model.json")[0] == 0
+    unasked = run("predict", "model.json", *paths)
+    assert unasked[0] == 0 and unasked == run("predict", "model.json", *paths, "analytes=Cortisol")
+
+
 def test_the_library_gives_back_the_model_that_was_added(run, tmp_path):
     run("fit", "univariate", "line.csv", "-o", "model.json", "method=ols")
     assert json.loads(run("library", "add", "model.json", "--name", "iron=1")[1])["version"] == 1
