@@ -1,5 +1,6 @@
 """Finds the matrix files that a concentration table names, in the table's folder."""
 
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from calibrant.core.wording import listing
 
 
 @np.errstate(all="ignore")
-def files_beside(path: str | Path, options: ReadOptions | None = None) -> list[File]:
+def files_beside(path: str | PathLike[str], options: ReadOptions | None = None) -> list[File]:
     """A concentration table with the matrix files that it names, from its folder; or a zip of them all."""
     table, *others = as_files(path)
     if others:

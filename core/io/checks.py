@@ -53,7 +53,8 @@ def check_names(names: Sequence[str], notes: Notes) -> None:
 def check_matrix(name: str, values: Floats, notes: Notes) -> None:
     if np.isnan(values).any():
         notes.warn_of("Values are missing in {}.", [name])
-    if _is_clipped(values.reshape(1, -1))[0] or _is_clipped(values.T.reshape(1, -1))[0]:
+    at_top = values == np.nanmax(values)
+    if _is_clipped(values[at_top.any(axis=1)]).any() or _is_clipped(values.T[at_top.any(axis=0)]).any():
         notes.warn_of("The detector may be saturated in {}: the highest value stands many times.", [name])
 
 

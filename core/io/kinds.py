@@ -80,14 +80,14 @@ def _kind_of_block(block: Block) -> Kind:
     block = replace(block, columns=sorted(set(block.columns) - set(logged_columns(block))))
     across, down = axis_across(block), first_axis_down(block)
     names = {axis_name_in(title) for title in block.titles[:3]}
-    maker = read_head(block).maker
+    maker, x_unit, *_ = read_head(block)
     scans = [title for title in block.titles[1:] if title]
     is_landscape = maker == "Cary Eclipse" or (len(scans) > 2 and all(map(EXCITATION.search, scans)))
     if {"excitation", "emission"} <= names or (across and "\\" in block.titles[0]) or is_landscape:
         return "matrix"
     if across and down and _are_two_axes(block, across, down):
         return "matrix"
-    if across or maker:
+    if across or maker or (x_unit and down):
         return "spectra"
     if down and len(whole) > 1:
         return _kind_of_columns(block, down)

@@ -145,7 +145,8 @@ _CHANNEL_FILLERS = _any_word(
 )
 # What else an instrument writes beside the spectrum: first the titles that a sample would not have.
 _CHANNELS = {
-    "housekeeping": r"(?:\w+ )?temp(?:erature?)?(?: [ck])?|t°.*|humidity|pressure|pixels?(?: no| number)?"
+    "housekeeping": r"(?:(?:sample|cell|detector|ccd|block|ambient|lamp|probe|plate) )?temp(?:eratur[ea]?)?"
+    r"(?: [ck])?|t°.*|humidity|pressure|pixels?(?: no| number)?"
     r"|index|step|(?:integr\w*|exposure|elapsed)(?: time)?|time(?:stamp)?|flow(?: rate)?|chan(?:nel)?",
     "spread": r"(?:.* )?(?:sd|std? ?dev|standard (?:deviation|error)|std ?err|sem|rsd|variance|error)"
     r"|(?:.* )?uncertainty|(?:sd|std? ?dev)(?: of)? \D.*|sigma|noise|cv|min(?:imum)?|max(?:imum)?",

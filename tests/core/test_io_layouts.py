@@ -51,6 +51,7 @@ def stacked(head, separator=","):
         stacked("# {}|", " "),
         stacked("|Name:,{}|Scans:,32|nm,Abs|"),
         stacked("Wavelength,{}|"),
+        "".join(f"{name}|4/5/2019 3:0{n} PM|nm,Abs|" + columns(X, Y[n]) for n, name in enumerate(NAMES)),
         stacked("Sample ID\t{}|Scans\t32|", "\t"),
         "nm,Abs|" + stacked("{}|"),
         rows(X, *NAMED, separator="\t"),
@@ -58,7 +59,7 @@ def stacked(head, separator=","):
         rows(["mS#name", *X], *NAMED),
         "name= a|temp= 20.1, 30.2, 1, 4|" + columns(["nm", *X], *NAMED),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_layouts_that_hold_nothing_else(text):
     spectra = read_spectra(text_file(text))
@@ -90,6 +91,17 @@ def test_what_stands_beside_the_spectra_is_left_out_with_a_warning(title, write)
 
     assert spectra.names == NAMES and warned(spectra, "Left out", title)
     np.testing.assert_array_equal(spectra.y, Y)
+
+
+def test_other_signals_along_the_row_are_no_references():
+    titles = [f"{prefix}_{x:g}" for prefix in ("spectrum", "dark") for x in X]
+
+    spectra = read_spectra(
+        text_file(rows(["id", "fat", *titles], ["a", 3, *Y[0], *DARK], ["b", 4, *Y[1], *DARK]))
+    )
+
+    assert list(spectra.references) == ["fat"] and warned(spectra, "dark_400 to dark_595")
+    np.testing.assert_array_equal(spectra.y, Y[:2])
 
 
 def test_what_is_left_out_can_be_had():

@@ -39,12 +39,17 @@ FORMATS = (
     ),
     Format("JCAMP-DX", "jcamp", "lines", r"(?im).*^ *## ?(title|jcamp.?dx) *="),
     Format("Agilent ASP", "agilent_asp", "lines", r" *\d+ *\n( *[-+\d.,eE]+ *\n){8}"),
-    Format("Shimadzu LabSolutions export", "labsolutions", "grid", r"(?m).*^\[(Header|PDA 3D)\]"),
+    Format(
+        "Shimadzu LabSolutions export",
+        "labsolutions",
+        "grid",
+        r"(?m).*^(\[(Header|File Info|PDA 3D)|R\.Time \()",
+    ),
     Format("Cary Eclipse text export", "cary_eclipse", "grid", r".*\t ?Z Axis"),
     Format("Ocean Optics text export", "ocean_jaz", "grid", r"(?i)Jaz [^\n]*File"),
     Format("Spectra Vista text export", "spectra_vista", "grid", r"[^\n]*(Spectra.Vista|GER.SIGNATUR)"),
     Format("Renishaw WiRE text export", "renishaw_text", "grid", r"(#\w+\t+)*#Wave\t+#Intensity"),
-    Format("Orange table", "orange", "grid", r"(?m).*(^|\t)([cds]\t[cds]|continuous|[cmi]?[CDST]#)"),
+    Format("Orange table", "orange", "grid", r"(?m).*(^|\t)([cds]\t[cds]|continuous|meta\t|[cmi]?[CDST]#)"),
 )
 
 

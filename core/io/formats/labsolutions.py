@@ -12,6 +12,8 @@ def read(grid: Grid, notes: Notes) -> Grid | None:
     lone = np.flatnonzero((grid.filled.sum(axis=1) == 1) & np.isnan(grid.values[:, 0])).tolist()
     sections = {row: title for row in lone if (title := grid.cell(row, 0)).startswith("[")}
     start = next((row for row, title in sections.items() if title == "[PDA 3D]"), None)
+    if start is None and not sections:  # the table may have been cut out of the export
+        start = next((row for row in lone if grid.cell(row, 0) == "R.Time (min)"), None)
     if start is None:
         return None
     rows = np.arange(start, min((row for row in sections if row > start), default=len(grid.values)))

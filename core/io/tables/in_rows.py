@@ -13,14 +13,17 @@ from calibrant.core.io.tables.block import Block, names_of
 from calibrant.core.io.tables.roles import assign_roles, name_column
 from calibrant.core.io.tables.signals import choose_spectra
 from calibrant.core.io.text import fold
-from calibrant.core.io.vocabulary import means_bookkeeping, means_sample, x_unit_in, y_unit_in
+from calibrant.core.io.vocabulary import axis_title, means_bookkeeping, means_sample, x_unit_in, y_unit_in
 from calibrant.core.wording import count
+
+_FEWEST_POINTS = 8
 
 
 def read_rows(block: Block, notes: Notes) -> list[Scans]:
     found = axis_across(block)
     axis = _without_chosen(block, found or _unmarked(block), notes)
     others = sorted(set(block.columns) - set(axis.columns))
+    others = _without_other_channels(block, axis, others, notes)
     _check(block, axis, others, notes)
     columns = [block.column(column) for column in others]
     names, y = name_column(columns, notes), block.signal(block.rows, axis.columns)
@@ -84,6 +87,20 @@ def _without_chosen(block: Block, axis: Axis, notes: Notes) -> Axis:
     if len(axis.columns) < 2:
         raise NoDataError("It has fewer than two columns that could be a spectrum.")
     return axis
+
+
+def _without_other_channels(block: Block, axis: Axis, others: list[int], notes: Notes) -> list[int]:
+    """The same wavelengths may stand again under another prefix, as in dark_850: these are no references."""
+    points, chosen = set(axis.values.tolist()), set(map(fold, notes.options.reference_columns))
+    titles = {column: axis_title(block.titles[column], block.grid.mark) for column in others}
+    again = [n for n, title in titles.items() if title and title.value in points]
+    again = [n for n in again if not names_of(block.title(n)) & chosen]
+    if len(again) < max(len(points), _FEWEST_POINTS):
+        return others
+    span = f"{block.title(again[0])} to {block.title(again[-1])}"
+    notes.roles[span] = "not used"
+    notes.warn(f"Left out, as other signals at the same wavelengths: {span}.")
+    return sorted(set(others) - set(again))
 
 
 def _check(block: Block, axis: Axis, others: list[int], notes: Notes) -> None:

@@ -16,6 +16,7 @@ from calibrant.core.io.vocabulary import means_axis
 
 _FEWEST_POINTS = 5
 _MOST_HEAD_LINES = 200
+_DETAIL = re.compile(r"[:=]|\d+[-/.]\d+[-/.]\d+")
 _NAMED = re.compile(
     r"\W*(?:(?:sample|spectrum|file)[ _]?(?:name|id|title)|title|name|label|id"
     r"|(?:sample|spectrum)(?= ?[=:\t]))[ =:\t]+(.+)",
@@ -102,7 +103,8 @@ def _labels(heads: list[list[str]]) -> list[str]:
     named = [
         next((match[1] for line in head[::-1] if (match := _NAMED.fullmatch(line))), "") for head in heads
     ]
-    lines = zip(*(head[::-1] for head in heads), strict=False)
-    differing = next((each for each in lines if len(set(each)) > 1), [""] * len(heads))
+    lines = [each for each in zip(*(head[::-1] for head in heads), strict=False) if len(set(each)) > 1]
+    # A date, or a detail with its key, serves only where there is nothing else.
+    differing = min(lines, key=lambda each: bool(_DETAIL.search(each[0])), default=[""] * len(heads))
     labels = named if all(named) and len(set(named)) > 1 else differing
     return [" ".join(label.split()).strip("#[]: ") for label in labels]

@@ -10,7 +10,7 @@ from calibrant.core.io.scans import Indices
 from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.vocabulary import is_usual_title, unit_alone
 
-_KEY = re.compile(r"[^\W\d][^=:]{0,40}(?:=|: |:$)")
+_KEY = re.compile(r"[#/;*]* ?[^\W\d][^=:]{0,40}(?:=|: |:$)")
 _NO_UNIT = re.compile(r"[-–—]+|[(\[]?(?:units?|einheit)[)\]]?:?", re.IGNORECASE)
 
 
