@@ -7,7 +7,6 @@ import numpy as np
 
 from calibrant.core.data import Column, Table
 from calibrant.core.errors import InputError
-from calibrant.core.io.beside import files_beside as files_beside
 from calibrant.core.io.inputs import Readable, as_files
 from calibrant.core.io.kinds import Kind, kind_of
 from calibrant.core.io.notes import Notes

@@ -7,7 +7,8 @@ from io_support import text_file, warned, workbook, zipped
 from calibrant.core.data import File
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io import ReadOptions, read_matrices, read_specimens
-from calibrant.core.io.describe import describe_files, files_beside
+from calibrant.core.io.beside import files_beside
+from calibrant.core.io.describe import describe_files
 from support import shared
 
 EEM = ",240,250,260|300,1,5,2|305,7,3,9|310,4,8,6"
