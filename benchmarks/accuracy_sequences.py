@@ -79,6 +79,8 @@ def errors(items: list[Known]) -> np.ndarray:
 
 
 def error_text(items: list[Known]) -> str:
+    if np.isinf(np.median(errors(items))):
+        return "no curve"
     return f"{np.median(errors(items)):.1f} %, {100 * np.mean(errors(items) <= 15):.0f} % within 15 %"
 
 

@@ -109,6 +109,8 @@ class Page:
     fit: Callable[[View], Model] | None = None  # where `calibration.fit(data, settings)` will not do
     short_title: str = ""  # for the navigation, where the title is long
     reported: tuple[str, ...] = ("calibrate", "predict")  # the report holds these tabs and the open one
+    # Where a default has changed since a release: the values that a link of that time took for granted.
+    implied: Callable[[Mapping[str, str]], Mapping[str, str]] = lambda query: {}
 
     @property
     def slug(self) -> str:

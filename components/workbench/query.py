@@ -25,6 +25,8 @@ def after(view: View, changes: Mapping[str, str], action: str) -> dict[str, str]
         elif name == "demo":
             query = next((_demo_query(demo) for demo in page.demos if demo.name == text), query)
         else:
+            # A moved control must not turn the link into one of an earlier release.
+            query |= {key: view.text(key) for key in page.implied(query | {name: text})}
             query[name] = text
     slot, source = query.get(SLOT, ""), query.get(SOURCE, "")
     if changes.get(DIALOG) == "import" and is_token(source):

@@ -11,6 +11,7 @@ from calibrant.core.record import Array
 Mask = NDArray[np.bool_]
 
 _DRIFT_RISK = 0.01  # of calling chance a drift, for each compound
+_LEAST_FREEDOM = 3  # with less, two pairs that happen to agree would be a significant trend
 _NOT_ADDED = 0.3  # a blank with less than this share of the usual internal standard was given none
 _HIGH_BEFORE = 10  # carry-over is a small share of the signal before it, so that must be this much larger
 
@@ -41,7 +42,7 @@ def trend(injections: Array, values: Array, groups: NDArray[np.generic]) -> Tren
     _, group = np.unique(groups[usable], return_inverse=True)
     sizes = np.bincount(group)
     freedom = int(usable.sum()) - sizes.size - 1
-    if freedom < 1:
+    if freedom < _LEAST_FREEDOM:
         return None
     order, logs = (
         column - (np.bincount(group, column) / sizes)[group]

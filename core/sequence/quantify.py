@@ -69,7 +69,8 @@ def quantify(
     )
     if all(result.model is None for result in results):
         reasons = {result.failures[0]: result.name for result in reversed(results)}
-        raise InputError(" ".join(f"{name}: {reason}" for reason, name in list(reasons.items())[:3]))
+        told = [f"{name}: {reason}" for reason, name in list(reasons.items())[:3]]
+        raise InputError(" ".join(["No compound gives a curve."] * (len(results) > 1) + told))
     return SequenceResult(compounds=results, level=settings.level, data_checksum=digest)
 
 
@@ -221,9 +222,12 @@ def _read_off(model: UnivariateModel, compound: Compound, rows: Rows, settings: 
     places, top = list(map(int, found.samples)), model.used.x.max()
     ends = np.full((3, rows.injections.size), np.nan)
     ends[:, places] = found.lower[:, 0], found.estimate[:, 0], found.upper[:, 0]
+    in_vial = rows.nominal / rows.mean(_dilution(compound, settings))
+    covered = (rows.types == "qc") & (in_vial >= model.used.x.min()) & (in_vial <= top)
+    covered &= (ends[0] <= rows.nominal) & (rows.nominal <= ends[2])
     for place, (raised,) in zip(places, found.flags, strict=True):
-        # The end standards scatter to both sides of their level, and a blank should lie below them all.
+        # What is known to be at an end level scatters to both sides of it. A blank should lie below them all.
         near_blank = "below detection limit" in raised or rows.types[place] == "blank"
-        expected = rows.types[place] == "standard" or (near_blank and ends[1, place] < top)
+        expected = rows.types[place] == "standard" or covered[place] or (near_blank and ends[1, place] < top)
         rows.add(place, (flag for flag in raised if not (expected and flag == "extrapolated")))
     return ends
