@@ -1,7 +1,6 @@
 """The server as a whole: start-up, each paper's study on two cores, and a class of 30."""
 
 import contextlib
-import random
 import subprocess
 import sys
 import tempfile
@@ -12,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from classroom import CLASS, MOVES, PAUSE, user
 
 from harness import Row, timed
 from servers import ROOT, Server, Visitor, environment, gunicorn
 
-CLASS, SECONDS, PAUSE = 30, 60, (2.0, 6.0)  # a user looks for some seconds between moves
+SECONDS = 40
 STUDIES = {
     "oil-bayes": ("oil-mixtures", {"study": "oil-bayes"}),
     "oil-ridge": ("oil-mixtures", {"study": "oil-ridge"}),
@@ -24,14 +24,6 @@ STUDIES = {
     "headspace": ("headspace", {}),
     "bilinear": ("bilinear", {}),
 }
-# Page, tab, control, and a random value for it.
-MOVES = (
-    ("forward-model", "stages", "resolution", lambda rng: f"{rng.uniform(4, 40):.1f}"),
-    ("oil-mixtures", "compare", "sim.first", lambda rng: f"{rng.uniform(1, 30):.1f}"),
-    ("functional", "calibrate", "basis", lambda rng: str(rng.randint(8, 30))),
-    ("headspace", "predict", "response", lambda rng: f"{rng.uniform(0.5, 3):.3f}"),
-    ("bilinear", "predict", "level", lambda rng: f"{rng.uniform(0.8, 0.99):.3f}"),
-)
 
 
 def run() -> Iterator[Row]:
@@ -76,20 +68,21 @@ def _studies(server: Server) -> Iterator[Row]:
     for name, (slug, choice) in STUDIES.items():
         visitor, start = Visitor(server.url, slug), time.perf_counter()
         visitor.ask("run", {"tab": "study", **choice}, patched=True)
+        first = 0.0
         while visitor.running:
-            time.sleep(0.3)
+            time.sleep(0.12)
             visitor.ask(patched=True)
+            first = first or (time.perf_counter() - start) * ("first results" in visitor.text)
         taken = time.perf_counter() - start
-        assert visitor.has_result, name
-        yield Row(
-            f"Study `{name}`, from Run to result", f"{taken:.1f} s", "< 5 s", taken < 5, "two pool workers"
-        )
+        assert visitor.ask().has_result, name
+        detail = "two pool workers" + f"; first results after {first:.1f} s" * bool(first)
+        yield Row(f"Study `{name}`, from Run to result", f"{taken:.1f} s", "< 5 s", taken < 5, detail)
 
 
 def _load(server: Server) -> Iterator[Row]:
     with ThreadPoolExecutor(CLASS) as users:
-        list(users.map(lambda seed: _user(server, seed, 0), range(CLASS)))  # every worker meets every page
-        alone = [taken for seed in range(len(MOVES)) for taken in _user(server, 100 + seed, 3, (0, 0.2))]
+        list(users.map(lambda seed: user(server, seed, 0), range(CLASS)))  # every worker meets every page
+        alone = [taken for seed in range(len(MOVES)) for taken in user(server, 100 + seed, 3, (0, 0.2))]
         before, computed = _megabytes(server), server.log.read_text().count("computing")
         same = {"tab": "study", "study.seed": "999"}
         assert all(
@@ -100,7 +93,7 @@ def _load(server: Server) -> Iterator[Row]:
         times = server.log.read_text().count("computing") - computed
         yield Row(f"{CLASS} requests for one study", f"computed {times}×", "once", times == 1)
         together = np.concatenate(
-            list(users.map(lambda seed: _user(server, seed, SECONDS, PAUSE, True), range(CLASS)))
+            list(users.map(lambda seed: user(server, seed, SECONDS, PAUSE, True), range(CLASS)))
         )
     studies = server.log.read_text().count("computing") - computed - times
     (median, slow), (one_median, one_slow) = (
@@ -114,28 +107,6 @@ def _load(server: Server) -> Iterator[Row]:
         f"one user: {one_median:.0f} and {one_slow:.0f} ms; {together.size} moves and {studies} studies; "
         f"memory {before:.0f} MB before, {_megabytes(server):.0f} MB after",
     )
-
-
-def _user(
-    server: Server, seed: int, seconds: float, pause: tuple[float, float] = (0, 0), studies: bool = False
-) -> list[float]:
-    """Each move's latency. With `studies`, the user also starts one of their own at some time."""
-    rng, start, latencies = random.Random(seed), time.monotonic(), []
-    slug, tab, key, value = MOVES[seed % len(MOVES)]
-    visitor = Visitor(server.url, slug).ask("open", {"tab": tab})
-    student, study_at = Visitor(server.url, "bilinear"), rng.uniform(0, 0.8 * seconds)
-    while time.monotonic() - start < seconds:
-        time.sleep(rng.uniform(*pause))
-        moved = time.perf_counter()
-        visitor.ask(changes={key: value(rng)}, patched=True)
-        latencies.append(time.perf_counter() - moved)
-        assert "notice error" not in visitor.text
-        if studies and not student.query and time.monotonic() - start > study_at:
-            student.ask("run", {"tab": "study", "study.repeats": "200", "study.seed": str(1000 + seed)})
-        elif student.running:
-            student.ask(patched=True)
-    assert not student.query or student.wait().has_result
-    return latencies
 
 
 def _megabytes(server: Server) -> float:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 from flask import Blueprint, abort, request
 
@@ -60,7 +60,7 @@ def api_routes(services: Services) -> Blueprint:
         return answer
 
     @routes.route("/api/<path:_rest>", methods=_METHODS)
-    def unknown(_rest: str) -> None:
+    def unknown(_rest: str) -> NoReturn:
         abort(404, "There is no such route. To predict, POST to api/v1/calibrations/NAME/predict.")
 
     return routes

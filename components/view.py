@@ -303,7 +303,7 @@ class View:
         """From this process's memory, from this thread, or from a worker."""
         memo, runner = self.services.memo, self.services.runner
         if self.action == "wait":
-            return memo.get(origin, lambda: make()())
+            return memo.get(origin, lambda: make().run())
 
         def attempt(wish: Wish) -> Any:
             topic = self._topic(name)

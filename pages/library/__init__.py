@@ -40,9 +40,13 @@ def _with_calibration(kind: str) -> Page:
 
 
 def _settle(earlier: Mapping[str, str], changes: Mapping[str, str], query: dict[str, str]) -> dict[str, str]:
-    """Choosing a calibration opens its Measure tab, with nothing left over from the last one."""
+    """Choosing a calibration opens its Measure tab, with nothing left over from the last one.
+
+    Samples that came by a link before any was chosen, as from the home page, are measured with it.
+    """
     if "name" in changes:
-        return {key: text for key, text in query.items() if key in ("name", "search")}
+        kept = ("name", "search") if earlier.get("name") else ("name", "search", "unknowns")
+        return {key: text for key, text in query.items() if key in kept}
     if "~source" in changes and earlier.get("tab") == "compare":  # new files would lead to Measure
         return query | {"tab": "compare"}
     return query

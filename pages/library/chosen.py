@@ -33,6 +33,7 @@ class Chosen(Settings):
         None, "Search", "Words from a name, an analyte or a note, or who saved it.", placeholder="all"
     )
     name: str | None = setting(None, "Calibration", "Its name in the library.")
+    unknowns: str | None = setting(None, "Samples", "An upload that waits for a calibration to be chosen.")
     version: int | None = setting(None, "Version", "By default the newest that is in use.", ge=1)
 
 

@@ -63,4 +63,4 @@ def _upright(title: str, chart: ControlChart, results: list[float]) -> dict[str,
     """The wide limits of the first few days may run off the plot."""
     values = [*results, *(chart.days[-1].limits or ())]
     margin = 0.12 * np.ptp(values)
-    return kit.axis(title, **({"range": [min(values) - margin, max(values) + margin]} if margin else {}))
+    return kit.axis(title, range=[min(values) - margin, max(values) + margin] if margin else None)

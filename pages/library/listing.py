@@ -31,7 +31,7 @@ def show(view: View) -> Iterator[Block]:
     more = f" These are the newest {_MOST_ROWS}; search for the others." if total > len(found) else ""
     yield Headline(
         f"{count(total, 'calibration')} {'found' if chosen.search else 'in the library'}",
-        f"Click one to measure with it.{more}",
+        f"Click one to measure {'your files ' * bool(chosen.unknowns and not current)}with it.{more}",
     )
     columns: dict[str, Sequence[Any]] = {
         "Name": [version.name for version in found],

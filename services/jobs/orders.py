@@ -40,7 +40,7 @@ class Call(NamedTuple):
     args: Sequence[Any] = ()
     kwargs: Mapping[str, Any] = {}
 
-    def __call__(self) -> Any:
+    def run(self) -> Any:
         return self.function(*self.args, **self.kwargs)
 
 

@@ -61,9 +61,9 @@ def check_version(url: str) -> None:
 
 
 def pieces(parts: Parts) -> Iterator[memoryview]:
-    for part in map(memoryview, parts):
+    for part in parts:
         for start in range(0, len(part), _PIECE):
-            yield part[start : start + _PIECE]
+            yield memoryview(part)[start : start + _PIECE]
 
 
 class DataStore:

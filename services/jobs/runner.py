@@ -128,7 +128,7 @@ class Runner:
         if not self._workspace.knows(job.key):
             try:
                 if bytes_in(job.call()) < _UNTRIED_BYTES:
-                    return try_for(TRIAL_SECONDS, job.call())
+                    return try_for(TRIAL_SECONDS, job.call().run)
             except TooSlowError:
                 pass
             self._workspace.open(job.key)  # from now on, every process knows that it is slow
@@ -139,13 +139,13 @@ class Runner:
             except UnsendableError as error:
                 log.warning("A slow call takes %s, so the web server must work it out itself", error)
                 self._workspace.remove(job.key)
-                return job.call()()
+                return job.call().run()
             if progress.state != "idle" or (content := self._workspace.get(job.key, RESULT)) is None:
                 raise PendingError(progress)
         outcome, value = decode(content)
         if outcome == "error":
             raise value
-        return value if outcome == "value" else job.call()()
+        return value if outcome == "value" else job.call().run()
 
     def run(
         self, study: Study[Any], visitor: str, report: Callable[[Progress], None] | None = None

@@ -72,7 +72,7 @@ def _call(order: Order, load: Callable[[str, str], Any]) -> Parts:
     plain = len(values) - len(order.keywords)
     try:
         call = Call(function, values[:plain], dict(zip(order.keywords, values[plain:], strict=True)))
-        outcome = "value", call()
+        outcome = "value", call.run()
     except InputError as error:
         outcome = "error", error
     try:

@@ -79,7 +79,9 @@ def test_every_call_of_a_tab_could_go_to_a_worker(look, monkeypatch, page, tab):
         return to_json([block_component(block) for block in outcome.blocks if isinstance(block, BodyBlock)])
 
     def by_worker(view, name, origin, make):
-        return view.services.memo.get(("sent", origin), lambda: travelled(Call(*travelled(tuple(make())))()))
+        return view.services.memo.get(
+            ("sent", origin), lambda: travelled(Call(*travelled(tuple(make()))).run())
+        )
 
     direct = drawn()
     monkeypatch.setattr(View, "_result", by_worker)
