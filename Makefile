@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint lint-js bench accuracy browser
+.PHONY: run test lint lint-js floors bench accuracy browser
 
 run: .venv/run.stamp
 	$(BIN)/calibrant serve
@@ -20,6 +20,10 @@ lint: .venv/dev.stamp lint-js
 # Needs Node.js. Biome is one program with no dependencies, so its version is all that there is to pin.
 lint-js:
 	npx --yes @biomejs/biome@2.6.11 lint --error-on-warnings
+
+# The oldest version of each dependency that pyproject.toml allows. ARGS go to pytest.
+floors: .venv/dev.stamp
+	$(BIN)/python .ci/check_floors.py $(ARGS)
 
 bench: .venv/dev.stamp browser
 	$(BIN)/python benchmarks/run.py $(ARGS)
