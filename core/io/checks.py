@@ -53,9 +53,16 @@ def check_names(names: Sequence[str], notes: Notes) -> None:
 def check_matrix(name: str, values: Floats, notes: Notes) -> None:
     if np.isnan(values).any():
         notes.warn_of("Values are missing in {}.", [name])
-    at_top = values == np.nanmax(values)
-    if _is_clipped(values[at_top.any(axis=1)]).any() or _is_clipped(values.T[at_top.any(axis=0)]).any():
+    if has_flat_top(values):
         notes.warn_of("The detector may be saturated in {}: the highest value stands many times.", [name])
+
+
+def has_flat_top(values: Floats) -> bool:
+    """Whether a matrix is clipped at its highest value, and does not just reach it often for its rounding."""
+    at_top = values == np.fmax.reduce(values, axis=None)
+    return bool(
+        _is_clipped(values[at_top.any(axis=1)]).any() or _is_clipped(values.T[at_top.any(axis=0)]).any()
+    )
 
 
 def _is_clipped(y: Floats) -> np.ndarray:
@@ -68,9 +75,10 @@ def _is_clipped(y: Floats) -> np.ndarray:
         start, stop = edges[np.argmax(edges[:, 1] - edges[:, 0])]
         # A parabola whose top lies within one step of rounding falls by at most five at twice that width.
         reach = (stop - start) // 2
-        beside = np.concatenate([y[row, max(start - reach, 0) : start], y[row, stop : stop + reach]])
-        fall = highest[row] - np.fmin.reduce(beside, initial=highest[row])
-        clipped[row] = fall > 6 * _rounding_step(y[row])
+        sides = [y[row, max(start - reach, 0) : start], y[row, stop : stop + reach]]
+        falls = [highest[row] - np.nanmin(side) for side in sides if np.isfinite(side).any()] or [0]
+        step = _rounding_step(y[row])
+        clipped[row] = max(falls) > 6 * step and min(falls) > 3 * step  # a shoulder falls on one side only
     return clipped
 
 

@@ -83,7 +83,7 @@ def open_sources(files: Sequence[File], notes: Notes, one_column_possible: bool 
 def _without_run_folders(files: list[File], notes: Notes) -> list[File]:
     """An Agilent run is a folder NAME.D. Its diode-array file stands for it, under the folder's name."""
     runs: dict[str, list[File]] = {}
-    kept = []
+    kept: list[File] = []
     for file in files:
         inside = re.match(r"(.*\.d)/", file.name, re.IGNORECASE)
         (runs.setdefault(inside[1], []) if inside else kept).append(file)

@@ -36,8 +36,8 @@ def home_routes(services: Services) -> Blueprint:
         query = {slot: stored(files) for slot, files in to.parts.items()} or {to.slot: token}
         if to.asks:
             query = {DIALOG: "import", SLOT: to.slot, SOURCE: token}
-        search = urlencode({name: text for name, text in ({"tab": to.tab} | query).items() if name and text})
-        return f"{services.config.url_prefix}{to.route}?{search}".removesuffix("?")
+        tab = {"tab": to.tab} if to.tab else {}
+        return f"{services.config.url_prefix}{to.route}?{urlencode(tab | query)}"
 
     def stored(files: Sequence[File]) -> str:
         streams = [(file.name, io.BytesIO(file.content)) for file in files]

@@ -23,7 +23,7 @@ class Destination:
     """A page that can use the files, offered in plain words."""
 
     route: str
-    slot: str  # that gets the files, if any does
+    slot: str  # that gets the files
     title: str = ""
     text: str = ""
     tab: str = ""
@@ -58,7 +58,7 @@ _PURE = Destination(
 )
 _MATRICES = Destination("bilinear", "data", "They are matrices", "A matrix for each standard.")
 _SAMPLES = Destination(
-    "library", "", "Measure them with a saved calibration", "Choose it in the library, and drop them there."
+    "library", "unknowns", "Measure them with a saved calibration", "Choose it in the library."
 )
 _ROUTES = {
     "univariate": "headspace",

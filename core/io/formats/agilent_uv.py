@@ -50,7 +50,7 @@ def _summed(data: bytes, points: int) -> Floats:
         if escape >= start:  # or else it is half of a value
             pieces.append(level + np.cumsum(words[start:escape]))
             (level,), start = fields("<i", data, 2 * escape + 2), escape + 3
-            pieces.append([level])
+            pieces.append(np.array([level]))
     values = np.concatenate([*pieces, level + np.cumsum(words[start:])])
     if values.size != points:
         raise damaged("a spectrum has another number of points than its range")

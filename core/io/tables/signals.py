@@ -153,5 +153,5 @@ def _warn_of_constants(titles: Sequence[str], y: Floats, notes: Notes) -> None:
     is_flat = high - low < 0.05 * low
     if is_flat.any() and not is_flat.all():
         far = (low > 2 * np.nanmax(high[~is_flat])) | (2 * high < np.nanmin(low[~is_flat]))
-        if odd := [quoted(titles[n]) for n in np.flatnonzero(is_flat & far)]:
+        if odd := [quoted(titles[n]) for n in np.flatnonzero(is_flat & far).tolist()]:
             notes.warn(f"Read as a spectrum, though nearly constant and unlike the others: {listing(odd)}.")
