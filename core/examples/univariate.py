@@ -9,6 +9,7 @@ import numpy as np
 from calibrant.core.data import File
 from calibrant.core.examples.catalogue import Example
 from calibrant.core.io import write_table
+from calibrant.core.record import Array
 
 _LEVELS, _RUNS = (0.5, 0.8, 1.0, 2.0, 3.0), ("9 a.m.", "11 a.m.", "1 p.m.")
 _TABLES = {
@@ -98,6 +99,30 @@ def _bending() -> list[File]:
     return [write_table({"nitrate (mg/l)": x, "absorbance": y.round(3)}, "nitrate")]
 
 
+def _antigen_response(x: Array, seed: int) -> Array:
+    constant, proportional = np.random.default_rng(seed).standard_normal((2, x.size))
+    absorbance = 3.1 - 3.04 / (1 + (x / 180) ** 1.15)
+    return (absorbance * np.exp(0.025 * proportional) + 0.004 * constant).round(3)
+
+
+def _elisa() -> list[File]:
+    x = np.repeat([0, 4.1, 10.2, 25.6, 64, 160, 400, 1000], 2)
+    return [write_table({"antigen (pg/ml)": x, "absorbance": _antigen_response(x, 6)}, "elisa")]
+
+
+def _sera() -> list[File]:
+    antigen = {"serum 1": 48.0, "serum 2": 7.5, "serum 3": 310.0, "serum 4": 0.3, "serum 5": 820.0}
+    response = _antigen_response(np.repeat(list(antigen.values()), 2), 7)
+    return [write_table({"sample": np.repeat(list(antigen), 2).tolist(), "absorbance": response}, "sera")]
+
+
+def _additions() -> list[File]:
+    """The sample holds 12 µg/l."""
+    x = np.repeat([0, 10, 20, 30.0], 2)
+    y = 0.0148 * (12 + x) + 0.004 * np.random.default_rng(8).standard_normal(x.size)
+    return [write_table({"copper (µg/l)": x, "absorbance": y.round(3)}, "additions")]
+
+
 def _paper_example(number: int, name: str, title: str) -> Example:
     peak = "area" if number % 2 else "height"
     return Example(
@@ -140,6 +165,8 @@ EXAMPLES: tuple[Example, ...] = (
     ),
     _simulated("trace-lead", "Lead, with blanks", "univariate", _trace_lead, unknowns="waters", limit="10"),
     _simulated("bending-nitrate", "A bending curve", "univariate", _bending, response="0.912 0.918"),
+    _simulated("elisa", "An immunoassay", "univariate", _elisa, unknowns="elisa-samples", curve="4pl"),
+    _simulated("copper-additions", "Standard addition", "univariate", _additions, addition="true"),
     _simulated("headspace-area-samples", "Blood, by area", _UNKNOWNS, partial(_blood_samples, -0.05, 1.03)),
     _simulated(
         "headspace-height-samples",
@@ -147,5 +174,6 @@ EXAMPLES: tuple[Example, ...] = (
         _UNKNOWNS,
         partial(_blood_samples, -0.096, 2.262),
     ),
+    _simulated("elisa-samples", "Sera for the immunoassay", _UNKNOWNS, _sera),
     _simulated("waters", "Waters for lead", _UNKNOWNS, _waters),
 )

@@ -32,19 +32,35 @@ def _check_numbers(values: np.ndarray, names: tuple[str, ...], what: str) -> Non
 
 
 class Standards(Data):
-    """One entry a reading, in the order of measurement. Equal concentrations are replicates."""
+    """Readings of known concentration, in the order of measurement. Equal concentrations are replicates.
 
-    x: Array  # concentrations
-    y: Array  # responses
-    names: tuple[str, ...]  # unique; numbered from 1 unless given
-    runs: tuple[str, ...] = ()  # each reading's run, or none at all
-    uncertainty: Array = np.empty(0)  # the stated standard deviation of each response, or none at all
-    x_uncertainty: Array = np.empty(0)  # that of each concentration, or none at all
+    Parameters
+    ----------
+    x, y : array of shape (standards,)
+        The concentrations, in `x_unit`, and the responses, in `y_unit`.
+    names : tuple of str, optional
+        A different one for each; by default their numbers, from 1.
+    runs : tuple of str, optional
+        The run that each belongs to.
+    uncertainty, x_uncertainty : array of shape (standards,), optional
+        The stated standard uncertainty of each response, and of each concentration, in their units.
+    analyte, x_unit, response, y_unit : str, optional
+        The names and units of the concentration and the response.
+    is_ratio : bool
+        Whether the response is a ratio to an internal standard's signal.
+    """
+
+    x: Array
+    y: Array
+    names: tuple[str, ...]
+    runs: tuple[str, ...] = ()
+    uncertainty: Array = np.empty(0)
+    x_uncertainty: Array = np.empty(0)
     analyte: str = "concentration"
     x_unit: str = ""
     response: str = "response"
     y_unit: str = ""
-    is_ratio: bool = False  # of the analyte's signal to an internal standard's
+    is_ratio: bool = False
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**{"names": _numbered(np.size(values.get("x", ()))), **values})
@@ -97,15 +113,29 @@ class Standards(Data):
 
 
 class Readings(Data):
-    """Responses of unknowns. Equal names are replicate readings of one sample."""
+    """Responses of unknowns. Equal names are replicate readings of one sample.
 
-    y: Array  # NaN where a sample has no reading
-    names: tuple[str, ...]  # numbered from 1 unless given
-    dilution: Array  # each reading's dilution factor; 1 unless given
-    analyte: str = ""  # this and `response` as the table titles them, to compare with the standards'
+    Parameters
+    ----------
+    y : array of shape (readings,)
+        The responses, in `y_unit`; NaN where a sample has no reading.
+    names : tuple of str, optional
+        Each reading's sample; by default their numbers, from 1.
+    dilution : array of shape (readings,), optional
+        The factor by which each result is multiplied.
+    analyte, response, y_unit : str, optional
+        As the table titles them, to compare with the standards'.
+    is_ratio : bool, optional
+        Whether the response is a ratio to an internal standard's signal, if that is known.
+    """
+
+    y: Array
+    names: tuple[str, ...]
+    dilution: Array
+    analyte: str = ""
     response: str = ""
     y_unit: str = ""
-    is_ratio: bool | None = None  # None where nothing says
+    is_ratio: bool | None = None
 
     def __init__(self, **values: Any) -> None:
         size = np.size(values.get("y", ()))
@@ -133,6 +163,7 @@ class Readings(Data):
         return rows
 
     def present(self, rows: list[int]) -> Array:
+        """The readings at these positions, without the missing ones."""
         return self.y[rows][~np.isnan(self.y[rows])]
 
     def describe(self) -> str:
@@ -142,7 +173,17 @@ class Readings(Data):
 
 
 def typed_readings(text: str, batch: Readings | None = None) -> Readings:
-    """One sample's readings from text such as '0.52 0.53' or '0.52, 0.53', ahead of any batch."""
+    """One sample's readings from text such as '0.52 0.53' or '0.52, 0.53', ahead of any batch.
+
+    Parameters
+    ----------
+    text : str
+    batch : Readings, optional
+
+    Returns
+    -------
+    Readings
+    """
     values = []
     for word in re.split(r",\s+|[;\s]+", text.replace("−", "-").strip(" ,;")):
         if "," in word and not all("." in part for part in word.split(",")):

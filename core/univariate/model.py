@@ -46,12 +46,24 @@ class Earlier(Record):
 
 
 class UnivariateModel(Model):
-    """The standards and settings define the posterior, which takes milliseconds to integrate again."""
+    """A fitted calibration curve. It holds its standards, from which it takes milliseconds to fit again.
+
+    Attributes
+    ----------
+    settings : UnivariateSettings
+    standards : Standards
+        All of them, also those left out.
+    earlier : Earlier or None
+        The calibration that served as the prior.
+    edition : {1, 2}
+        The rules by which it is fitted. A model file of format 1 keeps the first, and so its results: they
+        weigh log-normal errors too, weight a blank as the lowest standard, and leave the limits uncapped.
+    """
 
     kind: ClassVar[str] = "univariate"
 
     settings: UnivariateSettings
-    standards: Standards  # all of them, also those left out
+    standards: Standards
     earlier: Earlier | None = None
     edition: Literal[1, 2] = 2
 
@@ -207,6 +219,7 @@ class UnivariateModel(Model):
         return self.estimator.bands(np.atleast_1d(np.asarray(concentrations, dtype=float)), level)
 
     def describe_used(self) -> str:
+        """Such as '14 standards at 5 levels, 0.5 to 3 g/l; 1 left out'."""
         left_out = int((~self.included).sum())
         return self.used.describe() + f"; {left_out} left out" * bool(left_out)
 
@@ -233,6 +246,21 @@ class UnivariateModel(Model):
         return Interval(*self.estimator.native_concentration(level).tolist())
 
     def predict(self, data: Any, settings: UnknownSettings | None = None) -> UnivariatePredictions:
+        """The concentrations of unknowns.
+
+        Parameters
+        ----------
+        data : Readings, DataFrame, Series or array of shape (samples,)
+            Responses, in the standards' unit. Readings under one name are replicates.
+        settings : UnknownSettings, optional
+
+        Returns
+        -------
+        UnivariatePredictions
+            An estimate, an interval and flags for each sample, in the standards' unit of concentration.
+        """
+        if not isinstance(settings, UnknownSettings | None):
+            raise InputError(f"The settings must be UnknownSettings, not {type(settings).__name__}.")
         if self.settings.addition:
             raise InputError(
                 "A standard addition gives the concentration of its own sample, which is in its summary. "

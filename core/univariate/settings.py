@@ -21,6 +21,8 @@ _STATED = {"group": _PRIOR, "when": {"prior": ("ranges",)}, "placeholder": "unkn
 
 
 class UnivariateSettings(Settings):
+    """How a calibration curve is fitted."""
+
     method: Annotated[str, one_of(METHODS)] = setting(
         "bayes",
         "Method",
@@ -57,10 +59,11 @@ class UnivariateSettings(Settings):
     prior: Literal["weak", "paper", "ranges", "earlier"] = setting(
         "weak",
         "Prior",
-        "What is known before these standards. The paper's expects a slope of 1, in g/l.",
+        "What is known before these standards. The paper does not print its own: this one was inferred from "
+        "its Table 5, and expects a slope of 1, in g/l.",
         choices={
             "weak": "Weak: let the standards speak",
-            "paper": "The paper's",
+            "paper": "The paper's, inferred from its Table 5",
             "ranges": "Ranges that I state",
             "earlier": "An earlier calibration",
         },
@@ -165,6 +168,8 @@ _POPULATION = "Population of samples"
 
 
 class UnknownSettings(PredictSettings):
+    """How unknowns are read off a calibration curve."""
+
     limit: float | None = setting(
         None,
         "Limit",
@@ -203,7 +208,7 @@ class UnknownSettings(PredictSettings):
     weight: float | None = setting(
         None,
         "Weight of a reading",
-        "1/s² of an unknown's reading, for a fit weighted by replicates.",
+        "1/s² of an unknown's reading, for a fit weighted by replicates or stated uncertainties.",
         ge=1e-120,
         le=1e120,
         placeholder="interpolated",
@@ -221,6 +226,8 @@ _REGION = {"group": "Acceptable region in full", "per_data": True}
 
 
 class ControlSettings(Settings):
+    """What counts as an acceptable run, and which runs are the reference."""
+
     run: str | None = setting(
         None, "Run to judge", "The run that the headline is about.", placeholder="the last", per_data=True
     )

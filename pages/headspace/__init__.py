@@ -90,7 +90,7 @@ PAGE = Page(
                 Form(
                     UnknownSettings,
                     only=("weight",),
-                    when={"method": ("wls",), "weights": ("auto", "replicates")},
+                    when={"method": ("wls",), "weights": ("auto", "replicates", "stated")},
                 ),
             ),
             predict,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from calibrant.components.blocks import Block, Facts, Headline, Pause, Plot, Sheet, Table
+from calibrant.components.blocks import Block, Button, Facts, Headline, Notice, Pause, Plot, Sheet, Table
 from calibrant.components.results import notices
 from calibrant.components.view import View
 from calibrant.core.errors import InputError
@@ -14,11 +14,36 @@ from calibrant.core.univariate import METHODS, UnivariateModel, explore
 from calibrant.core.univariate.data import MOST_STANDARDS
 from calibrant.core.univariate.model import Interval
 from calibrant.core.univariate.reading import as_cells
+from calibrant.core.univariate.validation.cautions import NEEDS_LOGISTIC
 from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, number, to_interval, with_interval, with_unit
 from calibrant.pages.headspace import figures
 
 _LEARNING = "Watch the fit learn"
+_REMEDIES = {  # words of a warning -> the setting that answers it
+    NEEDS_LOGISTIC: Button("Fit a logistic", {"curve": "4pl", "errors": "auto", "prior": "weak"}),
+    "Try a quadratic": Button("Fit a quadratic", {"degree": "2"}),
+    "show an offset": Button("Allow an offset", {"curve": "auto", "origin": "false"}),
+    "Use the weighted or the Bayesian": Button("Use the Bayesian method", {"method": "bayes"}),
+    "the weak prior": Button("Use the weak prior", {"prior": "weak"}),
+    "cannot describe a blank": Button("Use automatic errors", {"errors": "auto"}),
+}
+_HELP = {
+    "Slope (95 %)": "The response that one unit of concentration adds. A drop from run to run means lost sensitivity.",
+    "Offset (95 %)": "The curve's response at zero. If it is clearly above zero, check the blanks.",
+    "Curvature (95 %)": "How the curve bends. If it flattens strongly, dilute the highest samples.",
+    "Zero response (95 %)": "The response to a blank. If it rises from plate to plate, check the washing.",
+    "Plateau (95 %)": "The response that no concentration exceeds. Dilute samples that come near it.",
+    "Slope factor (95 %)": "How steep the logistic is. The larger it is, the narrower the useful range.",
+    "Asymmetry (95 %)": "1 for a symmetric curve. If the interval holds 1, four parameters are enough.",
+    "Scatter in mid-range": "The standard deviation of one reading. Replicates reduce its effect on a result.",
+    "Variance s": "The paper's measure of scatter: the variance of the response's logarithm.",
+    "RSD of the response factors": "How much response over concentration varies. If it is high, fit a line.",
+    "χ²": "The residuals against the stated uncertainties. Below p = 0.05 those are too small, or the curve wrong.",
+    "Decision limit": "A result above it is unlikely to come from a blank. Below it, report “not detected”.",
+    "Detection limit": "A sample with this much is nearly always detected. Quote it with “not detected”.",
+    "Quantification limit": "From here up, report a number. Below it, report “detected” with the interval.",
+}
 
 
 class Learning(Settings):
@@ -48,7 +73,7 @@ def calibrate(view: View) -> Iterator[Block]:
     summary = view.compute("summary", model.summary)
     bayesian = model.settings.method == "bayes"
     yield _headline(model, summary)
-    yield from notices(model.warnings)
+    yield from _notices(model)
     yield _facts(model, summary)
     if (learning := view.settings(Learning)).stepwise:
         yield from _learning(view, model, learning.step)
@@ -74,39 +99,64 @@ def calibrate(view: View) -> Iterator[Block]:
     yield _comparison(model, view.compute("classical", explore.classical_models, model))
 
 
+def _notices(model: UnivariateModel) -> Iterator[Notice]:
+    for notice in notices(model.warnings):
+        remedy = next((button for words, button in _REMEDIES.items() if words in notice.text), None)
+        yield replace(notice, remedy=remedy)
+
+
 def _headline(model: UnivariateModel, summary: Mapping[str, Any]) -> Headline:
-    slope = Interval(**summary["slope"])
-    name = "Slope at zero" if "curvature" in summary else "Slope"
-    text = (
-        f"{name} {with_interval(slope.estimate, slope.lower, slope.upper, figures.slope_unit(model), 0.95)}"
-    )
+    x_unit, name, unit = model.standards.x_unit, "slope", figures.slope_unit(model)
+    words = "Slope at zero" if "curvature" in summary else "Slope"
+    if model.settings.addition:
+        name, unit, words = "native_concentration", x_unit, f"The sample's {model.standards.analyte} is"
+    elif "midpoint" in summary:
+        name, unit, words = "midpoint", x_unit, "Half-way response at"
+    elif model.settings.curve == "response-factor":
+        words = "Mean response factor"
+    lower, estimate, upper = Interval(**summary[name])
     detail = f"{summary['model']}. From {model.describe_used()}"
     if len(candidates := summary.get("candidates", ())) > 1:
         detail += f". It is the most probable of {len(candidates)} candidates; results weigh them all"
-    return Headline(text, f"{detail}.")
+    if model.settings.addition:
+        detail += ". By standard addition, as measured: multiply by any dilution"
+    return Headline(f"{words} {with_interval(estimate, lower, upper, unit, 0.95)}", f"{detail}.")
 
 
-def _plus_minus(interval: Interval) -> str:
+def _with_ends(interval: Interval) -> str:
+    """With ±, unless the interval is lopsided."""
     lower, estimate, upper = interval
-    return f"{to_interval(estimate, lower, upper)} ± {number((upper - lower) / 2, 2)}"
+    if abs(upper + lower - 2 * estimate) < 0.2 * (upper - lower):
+        return f"{to_interval(estimate, lower, upper)} ± {number((upper - lower) / 2, 2)}"
+    return f"{number(estimate, 3)} ({number(lower, 3)} to {number(upper, 3)})"
+
+
+def _title(coefficient: str) -> str:
+    return f"{coefficient.replace('_', ' ').capitalize()} (95 %)"
 
 
 def _facts(model: UnivariateModel, summary: Mapping[str, Any]) -> Facts:
     x_unit, y_unit = model.standards.x_unit, model.standards.y_unit
-    units = {"offset": y_unit, "curvature": figures.slope_unit(model, "²")}
+    units = {"slope": figures.slope_unit(model)} if model.settings.addition else {}
+    units |= {"offset": y_unit, "curvature": figures.slope_unit(model, "²")}
+    units |= {"zero_response": y_unit, "plateau": y_unit, "slope_factor": "", "asymmetry": ""}
     values = {
-        f"{name.capitalize()} (95 %)": f"{_plus_minus(Interval(**summary[name]))} {unit}"
+        _title(name): f"{_with_ends(Interval(**summary[name]))} {unit}"
         for name, unit in units.items()
         if name in summary
     }
     values["Scatter in mid-range"] = f"{number(summary['scatter_in_mid_range'], 2)} {y_unit}"
     if "log_variance" in summary and model.settings.prior == "paper":
         values["Variance s"] = number(summary["log_variance"], 4)
-    for name, limit in summary["limits"].items():
+    if (spread := summary.get("response_factor_rsd_percent")) is not None:
+        values["RSD of the response factors"] = f"{number(spread, 2)} %"
+    if "chi_squared" in summary:
+        values["χ²"] = f"{number(summary['chi_squared'], 4)} (p = {number(summary['chi_squared_p'], 2)})"
+    for name, limit in {} if model.settings.addition else summary["limits"].items():
         values[f"{name.capitalize()} limit"] = (
             "not established" if limit is None else f"{number(limit, 2)} {x_unit}"
         )
-    return Facts("merit", {name: text.strip() for name, text in values.items()})
+    return Facts("merit", {name: text.strip() for name, text in values.items()}, _HELP)
 
 
 def _learning(view: View, model: UnivariateModel, wanted: int) -> Iterator[Plot]:
@@ -165,6 +215,9 @@ def _candidates(ranking: Sequence[explore.Ranked]) -> Table:
         "Results average the candidates by weight. A line through the origin is used only if you ask: an "
         "offset too small to prove can still bias low results.",
         export={**names, **chances, **evidence},
+        help={
+            "ln evidence": "How well the candidate foresaw the standards. A lead of 3 means odds of 20 to 1."
+        },
     )
 
 
@@ -173,10 +226,11 @@ def _comparison(model: UnivariateModel, classical: Mapping[str, UnivariateModel]
     columns: dict[str, list[str | float]] = {"Method": [METHODS[method].label for method in models]}
     for other in models.values():
         row: dict[str, str | float] = {
-            f"{name.capitalize()} (95 %)": _plus_minus(interval)
-            for name, interval in other.coefficients().items()
+            _title(name): _with_ends(interval) for name, interval in other.coefficients().items()
         }
-        for name, limit in other.limits._asdict().items():
+        if model.settings.addition:
+            row[with_unit("Sample", model.units[0])] = _with_ends(other.native_concentration())
+        for name, limit in {} if model.settings.addition else other.limits._asdict().items():
             row[with_unit(name.capitalize(), model.units[0])] = math.nan if limit is None else limit
         lack = other.weighted_fit.lack_of_fit()
         row["Lack of fit, p"] = lack.p_value if lack else math.nan
@@ -184,6 +238,11 @@ def _comparison(model: UnivariateModel, classical: Mapping[str, UnivariateModel]
             columns.setdefault(title, []).append(value)
     caption = (
         f"Decision, detection and quantification limits after DIN 32645, with k = 3 and "
-        f"α = β = {model.settings.alpha:g}. The lack-of-fit test needs replicates."
+        f"α = β = {model.settings.alpha:g}. Over a wide range, the weighted and Bayesian ones end at the "
+        "lowest standard that reads back within 20 %."
     )
-    return Table("classical", "Beside the classical fits", columns, caption, digits=3)
+    hints = {
+        "Lack of fit, p": "Small if the levels miss the curve by more than replicates differ. It needs replicates."
+    }
+    caption = "" if model.settings.addition else caption
+    return Table("classical", "Beside the classical fits", columns, caption, digits=3, help=_HELP | hints)

@@ -17,6 +17,14 @@ from calibrant.pages.headspace import control_figures as figures
 from calibrant.pages.headspace.figures import slope_unit
 
 _ALARM = 0.05
+_POOLED = "The probability that the calibration's slope, offset and scatter lie in the acceptable region."
+_HELP = {
+    "Acceptable slope": "The reference's slope, give or take the tolerance. Recalibrate a run outside it.",
+    "Acceptable offset": "The reference's offset, give or take the tolerance. Outside it, check the blanks.",
+    "Acceptable": _POOLED,
+    "All runs pooled: acceptable": _POOLED,
+    "Durbin–Watson d": "Near 2 if neighbouring errors are independent. With a small p, look for drift.",
+}
 
 
 def control(view: View) -> Iterator[Block]:
@@ -39,6 +47,7 @@ def control(view: View) -> Iterator[Block]:
             "All runs pooled: acceptable" if result.runs else "Acceptable": probability(result.acceptable),
             "Durbin–Watson d": f"{test.statistic:.2f} (p = {number(test.p_value, 2)})" if test else "too few",
         },
+        _HELP,
     )
     if result.runs:
         yield from _charts(model, result)
@@ -96,7 +105,7 @@ def _charts(model: UnivariateModel, result: Control) -> Iterator[Plot]:
         on_click="control.run",
     )
     units = {"slope": slope_unit(model)} | (
-        {} if model.settings.origin else {"offset": model.standards.y_unit}
+        {} if model.estimator.shape.origin else {"offset": model.standards.y_unit}
     )
     for name, unit in units.items():
         yield Plot(

@@ -32,6 +32,13 @@ DEMOS = (
         "The runs stay within the 5 % tolerance for longer, and have left it by day 12.",
     ),
     Demo(
+        "logistic",
+        "When is a quadratic not enough?",
+        {"data": "elisa", "curve": "auto"},
+        "An immunoassay levels off, and a quadratic turns back instead. The page says so, and offers the "
+        "four-parameter logistic, on which every standard reads back within 15 %.",
+    ),
+    Demo(
         "blanks",
         "Why does the detection limit depend on the error model?",
         {"data": "trace-lead"},

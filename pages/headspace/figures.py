@@ -10,7 +10,7 @@ from calibrant.components.figures.kit import Figure, Trace
 from calibrant.core.record import Array
 from calibrant.core.settings import to_text
 from calibrant.core.univariate import METHODS, UnivariateModel
-from calibrant.core.univariate.explore import Step, Surface
+from calibrant.core.univariate.explore import Step, Surface, is_wide
 from calibrant.core.univariate.methods.estimator import Bands
 from calibrant.core.wording import with_unit
 
@@ -26,7 +26,9 @@ def _capital(text: str) -> str:
 
 
 def concentration_title(model: UnivariateModel) -> str:
-    return with_unit(_capital(model.standards.analyte), model.standards.x_unit)
+    return with_unit(
+        _capital(model.standards.analyte) + " added" * model.settings.addition, model.standards.x_unit
+    )
 
 
 def response_title(model: UnivariateModel) -> str:
@@ -39,13 +41,12 @@ def slope_unit(model: UnivariateModel, power: str = "") -> str:
     return f"{y_unit} per {per}".strip() if x_unit else ""
 
 
-def _is_wide(model: UnivariateModel) -> bool:
-    x = model.used.x
-    return bool(x.min() > 0 and x.max() > 100 * x.min() and not model.settings.origin)
+def slope_title(model: UnivariateModel) -> str:
+    return "Slope factor" if model.estimator.shape.is_logistic else with_unit("Slope", slope_unit(model))
 
 
 def _concentration_axis(model: UnivariateModel) -> Mapping[str, object]:
-    return kit.axis(concentration_title(model), log=_is_wide(model))
+    return kit.axis(concentration_title(model), log=is_wide(model))
 
 
 def _bands(bands: Bands, colour: str, base: Array | float = 0.0, scale: Array | float = 1.0) -> list[Trace]:
@@ -57,19 +58,24 @@ def _bands(bands: Bands, colour: str, base: Array | float = 0.0, scale: Array | 
 
 
 def _standards(model: UnivariateModel, heights: Array) -> list[Trace]:
-    """A click on a point leaves it out, or takes it back."""
-    standards, left_out = model.standards, model.settings.exclude
+    """A click on a point leaves it out, or takes it back. One without a height is not drawn."""
+    standards, left_out, x = model.standards, model.settings.exclude, model.standards.x
     doubtful = np.isin(standards.names, model.doubtful)
+    blank = (x == 0) & is_wide(model)
+    if blank.any():
+        x = np.where(blank, x[x > 0].min() / 3, x)
+    colour, ordinary = _colour(model.settings.method), model.included & ~doubtful
     groups = (
-        ("Standards", model.included & ~doubtful, _colour(model.settings.method), "circle"),
+        ("Standards", ordinary & ~blank, colour, "circle"),
+        ("Blanks (at zero)", ordinary & blank, colour, "triangle-left"),
         ("Doubtful", doubtful, theme.FLAGGED, "diamond"),
         ("Left out", ~model.included, theme.REFERENCE, "x-open"),
     )
     traces = []
-    for title, rows, colour, symbol in groups:
-        if rows.any():
+    for title, members, colour, symbol in groups:
+        if (rows := members & np.isfinite(heights)).any():
             names = [standards.names[row] for row in np.flatnonzero(rows)]
-            trace = kit.points(standards.x[rows], heights[rows], title, colour, symbol, hovertext=names)
+            trace = kit.points(x[rows], heights[rows], title, colour, symbol, hovertext=names)
             if len(names) * len(left_out) <= _MOST_CLICKABLE**2:
                 trace["customdata"] = [to_text(sorted(set(left_out) ^ {name})) for name in names]
             traces.append(trace)
@@ -77,14 +83,22 @@ def _standards(model: UnivariateModel, heights: Array) -> list[Trace]:
 
 
 def curve_figure(model: UnivariateModel, bands: Bands) -> Figure:
-    colour = _colour(model.settings.method)
+    colour, y = _colour(model.settings.method), model.standards.y
     traces = [*_bands(bands, colour), kit.line(bands.x, bands.curve[1], colour=colour, width=1.5)]
     if model.earlier:
         earlier = model.earlier.standards
         traces.append(kit.points(earlier.x, earlier.y, "Earlier", theme.REFERENCE, "circle-open"))
-    logarithmic = _is_wide(model) and bands.reading.min() > 0
+    if model.settings.addition:
+        native = model.native_concentration()
+        traces.append(kit.points([-native.estimate], [0], "The sample, negated", theme.GREEN, "square"))
+    positive = min(bands.curve[1].min(), y[model.standards.x != 0].min()) > 0
+    logarithmic = is_wide(model) and positive and not model.estimator.shape.is_logistic
+    if logarithmic:  # a band that reaches zero is cut off, and a blank that does is left out
+        floor = bands.curve[1].min() / 10
+        traces[:2] = _bands(Bands(bands.x, *np.maximum([bands.curve, bands.reading], floor)), colour)
+        y = np.where(y > 0, y, np.nan)
     return kit.figure(
-        [*traces, *_standards(model, model.standards.y)],
+        [*traces, *_standards(model, y)],
         _concentration_axis(model),
         kit.axis(response_title(model), log=bool(logarithmic)),
     )
@@ -94,17 +108,18 @@ def residual_figure(model: UnivariateModel, bands: Bands) -> Figure:
     """In percent where the responses span decades, since the low end would vanish otherwise."""
     standards, middle = model.standards, bands.curve[1]
     # Between the band's points, the most probable curve gives the shape.
-    fitted = model.estimator.response(standards.x)
-    fitted += np.interp(standards.x, bands.x, middle - model.estimator.response(bands.x))
-    relative = _is_wide(model) and min(middle.min(), fitted.min()) > 0
+    fitted = model.response_at(standards.x)
+    fitted += np.interp(standards.x, bands.x, middle - model.response_at(bands.x))
+    relative = is_wide(model) and middle.min() > 0 and not model.estimator.shape.is_logistic
     traces = _bands(bands, _colour(model.settings.method), middle, middle / 100 if relative else 1.0)
-    traces += _standards(model, (standards.y - fitted) / (fitted / 100 if relative else 1))
+    scale = np.where(standards.x > 0, fitted / 100, np.nan) if relative else 1.0
+    traces += _standards(model, (standards.y - fitted) / scale)
     title = with_unit("Residual", "%" if relative else standards.y_unit)
     return kit.figure(traces, _concentration_axis(model), title, shapes=[kit.guide(y=0)])
 
 
 def posterior_figure(model: UnivariateModel, surface: Surface) -> Figure:
-    origin = model.settings.origin
+    origin = model.estimator.shape.origin
     contour = kit.field(surface.x, surface.y * (100 if origin else 1), surface.outside, kind="contour")
     contour |= {
         "colorscale": [[0, theme.translucent(theme.BLUE, 0)], [1, theme.translucent(theme.BLUE, 0.9)]],
@@ -114,7 +129,9 @@ def posterior_figure(model: UnivariateModel, surface: Surface) -> Figure:
         "hoverinfo": "x+y",
     }
     upright = "Scatter (%)" if origin else with_unit("Offset", model.standards.y_unit)
-    return kit.figure([contour], with_unit("Slope", slope_unit(model)), upright)
+    if model.estimator.shape.is_logistic:
+        upright = with_unit("Midpoint", model.standards.x_unit)
+    return kit.figure([contour], slope_title(model), upright)
 
 
 def response_density_figure(
@@ -140,7 +157,7 @@ def learning_figure(model: UnivariateModel, steps: Sequence[Step], now: Step) ->
     # The first intervals can be a hundred times the last, and would flatten the rest.
     reach = 8 * (upper[-1] - lower[-1])
     limits = [max(lower.min(), slope[-1] - reach), min(upper.max(), slope[-1] + reach)]
-    upright = kit.axis(with_unit("Slope", slope_unit(model)), range=[float(end) for end in limits])
+    upright = kit.axis(slope_title(model), range=[float(end) for end in limits])
     return kit.figure([trace], "Standards so far", upright, shapes=[kit.guide(x=now.standards)])
 
 

@@ -47,6 +47,14 @@ def readings_of(view: View) -> Readings:
 
 def predict(view: View) -> Iterator[Block]:
     model: UnivariateModel = view.model()
+    if model.settings.addition:
+        lower, estimate, upper = model.native_concentration(level := view.settings(UnknownSettings).level)
+        result = with_interval(estimate, lower, upper, model.units[0], level)
+        detail = (
+            "A standard addition measures its own sample only. Each other sample needs its own additions."
+        )
+        yield Headline(f"The sample's {model.analytes[0]} is {result}", detail)
+        return
     readings, settings = readings_of(view), view.settings(UnknownSettings)
     predictions = view.compute("predictions", model.predict, readings, settings)
     sample = view.settings(Unknown).sample or predictions.samples[0]
@@ -60,7 +68,8 @@ def predict(view: View) -> Iterator[Block]:
         "densities", explore.unknown_densities, model, classical, readings, sample, settings
     )
     if model.settings.method in densities:
-        interval = (float(predictions.lower[place, 0]), float(predictions.upper[place, 0]))
+        end = densities[model.settings.method][0][-1]
+        interval = (float(predictions.lower[place, 0]), float(min(predictions.upper[place, 0], end)))
         yield Plot(
             "unknown",
             f"The concentration of {sample}",

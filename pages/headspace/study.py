@@ -9,7 +9,7 @@ from calibrant.core.univariate import (
     HeadspaceStudySettings,
 )
 from calibrant.core.univariate.studies.simulation import COMPARED
-from calibrant.core.wording import count, percent
+from calibrant.core.wording import percent
 from calibrant.pages.headspace import control_figures as figures
 
 
@@ -26,7 +26,7 @@ def study(view: View) -> Iterator[Block]:
         f"Coverage under proportional noise: Bayesian {held('bayes')}, OLS {held('ols')}",
         " ".join([f"The aim is {percent(settings.level)}.", *result.notes]),
     )
-    bars = f"Bars are two standard errors over {count(settings.repeats, 'calibration')}."
+    bars = "Bars are two standard errors over the calibrations."
     for column, title, axis, aim in (
         ("coverage", "Interval coverage", "Coverage (%)", settings.level),
         ("rmse", "Error", "RMSE (g/l)", None),

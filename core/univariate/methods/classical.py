@@ -12,7 +12,7 @@ from calibrant.core.record import Array
 from calibrant.core.univariate.methods.assumptions import Assumptions
 from calibrant.core.univariate.methods.curves import Polynomial
 from calibrant.core.univariate.methods.density import ONE_SIGMA, central, t_density
-from calibrant.core.univariate.methods.estimator import Bands, Estimator
+from calibrant.core.univariate.methods.estimator import Bands, Estimator, check_standards
 from calibrant.core.univariate.methods.least_squares import LeastSquares, adjusted_standards, fit_knee
 from calibrant.core.univariate.methods.limits import Limits
 from calibrant.core.univariate.methods.logistic import Logistic
@@ -102,6 +102,9 @@ class ClassicalFit(Estimator):
         self.weights = "1/x2" if assumed.curve == "response-factor" else self._choose(weights)
         self.constant_scatter = self.weights == "none"
         self._profile, of_standards = self._weighting()
+        # Zero has no reciprocal, so instruments' software leaves such a standard out.
+        kept = (x != 0) | (self.weights not in ("1/x", "1/x2") or assumed.edition == 1)
+        check_standards(x[kept], y[kept], assumed)
         if self.weights == "replicates":
             # Weights of 1/s², as in the textbook; more replicates than the others give a level more.
             shares = levels.count / levels.count.mean()
@@ -112,7 +115,7 @@ class ClassicalFit(Estimator):
             )
             self.fit = LeastSquares(self.curve, true_x, slid, deviations**-2)
         else:
-            self.fit = LeastSquares(self.curve, x, y, 1 / of_standards)
+            self.fit = LeastSquares(self.curve, x[kept], y[kept], 1 / of_standards[kept])
         self.theta, self.freedom = self.fit.theta, self.fit.freedom
         if self.weights == "stated" and not self._contradicts_stated():
             self.fit.variance, self.freedom = 1.0, _KNOWN
@@ -120,6 +123,8 @@ class ClassicalFit(Estimator):
         if assumed.curve != "response-factor":
             weighted = f"weighted by {WEIGHTS[self.weights].lower()}" if weights != "none" else "unweighted"
             self.description += f", {weighted}"
+        if not kept.all():
+            self.description += ", without the standards at zero"
 
     def _choose(self, weights: str) -> str:
         levels, spare = self._levels, self._levels.x.size - self.shape.parameters

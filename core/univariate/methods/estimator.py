@@ -67,7 +67,7 @@ class Estimator(ABC):
     chi_squared: Significance | None = None  # of the residuals, where it uses stated uncertainties
 
     def __init__(self, x: Array, y: Array, assumed: Assumptions) -> None:
-        _check_standards(x, y, assumed)
+        check_standards(x, y, assumed)
         self.x, self.y, self.assumed = x, y, assumed
 
     @property
@@ -160,7 +160,7 @@ class Estimator(ABC):
         return self.chi_squared.p_value < CONTRADICTED
 
 
-def _check_standards(x: Array, y: Array, assumed: Assumptions) -> None:
+def check_standards(x: Array, y: Array, assumed: Assumptions) -> None:
     shape, parameters = assumed.shape.name.lower(), assumed.shape.parameters
     if (assumed.shape.is_logistic or assumed.addition) and (x < 0).any():
         what = "standard addition" if assumed.addition else shape

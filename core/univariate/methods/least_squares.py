@@ -57,11 +57,16 @@ class LeastSquares:
         """The standard errors of a polynomial's offset, slope and curvature."""
         return np.sqrt(self.variance * (self.curve.coefficients(self.root.T) ** 2).sum(axis=0))
 
+    @property
+    def pure_variance(self) -> float:
+        """Of replicates about their own mean."""
+        return float((self._about_levels()[0] ** 2).sum()) / max(self.x.size - np.unique(self.x).size, 1)
+
     def lack_of_fit(self) -> Significance | None:
         """The F test of the level means against the replicates; None where it cannot be made."""
         levels = np.unique(self.x).size
         between, within = levels - self.theta.size, self.x.size - levels
-        pure = float((self._about_levels()[0] ** 2).sum())
+        pure = self.pure_variance * within
         if between < 1 or within < 1 or pure <= self._least_variance:
             return None
         ratio = max(self.squares - pure, 0) / between / (pure / within)

@@ -16,6 +16,7 @@ from calibrant.core.wording import listing, number
 
 _FLAT = 0.05  # the probability that the curve runs the other way
 _SIGNIFICANT = 0.01
+_MISFIT = 4  # the variance about the curve over that of replicates: intervals twice as wide as need be
 NEEDS_LOGISTIC = (
     "The response levels off in a way that no line or quadratic follows, so results would be biased. "
     "A four-parameter logistic fits far better: set curve=4pl."
@@ -23,7 +24,7 @@ NEEDS_LOGISTIC = (
 
 
 def find_cautions(model: UnivariateModel) -> Iterator[str]:
-    if model.estimator.doubt_of_slope > _FLAT:
+    if model.estimator.doubt_of_slope > _FLAT and not model.needs_logistic:
         raise InputError(
             "The curve is flat within its scatter: the slope cannot be told from zero, so no response gives "
             "a concentration. Check the columns, look for a gross outlier, or widen the range of standards."
@@ -151,10 +152,13 @@ def _of_the_residuals(model: UnivariateModel) -> Iterator[str]:
             f"They stay in the fit and {treatment}; check them, and leave them out only for a reason."
         )
     lack = fit.lack_of_fit()
-    if lack and lack.p_value < _SIGNIFICANT and not estimator.assumed.doubts_concentrations:
+    # With many replicates a slight misfit is significant, but the scatter about the curve already holds it.
+    matters = lack is not None and lack.p_value < _SIGNIFICANT and fit.variance > _MISFIT * fit.pure_variance
+    if lack and matters and not estimator.assumed.doubts_concentrations:
         yield (
             f"Lack of fit (p = {number(lack.p_value, 2)}): the levels miss the curve by more than their "
-            "replicates scatter. Try another curve, or state an uncertainty of the standards."
+            "replicates scatter, which widens the intervals. Try another curve or a narrower range, or "
+            "state an uncertainty of the standards."
         )
     elif (
         isinstance(fit.curve, Polynomial)

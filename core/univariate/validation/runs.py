@@ -63,7 +63,23 @@ class Control:
 
 
 def check_runs(model: UnivariateModel, settings: ControlSettings | None = None) -> Control:
-    """Judges every run, also those left out of the calibration, under the model's curve."""
+    """Judge every run, also those left out of the calibration, under the model's curve.
+
+    Parameters
+    ----------
+    model : UnivariateModel
+        A line or a quadratic, whose standards name their runs.
+    settings : ControlSettings, optional
+
+    Returns
+    -------
+    Control
+        For each run, the probability that it is acceptable and that it is unchanged.
+
+    References
+    ----------
+    Hangos, Leisztner and Kárný, eq. 12; A. O'Hagan, J. R. Statist. Soc. B 57 (1995) 99.
+    """
     settings, standards = settings or ControlSettings(), model.standards
     standards = standards.take(~np.isin(standards.names, model.settings.exclude))
     pooled = model.weighted_fit

@@ -11,7 +11,7 @@ from calibrant.core.univariate.methods.least_squares import LeastSquares
 from calibrant.core.univariate.methods.logistic import Logistic
 
 _BENT = 0.03  # a line's typical residual, as a share of the responses' range
-_BETTER = 2.5  # the quadratic's variance over the logistic's
+_BETTER = 2.0  # the quadratic's variance over the logistic's
 _SATURATED = 0.3  # the share of the way to the plateau that the top standard has come
 _SIGNIFICANT = 0.02
 
@@ -27,13 +27,12 @@ def logistic_fits_better(x: Array, y: Array) -> bool:
     line = LeastSquares(Polynomial.around(x, y, 1, True), x, y, even)
     if line.variance < (_BENT * np.ptp(y)) ** 2:
         return False
-    logistic = Logistic.around(x, y, asymmetric=False, rough=True)
+    rough = Logistic.around(x, y, asymmetric=False, rough=True)  # spares most curves the full fit
+    if _BETTER * ((y - rough.response(rough.pilot[None], x)) ** 2).sum() > line.squares:
+        return False
+    logistic = Logistic.around(x, y, asymmetric=False)
     zero, _, _, plateau, _ = logistic.coefficients(logistic.pilot[None])[0]
-    saturated = abs(logistic.height * logistic.pilot[1] - zero) > _SATURATED * abs(plateau - zero)
-    if (
-        not saturated
-        or _BETTER * ((y - logistic.response(logistic.pilot[None], x)) ** 2).sum() > line.squares
-    ):
+    if abs(logistic.height * logistic.pilot[1] - zero) < _SATURATED * abs(plateau - zero):
         return False
     relative = 1 / (y**2 + (0.01 * logistic.height) ** 2)
     relative /= math.exp(np.log(relative).mean())  # so that sums of squares compare as likelihoods do

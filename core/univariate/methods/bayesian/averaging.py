@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from calibrant.core.record import Array
 from calibrant.core.univariate.methods.assumptions import Assumptions
 from calibrant.core.univariate.methods.bayesian.candidates import Candidate, choose_candidates
-from calibrant.core.univariate.methods.bayesian.mixture import Mixture
+from calibrant.core.univariate.methods.bayesian.mixture import Mixture, t_mixture_quantiles
 from calibrant.core.univariate.methods.bayesian.posterior import Average, Posterior
 from calibrant.core.univariate.methods.bayesian.priors import weak_prior
 from calibrant.core.univariate.methods.curves import Polynomial
@@ -229,13 +229,20 @@ class CondensedBayesianFit(BayesianFit):
         return Mixture(kept, self.x)
 
     def coefficients(self, level: float) -> Array:
-        if len(self._alike) > 1 or not self.leader.scheme.gaussian or self.leader.noise.levels is not None:
+        if self.shape.is_logistic:
             return super().coefficients(level)
-        # One normal linear model, whose coefficients have t distributions.
-        one = Mixture({self.leader: 1.0}, self.x).members[0]
-        rows = self.curve.coefficients(np.eye(self.theta.size))
-        errors = np.sqrt(((one.covariance[0] @ rows) * rows).sum(axis=0))
-        return (one.theta @ rows + stdtrit(one.freedom, central(level))[:, None] * errors).T
+        alike = [member for member in self.mixture.members if member.posterior in self._alike]
+        rows = self.curve.coefficients(np.eye(self.theta.size))[:, list(self.curve.terms.values())]
+        shares, freedom, theta, covariance = (
+            np.concatenate([getattr(member, name) for member in alike])
+            for name in ("share", "freedom", "theta", "covariance")
+        )
+        errors = np.sqrt(((covariance @ rows) * rows).sum(axis=1))
+        table = np.zeros((3, 3))
+        table[list(self.curve.terms.values())] = t_mixture_quantiles(
+            shares[:, None] / shares.sum(), freedom[:, None], theta @ rows, errors, central(level)
+        ).T
+        return table
 
     def response_density(self, x: float) -> tuple[Array, Array]:
         y = np.linspace(

@@ -230,7 +230,7 @@ class Mixture:
 
 def t_mixture_quantiles(weights: Array, freedom: Array, centre: Array, scale: Array, shares: Array) -> Array:
     """(shares, points), of mixtures given as (terms, points): by Newton's method, kept within a bracket."""
-    scale = np.maximum(scale, 1e-12 * scale.max())
+    scale = np.maximum(scale, 1e-100)
     each = centre + scale * special.stdtrit(freedom[:, :1], shares[:, None, None])
     low, high, y = each.min(axis=1), each.max(axis=1), each[:, weights[:, 0].argmax()]
     for _ in range(60):
@@ -240,6 +240,6 @@ def t_mixture_quantiles(weights: Array, freedom: Array, centre: Array, scale: Ar
             break
         low, high = np.where(excess < 0, y, low), np.where(excess < 0, high, y)
         density = (weights * t_density(deviation, scale, freedom[:, :1])).sum(axis=1)
-        newton = y - excess / np.maximum(density, 1e-100 / scale.max())
+        newton = y - excess / np.maximum(density, 1e-100 / scale.max(axis=0))
         y = np.where(settled, y, np.where((newton > low) & (newton < high), newton, (low + high) / 2))
     return y
