@@ -76,9 +76,16 @@ def run() -> Iterator[Row]:
             target=50,
         )
     seconds, _ = timed(lambda: fit(data).predict(Readings(y=[READING])))
-    yield Row("Head-space default: ten candidates, limits and one unknown", f"{1000 * seconds:.0f} ms")
+    yield Row("Head-space default: all candidates, limits and one unknown", f"{1000 * seconds:.0f} ms")
     yield growth(
         "Head-space default fit of 50 standards", lambda: fit(simulated(50)), lambda: fit(simulated(500))
     )
-    model, few, many = fit(data), *(Readings(y=np.linspace(0.5, 3, size)) for size in (20, 200))
-    yield growth("Head-space batch of 20 unknowns", lambda: model.predict(few), lambda: model.predict(many))
+    model, few, many = fit(data), *(Readings(y=np.linspace(0.5, 3, size)) for size in (1000, 10_000))
+    yield growth(
+        "Head-space batch of 1,000 unknowns", lambda: model.predict(few), lambda: model.predict(many)
+    )
+    seconds, _ = timed(lambda: model.predict(few))
+    yield Row("Head-space default, one result in a batch", f"{seconds:.2f} ms", "< 0.3 ms", seconds < 0.3)
+    plate = read_standards(example_files("elisa"))
+    seconds, _ = timed(lambda: fit(plate, UnivariateSettings(curve="4pl")))
+    yield Row("Bayesian four-parameter logistic, 16 wells", f"{1000 * seconds:.0f} ms")

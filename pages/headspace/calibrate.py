@@ -29,17 +29,17 @@ _REMEDIES = {  # words of a warning -> the setting that answers it
     "cannot describe a blank": Button("Use automatic errors", {"errors": "auto"}),
 }
 _HELP = {
-    "Slope (95 %)": "The response that one unit of concentration adds. A drop from run to run means lost sensitivity.",
+    "Slope (95 %)": "The response per unit of concentration. If it drops, service the instrument.",
     "Offset (95 %)": "The curve's response at zero. If it is clearly above zero, check the blanks.",
     "Curvature (95 %)": "How the curve bends. If it flattens strongly, dilute the highest samples.",
     "Zero response (95 %)": "The response to a blank. If it rises from plate to plate, check the washing.",
     "Plateau (95 %)": "The response that no concentration exceeds. Dilute samples that come near it.",
     "Slope factor (95 %)": "How steep the logistic is. The larger it is, the narrower the useful range.",
-    "Asymmetry (95 %)": "1 for a symmetric curve. If the interval holds 1, four parameters are enough.",
-    "Scatter in mid-range": "The standard deviation of one reading. Replicates reduce its effect on a result.",
+    "Asymmetry (95 %)": "1 for a symmetric curve. If the interval holds 1, four parameters will do.",
+    "Scatter in mid-range": "The standard deviation of one reading. Replicates reduce its effect.",
     "Variance s": "The paper's measure of scatter: the variance of the response's logarithm.",
     "RSD of the response factors": "How much response over concentration varies. If it is high, fit a line.",
-    "χ²": "The residuals against the stated uncertainties. Below p = 0.05 those are too small, or the curve wrong.",
+    "χ²": "The residuals against the stated uncertainties. Below p = 0.05, check those and the curve.",
     "Decision limit": "A result above it is unlikely to come from a blank. Below it, report “not detected”.",
     "Detection limit": "A sample with this much is nearly always detected. Quote it with “not detected”.",
     "Quantification limit": "From here up, report a number. Below it, report “detected” with the interval.",
@@ -241,8 +241,6 @@ def _comparison(model: UnivariateModel, classical: Mapping[str, UnivariateModel]
         f"α = β = {model.settings.alpha:g}. Over a wide range, the weighted and Bayesian ones end at the "
         "lowest standard that reads back within 20 %."
     )
-    hints = {
-        "Lack of fit, p": "Small if the levels miss the curve by more than replicates differ. It needs replicates."
-    }
+    hints = {"Lack of fit, p": "Small if levels miss the curve by more than replicates differ: try another."}
     caption = "" if model.settings.addition else caption
     return Table("classical", "Beside the classical fits", columns, caption, digits=3, help=_HELP | hints)

@@ -67,3 +67,11 @@ def test_the_results_below_the_sheet_follow_a_control_too(user):
     moved = user.table("classical")
     user.open("/headspace?exclude=4")
     assert before != moved == user.table("classical")
+
+
+def test_the_proposed_logistic_is_one_click_away(user):
+    user.open("/headspace?data=elisa&curve=auto")
+    user.press("Fit a logistic")
+    assert "Half-way response" in user.status()
+    user.tab("predict")
+    assert "serum 1" in user.status()

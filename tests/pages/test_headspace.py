@@ -45,6 +45,7 @@ def numbers(text):
         {"data": "trace-lead", "origin": "true", "exclude": "3"},
         {"data": "bending-nitrate", "method": "ols", "degree": "2", "stepwise": "true"},
         {"standard_uncertainty": "1", "prior": "ranges", "prior_slope": "0.9:1.1", "population": "lognormal"},
+        {"data": "trace-lead", "curve": "response-factor", "stepwise": "true"},
     ],
 )
 def test_every_tab_opens_on_a_result(show, tab, query):
@@ -188,6 +189,32 @@ def test_demo_drift(show):
     assert min(unchanged[1:8]) > 0.5 > 0.01 > max(unchanged[8:])
     assert min(acceptable[:9]) > 0.95 > 0.05 > acceptable[11]
     assert "not independent" in shown.notices
+
+
+def test_demo_logistic(look, show):
+    (remedy,) = (
+        block.remedy
+        for block in look(PAGE, DEMOS["logistic"]).show().blocks
+        if getattr(block, "remedy", None)
+    )
+    shown = show(DEMOS["logistic"] | remedy.values)
+    assert shown.headline.text.startswith("Half-way response at") and shown.notices == ""
+    assert shown.blocks["curve"].figure["layout"]["xaxis"]["type"] == "log"
+    assert set(shown.blocks["merit"].values) <= set(shown.blocks["merit"].help)
+    data = example("elisa")
+    assert fitted(data, curve="4pl").back_calculate(data.y[2:]) == pytest.approx(data.x[2:], rel=0.15)
+
+
+@pytest.mark.parametrize("method", ["bayes", "ols"])
+def test_a_logistic_answers_up_to_its_plateau(show, method):
+    shown = show(tab="predict", data="elisa", method=method, response="3.0")
+    assert "extrapolated" in shown.headline.text and "unknown" in shown.blocks
+
+
+@pytest.mark.parametrize("tab", ["calibrate", "predict"])
+def test_a_standard_addition_leads_with_its_sample(show, tab):
+    estimate, lower, upper = numbers(show(data="copper-additions", tab=tab).headline.text)
+    assert lower < 12 < upper and estimate == pytest.approx(12, rel=0.06)
 
 
 def test_demo_blanks(show):

@@ -68,6 +68,8 @@ class Assumptions:
     @classmethod
     def of(cls, settings: Any) -> Self:
         """From anything that has some of these attributes, such as `UnivariateSettings`."""
+        if isinstance(settings, cls):
+            return settings
         return cls(
             **{
                 item.name: getattr(settings, item.name)

@@ -110,8 +110,11 @@ class Polynomial(Curve):
 
     def design(self, x: Array) -> Array:
         """(parameters, points)."""
-        z = (x - self.start) / self.width
-        return self.height * np.array([np.ones(z.size), z, z * z][not self.intercept : self.degree + 1])
+        z, rows = (x - self.start) / self.width, np.empty((self.degree + 1, x.size))
+        rows[0] = self.height
+        for power in range(self.degree):
+            np.multiply(rows[power], z, out=rows[power + 1])
+        return rows[not self.intercept :]
 
     def location(self, theta: Array, x: Array) -> Array:
         return self.transform(theta @ self.design(x))

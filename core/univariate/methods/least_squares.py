@@ -161,10 +161,15 @@ def fit_knee(
         return _CONSTANT * float(sizes.max())
     knees = np.append(np.geomspace(sizes.min() / 5, sizes.max(), 7), _CONSTANT * sizes.max())
     log_odds, variances = np.log([1.0] * 7 + [7.0]), np.zeros(knees.size)
-    for place, knee in enumerate(knees):
-        for x, y in groups:
-            fit = LeastSquares(curve, x, y, 1 / (knee**2 + size(x) ** 2))
-            spread = np.log(fit.weights).sum() - fit.freedom * math.log(fit.squares)
-            log_odds[place] += np.linalg.slogdet(fit.root)[1] + spread / 2
-            variances[place] += fit.variance
+    for x, y in groups:
+        # A logistic is taken as linear about its unweighted fit.
+        theta = curve.first_guess(x, y)
+        columns = np.vstack([curve.response_gradient(theta, x), y - curve.response(theta[None], x)[0]]).T
+        weights = 1 / (knees[:, None] ** 2 + size(x) ** 2)
+        diagonal = np.abs(np.einsum("kii->ki", np.linalg.qr(columns * np.sqrt(weights)[:, :, None], "r")))
+        squares = np.maximum(diagonal[:, -1] ** 2, (LEAST_SCATTER * curve.height) ** 2 * weights.min(axis=1))
+        freedom = x.size - theta.size
+        log_odds += (np.log(weights).sum(axis=1) - freedom * np.log(squares)) / 2
+        log_odds -= np.log(diagonal[:, :-1] + 1e-300).sum(axis=1)
+        variances += squares / freedom
     return math.sqrt(np.average(knees**2, weights=variances * np.exp(log_odds - log_odds.max())))

@@ -15,7 +15,8 @@ LEAST_SCATTER = 1e-7  # of a reading, as a share of the largest response
 ROUNDING = 5e-4  # of the responses' range: the scatter assumed where none shows, as from three digits
 STUDENT_FREEDOM = 2  # few enough for six standards to overrule a gross outlier; with 4 it takes eight
 STUDENT_INFORMATION = (STUDENT_FREEDOM + 1) / (STUDENT_FREEDOM + 3)  # Fisher's, over that of a normal error
-_KNEE_FADE = 1.0
+_KNEE_FADE = 1.0  # in ln(knee)
+_FEW_CELLS = 3000  # below which it is quicker to compute a profile again than to look it up
 _LOG_STUDENT_PEAK = -math.log(8) / 2  # the density at zero
 Profile = Callable[[Array], Array]  # a function of the concentration
 LOG_2PI = math.log(2 * math.pi)
@@ -44,7 +45,9 @@ class Levels:
         """Replicates merge if `pooled`."""
         if not pooled:
             return cls(x, values, np.ones(x.size), np.zeros(x.size))
-        levels, level, count = np.unique(x, return_inverse=True, return_counts=True)
+        levels = np.unique(x)
+        level = np.searchsorted(levels, x)
+        count = np.bincount(level)
         mean = np.bincount(level, values) / count
         return cls(
             levels, mean, count.astype(float), np.bincount(level, (values - mean[level]) ** 2).astype(float)
@@ -86,7 +89,8 @@ class Noise:
         if self.levels is None:
             return variance if self.size is None else variance * self.size(x) ** 2
         x = x if self.size is None else self.size(x)
-        knees, node = np.unique(log_knee, return_inverse=True)
+        few = log_knee.size * self.levels.size < _FEW_CELLS
+        knees, node = (log_knee, slice(None)) if few else np.unique(log_knee, return_inverse=True)
         floor = np.exp(2 * knees)[:, None]
         profile = (floor + x**2) / np.exp(np.log(floor + self.levels**2).mean(axis=1, keepdims=True))
         return variance * profile[node]

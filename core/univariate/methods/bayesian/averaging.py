@@ -69,6 +69,22 @@ def _average(fitted: Mapping[Candidate, Posterior]) -> Average:
     return Average(members, np.array(list(kept.values())))
 
 
+def _is_hopeless(item: Candidate, fitted: Mapping[Candidate, Posterior]) -> bool:
+    """Whether the candidates so far show that one with outliers, which is slow to fit, would not count."""
+    if "student" not in item.errors:
+        return False
+    if item.errors == "student":
+        growing = fitted.get(replace(item, errors="varying-student"))
+        if growing and not growing.may_be_constant:
+            return True
+    line, twin = replace(item, degree=1), item.without_outliers
+    if line not in fitted:
+        return False
+    # A bend is taken to gain as much beside outliers as it does without them.
+    bend = fitted[twin].log_evidence - fitted[line.without_outliers].log_evidence
+    return bend < 0 and weigh(fitted)[line] + bend < math.log(2 * _LEAST_SHARE)
+
+
 class BayesianFit(Estimator):
     """Answers from the full posteriors, node by node."""
 
@@ -86,15 +102,14 @@ class BayesianFit(Estimator):
     def _weigh(self, candidates: list[Candidate]) -> None:
         curves = {shape: shape.around(self.x, self.y) for shape in {item.shape for item in candidates}}
         fitted: dict[Candidate, Posterior] = {}
-        # Those with growing scatter come first: they show whether constant scatter is worth the work.
+        # The quick ones come first, and growing scatter before constant: they show what is worth the work.
         for item in sorted(
-            candidates, key=lambda item: self.assumed.condensed and "varying" not in item.errors
+            candidates, key=lambda item: ("student" in item.errors, "varying" not in item.errors)
         ):
-            growing = (
-                fitted.get(replace(item, errors="varying-student")) if item.errors == "student" else None
-            )
-            if growing is None or growing.may_be_constant:
-                fitted[item] = item.posterior(self.x, self.y, self.assumed, curves[item.shape])
+            if self.assumed.condensed and _is_hopeless(item, fitted):
+                continue
+            like = fitted.get(replace(item, degree=1)) or fitted.get(item.without_outliers)
+            fitted[item] = item.posterior(self.x, self.y, self.assumed, curves[item.shape], like)
         log_shares = weigh(fitted)
         self.posteriors = {item: fitted[item] for item in log_shares}
         self.shares = {item: math.exp(value) for item, value in log_shares.items()}
@@ -148,7 +163,8 @@ class BayesianFit(Estimator):
     def response_density(self, x: float) -> tuple[Array, Array]:
         """Responses that hold 99 % of new readings at x, and their density."""
         density = self.average.predictive(x)
-        y = np.linspace(*density.quantile([0.005, 0.995]), _DENSITY_POINTS)
+        low, high = density.quantile([0.005, 0.995])
+        y = np.linspace(low, high, _DENSITY_POINTS)
         return y, density.at(y)
 
     def bands(self, x: Array, level: float) -> Bands:
@@ -245,9 +261,8 @@ class CondensedBayesianFit(BayesianFit):
         return table
 
     def response_density(self, x: float) -> tuple[Array, Array]:
-        y = np.linspace(
-            *self.mixture.quantiles(np.array([x]), np.array([0.005, 0.995]))[:, 0], _DENSITY_POINTS
-        )
+        low, high = self.mixture.quantiles(np.array([x]), np.array([0.005, 0.995]))[:, 0]
+        y = np.linspace(low, high, _DENSITY_POINTS)
         return y, self.mixture.density(x, y)
 
     def bands(self, x: Array, level: float) -> Bands:

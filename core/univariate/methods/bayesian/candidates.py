@@ -89,6 +89,12 @@ class Candidate:
     def logarithmic(self) -> bool:
         return self.errors in ("lognormal", "log-student", "linearised")
 
+    @property
+    def without_outliers(self) -> "Candidate":
+        return Candidate(
+            self.degree, self.origin, "varying" if "varying" in self.errors else "normal", self.family
+        )
+
     def obstacle(self, x: Array, y: Array) -> str:
         """Why it cannot describe these standards; empty if it can."""
         if self.logarithmic and y.min() <= 0:
@@ -97,8 +103,18 @@ class Candidate:
             return f"This model needs concentrations above zero, and one is {x.min():g}."
         return ""
 
-    def posterior(self, x: Array, y: Array, settings: Any = None, curve: Curve | None = None) -> Posterior:
-        """Under the weak prior, unless `settings` state another. `curve` saves making this one's anew."""
+    def posterior(
+        self,
+        x: Array,
+        y: Array,
+        settings: Any = None,
+        curve: Curve | None = None,
+        like: Posterior | None = None,
+    ) -> Posterior:
+        """Under the weak prior, unless `settings` state another.
+
+        The last two save work: this candidate's `curve`, and the posterior of a similar candidate.
+        """
         assumed = Assumptions(errors=self.errors) if settings is None else Assumptions.of(settings)
         if self.errors == "linearised" or assumed.prior == "paper":
             curve = PaperLine(self.errors == "linearised", float(np.abs(x).max()))
@@ -121,6 +137,11 @@ class Candidate:
         scheme = Scheme(curve, noise, prior, u_x if u_x.any() and not noise.student else None)
         if assumed.condensed:
             scheme = replace(scheme, resolution=COARSE if scheme.has_roots else PLACING)
+            if like is not None:
+                low, high = like.log_sigma_range
+                # A t distribution's scale is smaller than a normal one's for the same readings.
+                wider = 1.0 if noise.student and not like.noise.student else 0.3
+                scheme = replace(scheme, log_sigma_guess=(low - wider, high + 0.1))
 
         def at_least(scatter: float) -> Posterior:
             size = np.exp(np.log(y).mean()) if self.logarithmic else noise.unit
@@ -149,6 +170,8 @@ class Candidate:
 
 def _last_digit(x: Array, y: Array) -> float:
     """The step that the readings are rounded to, where it is so coarse that replicates tie; or else zero."""
+    if len(set(y.tolist())) > y.size - 2:
+        return 0.0
     order = np.lexsort((y, x))
     gaps = np.diff(y[order])[np.diff(x[order]) == 0]
     if np.count_nonzero(gaps == 0) < 2 or not gaps.any():

@@ -28,21 +28,26 @@ from calibrant.core.univariate.methods.noise import (
 )
 
 SPARSE, DENSE = (1021, 89), (8191, 2424)  # Korobov lattices: points and multiplier
-_KNEE_NODES = 9
 _MOST_CELLS = 1_000_000  # of a nodes × standards array
 
 
 class Resolution(NamedTuple):
+    """How finely a posterior is integrated."""
+
     sigma_nodes: int
+    knee_nodes: int
+    knees_a_unit: float  # more of them, for each unit of the range of ln(knee)
     negligible: float  # in the log density, below its peak
-    filled: float  # the share of the grid, either way, that the posterior must fill for the zoom to stop
+    filled: float  # the share of the grid, that the posterior must fill for the zoom to stop
     iterations: int  # of Gauss-Newton, at most
     settled: float  # a step's square over the parameter's variance, below which they stop
+    first_pass: int = 1  # so many times the nodes over the whole range of sigma, which may save a second pass
+    lattice: tuple[int, int] = SPARSE
 
 
-FINE = Resolution(36, 15.0, 0.6, 12, 0.02)
-COARSE = Resolution(16, 10.0, 0.4, 12, 0.02)  # enough for a posterior's first two moments
-PLACING = Resolution(12, 10.0, 0.35, 4, 0.2)  # enough to place a lattice
+FINE = Resolution(36, 9, 0.0, 15.0, 0.6, 12, 0.02)
+COARSE = Resolution(16, 1, 1.8, 10.0, 0.4, 12, 0.02, 4)  # enough for a posterior's first two moments
+PLACING = Resolution(12, 2, 1.0, 10.0, 0.35, 4, 0.2, 3, (509, 54))  # enough to place a lattice
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,7 @@ class Scheme:
     log_sigma_range: tuple[float, float] = LOG_SIGMA_RANGE
     stated: Array | None = None  # each standard's own size of scatter, in place of the noise's profile
     resolution: Resolution = FINE
+    log_sigma_guess: tuple[float, float] | None = None  # a range to try before the whole one
 
     @property
     def gaussian(self) -> bool:
@@ -108,8 +114,18 @@ def lattice_points(size: int, multiplier: int) -> Array:
 
 
 @functools.cache
-def _gauss_legendre() -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(_KNEE_NODES)
+def _spread_lattice(lattice: tuple[int, int], size: int, student: bool) -> tuple[Array, Array]:
+    """Its coordinates for theta, spread over all space; and ln of the volume that this gives each point."""
+    cube = lattice_points(*lattice)[:, 1 : 1 + size]
+    logit = np.log(cube / (1 - cube))
+    reach, bend = (0.9, 0.35) if student else (0.7, 0.1)
+    stretch = np.log(reach * np.cosh(bend * logit) / (cube * (1 - cube))).sum(axis=1)
+    return reach * np.sinh(bend * logit) / bend, stretch
+
+
+@functools.cache
+def _gauss_legendre(size: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(size)
     return (nodes + 1) / 2, weights / 2
 
 
@@ -155,7 +171,9 @@ class Integral:
         # The lattice is turned with the curve, so that a falling one mirrors the rising one.
         self._direction = math.copysign(1, slopes.sum())
         self._sigma_step, self._knee_shares = 0.0, np.ones(1)
-        self.grid = self._zoom()
+        low, high = self.log_sigma_range = scheme.log_sigma_range  # it shrinks to where the posterior is
+        guess = scheme.log_sigma_guess
+        self.grid = self._zoom(guess if guess and low < guess[0] < guess[1] < high else (low, high))
 
     def log_joint(self, theta: Array, log_sigma: Array, log_knee: Array) -> Array:
         """Without the knee's prior."""
@@ -169,25 +187,32 @@ class Integral:
             total[part] += terms.sum(axis=1)
         return total
 
-    def _zoom(self) -> Nodes:
-        sigma_range, resolution = self.scheme.log_sigma_range, self.scheme.resolution
+    def _zoom(self, sigma_range: tuple[float, float]) -> Nodes:
+        resolution = self.scheme.resolution
         knee_range = self.scheme.noise.knee_range()
         varying = knee_range[1] > knee_range[0]
-        places, shares = _gauss_legendre() if varying else (np.zeros(1), np.ones(1))
+        knee_nodes = resolution.knee_nodes + int(resolution.knees_a_unit * min(_width(knee_range), 16))
+        places, shares = _gauss_legendre(knee_nodes) if varying else (np.zeros(1), np.ones(1))
+        cheap = isinstance(self.scheme.curve, Polynomial) and not self.scheme.noise.student
+        finer = resolution.first_pass if cheap and sigma_range is not self.scheme.log_sigma_guess else 1
         while True:
-            sigmas, step = np.linspace(*sigma_range, resolution.sigma_nodes, retstep=True)
+            sigmas, step = np.linspace(*sigma_range, finer * resolution.sigma_nodes, retstep=True)
             knees = knee_range[0] + (knee_range[1] - knee_range[0]) * places
             log_sigma, log_knee = np.repeat(sigmas, knees.size), np.tile(knees, sigmas.size)
             theta, root = self._modes(log_sigma, log_knee)
             laplace = self.log_joint(theta, log_sigma, log_knee) + _log_determinant(root)
             alive = (laplace > laplace.max() - resolution.negligible).reshape(sigmas.size, knees.size)
+            if sigma_range is self.scheme.log_sigma_guess and alive[[0, -1]].any():
+                return self._zoom(self.scheme.log_sigma_range)
             next_sigma = _bracket(sigmas, alive.any(axis=1), sigma_range)
             next_knee = _bracket(knees, alive.any(axis=0), knee_range)
-            ranges = ((next_sigma, sigma_range), (next_knee, knee_range))
-            if all(_width(live) >= resolution.filled * _width(whole) for live, whole in ranges):
+            filled = finer * _width(next_sigma) >= resolution.filled * _width(sigma_range)
+            if filled and _width(next_knee) >= FINE.filled * _width(knee_range):
                 break
-            sigma_range, knee_range = next_sigma, next_knee
-        trapezoid = np.r_[0.5, np.ones(sigmas.size - 2), 0.5] * step
+            sigma_range, knee_range, finer = next_sigma, next_knee, 1
+        self.log_sigma_range = next_sigma
+        trapezoid = np.full(sigmas.size, step)
+        trapezoid[[0, -1]] /= 2
         if varying:
             shares = shares * _width(knee_range) * self.scheme.noise.knee_density(knees)
         cells = np.log(np.outer(trapezoid, shares)).ravel()
@@ -201,7 +226,7 @@ class Integral:
         theta = (
             self._robust_guesses(log_sigma, log_knee)
             if noise.student and isinstance(curve, Polynomial)
-            else np.tile(self._guess, (log_sigma.size, 1))
+            else self._guess + np.zeros((log_sigma.size, 1))
         )
         spreads, rows = prior.spreads(log_sigma), levels.x.size
         columns = np.empty((theta.shape[1] + 1, len(theta), rows + theta.shape[1]))
@@ -213,7 +238,7 @@ class Integral:
             columns[-1, :, :rows] = residual * scale
             columns[-1, :, rows:] = (prior.centre - theta @ prior.rows.T) / spreads
             step, root = _least_squares(columns)
-            while (impossible := ~curve.possible(theta + step, levels.x)).any():
+            while curve.logarithmic and (impossible := ~curve.possible(theta + step, levels.x)).any():
                 step[impossible] /= 4
             if isinstance(curve, Logistic):
                 step = self._descending(theta, step, scale, columns[-1])
@@ -243,7 +268,12 @@ class Integral:
         picks = (lattice_points(31, 12)[:, :size] * levels.x.size).astype(int)
         assert isinstance(curve, Polynomial)
         responses = np.exp(levels.mean) if curve.logarithmic else levels.mean
-        thetas = (np.linalg.pinv(curve.design(levels.x).T[picks]) @ responses[picks][:, :, None])[:, :, 0]
+        designs, targets = curve.design(levels.x).T[picks], responses[picks][:, :, None]
+        if self.scheme.resolution is FINE:
+            thetas = (np.linalg.pinv(designs) @ targets)[:, :, 0]
+        else:
+            regular = np.abs(np.linalg.det(designs / curve.height)) > 1e-14
+            thetas = np.linalg.solve(designs[regular], targets[regular])[:, :, 0]
         return np.vstack([self._guess, thetas[curve.possible(thetas, levels.x)]])
 
     def _robust_guesses(self, log_sigma: Array, log_knee: Array) -> Array:
@@ -256,13 +286,13 @@ class Integral:
 
     def nodes(self) -> Nodes:
         """The posterior, in as few nodes as are accurate."""
-        return self.grid if self.scheme.has_roots else self._weighted_lattice(lattice_points(*SPARSE))
+        return self.grid if self.scheme.has_roots else self._weighted_lattice(self.scheme.resolution.lattice)
 
     def points(self, lattice: tuple[int, int]) -> Nodes:
         """The posterior as weighted points, for quantiles and the probability of a region."""
         unit = lattice_points(*lattice)
         if not self.scheme.has_roots:
-            return self._weighted_lattice(unit)
+            return self._weighted_lattice(lattice)
         order = np.lexsort((self.grid.log_sigma, self.grid.log_knee))
         weights = self.grid.weights[order]
         reached = np.cumsum(weights)
@@ -278,9 +308,9 @@ class Integral:
             np.full(len(unit), self.grid.log_evidence - math.log(len(unit))),
         )
 
-    def _weighted_lattice(self, unit: Array) -> Nodes:
+    def _weighted_lattice(self, lattice: tuple[int, int]) -> Nodes:
         """The map from the cube has heavier tails than the posterior, so the integrand dies at its faces."""
-        grid, size = self.grid, self._guess.size
+        grid, size, unit = self.grid, self._guess.size, lattice_points(*lattice)
         assert grid.root is not None
         centre = grid.weights @ grid.log_sigma
         width = max(math.sqrt(grid.weights @ (grid.log_sigma - centre) ** 2), self._sigma_step)
@@ -297,11 +327,8 @@ class Integral:
         mode = grid.theta[below] + share[:, None] * (grid.theta[below + knees] - grid.theta[below])
         root = grid.root[below] + share[:, None, None] * (grid.root[below + knees] - grid.root[below])
 
-        cube = unit[:, 1 : 1 + size]
-        logit = self._direction * np.log(cube / (1 - cube))
-        reach, bend = (0.9, 0.35) if self.scheme.noise.student else (0.7, 0.1)
-        theta = mode + np.einsum("kij,kj->ki", root, reach * np.sinh(bend * logit) / bend)
-        stretch = np.log(reach * np.cosh(bend * logit) / (cube * (1 - cube))).sum(axis=1)
+        steps, stretch = _spread_lattice(lattice, size, self.scheme.noise.student)
+        theta = mode + np.einsum("kij,kj->ki", root, self._direction * steps)
         volume = (
             stretch + _log_determinant(root) + np.log(width * np.cosh(angle) * (last - first) / len(unit))
         )
@@ -316,5 +343,5 @@ def _width(ends: tuple[float, float]) -> float:
 
 def _bracket(nodes: Array, alive: np.ndarray, ends: tuple[float, float]) -> tuple[float, float]:
     """From the node before the first live one to the node after the last."""
-    padded, live = np.r_[ends[0], nodes, ends[1]], np.flatnonzero(alive)
-    return float(padded[live[0]]), float(padded[live[-1] + 2])
+    padded, live = [ends[0], *nodes.tolist(), ends[1]], alive.nonzero()[0]
+    return padded[live[0]], padded[live[-1] + 2]

@@ -52,7 +52,7 @@ class Condensed:
     def of(cls, posterior: Posterior, share: float) -> Self:
         """With the same moments. A candidate with a small `share` gets fewer stretches."""
         nodes = posterior.nodes
-        knee = np.unique(nodes.log_knee, return_inverse=True)[1]
+        knee = np.searchsorted(np.unique(nodes.log_knee), nodes.log_knee)
         mass = np.bincount(knee, nodes.weights)
         stretch = ((np.cumsum(mass) - mass / 2) * math.ceil(_MOST_KNEES * math.sqrt(share))).astype(int)
         weights = (stretch[knee] == np.unique(stretch)[:, None]) * nodes.weights
@@ -160,7 +160,8 @@ class Mixture:
 
     def _peak(self, samples: Replicates) -> tuple[Array, Array]:
         """The centre and width of the sharpest candidate's answer; NaN if the leader's curve has none."""
-        centres, widths = [], []
+        centres: list[Array] = []
+        widths = []
         for member in self.members:
             if centres and member.share.sum() < _TELLING:
                 break

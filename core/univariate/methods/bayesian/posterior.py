@@ -27,6 +27,7 @@ class Posterior:
         self.least_response = float(y.min())
         self._integral = Integral(scheme, x, y)
         whole = self._integral.nodes()
+        self.log_sigma_range = self._integral.log_sigma_range
         self.log_evidence = whole.log_evidence
         self.nodes = whole.pruned()
         # The posterior mean. Under Student-t it is weighted by precision, or the small chance that an
@@ -235,8 +236,8 @@ class Average:
                     peaks.append((x, width))
         if not peaks:
             return None
-        centre = peaks[0][0]
-        low, high = map(float, population.support(*np.array(peaks[0]), start, end))
+        centre, width = peaks[0]
+        low, high = map(float, population.support(np.array(centre), np.array(width), start, end))
         low = max(low, min(member.branch[0] for member in self.members))
         high = min(high, max(member.branch[1] for member in self.members))
         if low >= high:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,10 @@ class Prior:
     spread: Array
     noise: tuple[float, float] | None = None  # the mean and standard deviation of ln(sigma)
 
+    @cached_property
+    def _log_determinant(self) -> float:
+        return float(np.linalg.slogdet(self.rows)[1])
+
     def spreads(self, log_sigma: Array) -> Array:
         """(nodes or 1, parameters)."""
         return self.spread[None]
@@ -44,7 +49,7 @@ class Prior:
     def log_density(self, theta: Array, log_sigma: Array) -> Array:
         spreads = self.spreads(log_sigma)
         deviations = (theta @ self.rows.T - self.centre) / spreads
-        scale = np.linalg.slogdet(self.rows)[1] - (np.log(spreads) + LOG_2PI / 2).sum(axis=1)
+        scale = self._log_determinant - (np.log(spreads) + LOG_2PI / 2).sum(axis=1)
         return scale - np.einsum("ki,ki->k", deviations, deviations) / 2 + self.log_noise_density(log_sigma)
 
 
