@@ -119,7 +119,7 @@ def _sera() -> list[File]:
 def _additions() -> list[File]:
     """The sample holds 12 µg/l."""
     x = np.repeat([0, 10, 20, 30.0], 2)
-    y = 0.0148 * (12 + x) + 0.004 * np.random.default_rng(8).standard_normal(x.size)
+    y = 0.0148 * (12 + x) + 0.004 * np.random.default_rng(1).standard_normal(x.size)
     return [write_table({"copper (µg/l)": x, "absorbance": y.round(3)}, "additions")]
 
 

@@ -1,6 +1,7 @@
 """Concentrations of unknowns, with whatever makes each doubtful."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from itertools import compress
 from typing import Protocol
@@ -213,9 +214,18 @@ def _measurand(data: Readings | Standards) -> str:
     return data.response if implied else f"{data.analyte} {data.response}".strip()
 
 
+def _analytes_differ(first: str, second: str) -> bool:
+    """Whether each name has a word or number that the other lacks, as PCB 28 and PCB 52 do."""
+    if "concentration" in (first, second):
+        return False
+    one, other = (set(re.findall(r"\d+|[^\W\d_]+", name.casefold())) for name in (first, second))
+    return bool(one - other and other - one)
+
+
 def _mismatches(model: Calibrated, data: Readings, settings: UnknownSettings) -> Iterator[str]:
     estimator, standards = model.estimator, model.standards
-    if signals_differ((standards.analyte, standards.response), (data.analyte, data.response)):
+    titles = (standards.analyte, standards.response), (data.analyte, data.response)
+    if signals_differ(*titles) or _analytes_differ(standards.analyte, data.analyte):
         theirs, ours = _measurand(data), _measurand(standards)
         yield (
             f"The readings are titled {theirs!r} and the standards {ours!r}. "

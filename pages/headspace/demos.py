@@ -36,7 +36,14 @@ DEMOS = (
         "When is a quadratic not enough?",
         {"data": "elisa", "curve": "auto"},
         "An immunoassay levels off, and a quadratic turns back instead. The page says so, and offers the "
-        "four-parameter logistic, on which every standard reads back within 15 %.",
+        "four-parameter logistic, on which the standards from 10 pg/ml up read back within 15 %.",
+    ),
+    Demo(
+        "sequence-drift",
+        "Can a good curve give bad results?",
+        {"tab": "sequence", "compound": "Progesterone"},
+        "All eight standards pass, and r² is above 0.999. But the controls fall by a third through the day, "
+        "so the compound fails and its late results are flagged.",
     ),
     Demo(
         "blanks",

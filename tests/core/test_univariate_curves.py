@@ -161,8 +161,8 @@ def test_standard_addition_equals_the_textbook_formula():
     expected = stats.t.ppf([0.025, 0.5, 0.975], 6, line.intercept / line.slope, error)
     model = fitted(data, method="ols", addition=True)
     assert list(model.summary()["native_concentration"].values()) == pytest.approx(expected)
-    assert fitted(data, addition=True).native_concentration() == pytest.approx(
-        expected, abs=0.15 * np.ptp(expected)
+    assert fitted(data, addition=True, errors="normal").native_concentration() == pytest.approx(
+        expected, abs=0.03 * np.ptp(expected)
     )
     with pytest.raises(InputError, match="additions of its own"):
         model.predict([0.3])

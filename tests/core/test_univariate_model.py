@@ -241,6 +241,12 @@ def test_readings_in_other_terms_than_the_standards_are_caught():
     assert "internal standard" in result.warnings[0]
 
 
+def test_readings_of_another_numbered_compound_are_caught():
+    model = fitted(example("headspace-area").replace(analyte="PCB 28"), method="ols")
+    assert "'PCB 52'" in model.predict(Readings(y=[1.5], analyte="PCB 52")).warnings[0]
+    assert model.predict(Readings(y=[1.5], analyte="pcb-28")).warnings == ()
+
+
 def test_typed_readings():
     assert typed_readings("0.5, 0.6;−0.7 1e-2").y.tolist() == [0.5, 0.6, -0.7, 0.01]
     for text, cause in (("0,5", "one reading or two"), ("high", "not a number"), ("inf", "cannot be used")):

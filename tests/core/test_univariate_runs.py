@@ -106,11 +106,9 @@ def test_the_studys_interpolation_equals_predicting_every_unknown():
     simulation, rng = study(repeats=2), chunk_rng(0, 0, 1)
     y = simulation.simulate(LEVELS, "proportional", rng)
     truth = rng.uniform(0.5, 3, 400)
-    result = fitted((LEVELS, y), degree=1, errors="lognormal").predict(
-        Readings(y=simulation.simulate(truth, "proportional", rng))
-    )
+    result = fitted((LEVELS, y)).predict(Readings(y=simulation.simulate(truth, "proportional", rng)))
     lower, estimate, upper = result.lower[:, 0], result.estimate[:, 0], result.upper[:, 0]
-    bias, squared, held, width = simulation.score(0, "proportional")[1]
+    bias, squared, held, width = simulation.score(0, "proportional")[0]
     assert bias == pytest.approx(np.mean(estimate - truth), abs=1e-4)
     assert (squared, width) == pytest.approx(
         (np.mean((estimate - truth) ** 2), np.mean(upper - lower)), rel=0.01

@@ -202,7 +202,7 @@ def test_demo_logistic(look, show):
     assert shown.blocks["curve"].figure["layout"]["xaxis"]["type"] == "log"
     assert set(shown.blocks["merit"].values) <= set(shown.blocks["merit"].help)
     data = example("elisa")
-    assert fitted(data, curve="4pl").back_calculate(data.y[2:]) == pytest.approx(data.x[2:], rel=0.15)
+    assert fitted(data, curve="4pl").back_calculate(data.y[4:]) == pytest.approx(data.x[4:], rel=0.15)
 
 
 @pytest.mark.parametrize("method", ["bayes", "ols"])

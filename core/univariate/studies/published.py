@@ -19,8 +19,8 @@ _TABLE_5 = {  # s, b, a
 }
 _INFERRED = "With prior=paper, which was inferred from this table: the paper does not print its prior."
 _CASE_4 = (
-    "The prior that was inferred from this table gives every printed digit of the other three cases, and this "
-    "one within 2 %. A misprint in the paper's Table 4 would explain that."
+    "The prior that was inferred from this table gives every printed digit of the other three cases, and "
+    "this one within 2 %. A misprint in the paper's Table 4 would explain that."
 )
 _CASE_4_COMPUTED = (0.02312, 1.887, 0.2904)
 
