@@ -65,8 +65,8 @@ def run() -> Iterator[Row]:
                 yield Row(
                     f"Redraw, {name}",
                     f"{first / one:.1f}× the trivial callback",
-                    "≤ 3×",
-                    first <= 3 * one,
+                    "≤ 2×",
+                    first <= 2 * one,
                     detail,
                 )
         services.runner.close()

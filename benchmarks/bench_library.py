@@ -13,7 +13,7 @@ from calibrant.core import File
 from calibrant.pages import functional, library
 from calibrant.services.config import Config
 from calibrant.services.hub import Services
-from calibrant.services.library import Draft
+from calibrant.services.library import Draft, Library
 from harness import Row
 from servers import ROOT
 
@@ -23,11 +23,9 @@ VERSIONS, NAMES, TURNS = 5000, 1000, 15
 def run() -> Iterator[Row]:
     model = File.open(ROOT / "tests" / "released" / "model-1" / "univariate-wls.json")
     with tempfile.TemporaryDirectory() as scratch:
-        services, start = Services(Config(data_dir=Path(scratch))), time.perf_counter()
-        for number in range(VERSIONS):
-            note = f"Column {number % 7}, recalibrated after the service of week {number % 52}"
-            services.library.save(Draft(f"Assay {number % NAMES}", model, note, "lab 2"))
-        saving = 1000 * (time.perf_counter() - start) / VERSIONS
+        services = Services(Config(data_dir=Path(scratch)))
+        services.library.save(Draft("Assay", model, "Recalibrated after the column's service", "lab 2"))
+        _multiply(services.library)
 
         def milliseconds(page: Page, query: Callable[[int], dict[str, str]]) -> float:
             """On the server, for a whole page that holds something new each time."""
@@ -40,11 +38,22 @@ def run() -> Iterator[Row]:
 
         redraw = milliseconds(functional.PAGE, lambda turn: {"method": "pls", "components": str(2 + turn)})
         listed = milliseconds(library.PAGE, lambda _: {})
-        searched = milliseconds(library.PAGE, lambda turn: {"search": f"column week {turn}"})
+        searched = milliseconds(library.PAGE, lambda turn: {"search": f"column assay {turn}"})
     yield Row(
         f"Library of {VERSIONS:,} versions, listed and searched",
         f"{max(listed, searched) / redraw:.1f}× a redraw of the Functional page",
         "≤ 1×",
         max(listed, searched) <= redraw,
-        f"{listed:.0f} and {searched:.0f} ms against {redraw:.0f} ms; a save takes {saving:.0f} ms",
+        f"{listed:.0f} and {searched:.0f} ms against {redraw:.0f} ms",
     )
+
+
+def _multiply(library: Library) -> None:
+    """Copies the first version's row under other names. Real saves would each wait for the disk."""
+    copy = (
+        "INSERT INTO versions SELECT NULL, :key, :name, :name, :number, kind, analytes, data_summary, note, "
+        "saved_by, saved_at, :name || ' ' || words FROM versions WHERE id = 1"
+    )
+    rows = [{"key": n, "name": f"assay {n % NAMES}", "number": 1 + n // NAMES} for n in range(1, VERSIONS)]
+    with library.file.writing() as db:
+        db.executemany(copy, rows)

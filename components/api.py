@@ -83,8 +83,8 @@ def _predict(
     calibration = find_calibration(model.kind)
     settings, options = _settings(calibration)
     contents = [(file.name, hashlib.sha256(file.content).hexdigest()) for file in files]
-    origin = f"{model.kind} unknowns({contents!r}, {options!r})"
-    data = _call(services, origin, lambda: Call(calibration.unknowns.read, (files, options)))
+    origin = f"{version.key}.unknowns({contents!r}, {options!r})"
+    data = _call(services, origin, lambda: Call(calibration.read_for, (model, files, options)))
     origin = f"{version.key}.predict({origin}, {settings!r})"
     return data, _call(services, origin, lambda: Call(model.predict, (data, settings)))
 

@@ -289,7 +289,7 @@ class View:
     @cached_property
     def _texts(self) -> dict[str, str]:
         slots = {name: slot.default for name, slot in self.page.slots.items()}
-        return {**slots, **self.example_defaults, **self.query}
+        return {**slots, **self.example_defaults, **self.page.implied(self.query), **self.query}
 
     @cached_property
     def _saved(self) -> dict[str, str]:

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
+from calibrant.core.calibration import KINDS, find_calibration
 from calibrant.core.errors import AmbiguousInputError, SettingsError
 from calibrant.pages import all_pages
 from calibrant.services.jobs import Call
@@ -47,6 +48,11 @@ def test_an_array_keeps_its_values_type_and_layout(array):
 )
 def test_plain_values_come_back_as_they_were(value):
     assert repr(travelled(value)) == repr(value)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_kinds_description_travels_with_its_functions(kind):
+    assert travelled(find_calibration(kind).read_for).__self__ == find_calibration(kind)
 
 
 def test_tables_and_the_users_mistakes_come_back():
