@@ -225,6 +225,20 @@ def test_a_pasted_plate_with_its_layout_in_one_text_or_two_files():
         read_sequence(files[1])
 
 
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "|1|2|3\nA|1|2|P1\nB|1|2|P2",
+        "|1|2|3\nA|std:1|Std=2|sample\nB|std:1|Std=2|sample",
+        "Layout|1|2|3\nA|1|2|\nB|1|2|",
+        "|1|2|3\nA|Std|Std|P1\nB|Std|Std|P2\nConcentration|1|2|3\nA|1|2|\nB|1|2|",
+    ],
+)
+def test_layouts_as_people_write_them(layout):
+    (found,) = read(f"|1|2|3\nA|0.1|0.2|0.5\nB|0.11|0.21|0.6\n\n{layout}").compounds
+    same([found.nominal, found.injections], [[1, 1, 2, 2, NAN, NAN], [1, 1, 2, 2, 3, 4]])
+
+
 def test_a_whole_plate_without_letters_and_numbers():
     readings = "\n".join(
         "|".join(f"{0.1 * row + column / 100:.2f}" for column in range(12)) for row in range(8)

@@ -70,6 +70,8 @@ def test_a_damaged_export_is_read_or_refused_with_a_message(layout, random):
         ("name|conc|Cu|Y|C\nStd 1|1|10|20|30\nStd 2|2|21|39|61\nTap||15|25|35", ["Cu", "Y", "C"]),
         ("name|conc|Analyte 1|Analyte 2\na|1|10|10.5\nb|2|21|20.5\nTap||15|14.5", ["Analyte 1", "Analyte 2"]),
         ("||Cu||Zn|\nname|type|conc|area|conc|area\na|std|1|10|2|20\nb|unknown||5||6", ["Cu", "Zn"]),
+        ("name|conc|C16|C18:1\na|1|10|20\nb|2|21|39\nu||15|25", ["C16", "C18:1"]),
+        ("|a|b|u\ntype|std|std|unknown\nnominal|1|2|\nCu|10|20|15\nZn|5|10|7", ["Cu", "Zn"]),
         ("analyte|conc|area\n745|1|10\n745|2|21\n949|1|5\n949|2|11", ["745", "949"]),
         (
             "analyte|ion|conc|area\n"

@@ -207,7 +207,7 @@ def _compound(
             / np.where(response.name in entries.ratios, 1.0, np.nan_to_num(response.internal, nan=1.0))
         )[order],
         nominal_uncertainty=entries.nominal_uncertainty[order],
-        vendor=entries.vendor[order],
+        vendor=np.where((entries.vendor == 0) & np.isnan(response.values), np.nan, entries.vendor)[order],
         excluded=entries.excluded[order].tolist(),
         problems=problems[order].tolist(),
         wells=entries.wells[order].tolist() if on_plate else (),

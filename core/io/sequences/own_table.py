@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -42,7 +44,7 @@ def find_header(sheet: Sheet) -> int | None:
     """The row whose cells name the most roles, if they are enough for a sequence."""
     best, most = None, 0.0
     for row in sheet.top():
-        cells = [cell for cell in sheet.cells(row)[:300] if 0 < len(cell) < 200]
+        cells = [cell for cell in sheet.cells(row)[:300] if 0 < len(cell) < 200 and not cell.endswith(":")]
         titles = [cell for cell in cells if not is_number(cell)]
         roles = {_role(_labelled(title, (), np.zeros(0))) for title in titles} - {"", "other"}
         score = len(roles) + ("response" in roles) - (len(titles) < len(cells))
@@ -82,6 +84,7 @@ class OwnTable:
     """A table's columns, each with its role. `subjects` has the places of each analyte's `responses`."""
 
     def __init__(self, sheet: Sheet) -> None:
+        sheet = _upright(sheet)
         self.sheet, self.notes = sheet, sheet.notes
         self.rows = _body(sheet, find_header(sheet) or 0)
         self.has_axis = _has_axis(self.rows)
@@ -133,10 +136,8 @@ class OwnTable:
         if not self.having("concentration"):
             levels = [item for item in self.having("level") if item.numeric and not item.counts_up]
             self.roles |= dict.fromkeys(levels, "concentration")
-        # Beside a column that is plainly the nominal value, C and Y are analytes like Cu and Zn.
-        letters = [
-            item for item in self.columns if len(item.name) == 1 and item.name.isupper() and item.numeric
-        ]
+        # Beside a column that is plainly the nominal value, C, Y and C16 are analytes like Cu and Zn.
+        letters = [item for item in self.columns if re.fullmatch(r"[A-Z][\d:]*", item.name) and item.numeric]
         if all(item in letters for item in (*self.having("concentration"), *self.having("type"))):
             letters = []
         unclear = [item for item in self.having("") if item.numeric and not item.counts_up]
@@ -178,6 +179,21 @@ class OwnTable:
         return item.column.values if item else np.full(len(self.rows), np.nan)
 
 
+def _upright(sheet: Sheet) -> Sheet:
+    """A wide table on its side, with a column for each sample, is turned."""
+    labels = {row: cells[0] for row in sheet.top() if len(cells := sheet.cells(row)) > 2 and any(cells[2:])}
+    roles = {row: _role(_labelled(label[:200], (), np.zeros(0))) for row, label in labels.items()}
+    stated = [row for row, role in roles.items() if role == "concentration"]
+    if not (
+        stated and "type" in roles.values() and all(map(is_number, filter(None, sheet.cells(stated[0])[1:])))
+    ):
+        return sheet
+    rows = [list(row) for row in zip_longest(*sheet.rows[min(labels) :], fillvalue="")]
+    if roles[min(labels)] not in ("type", "concentration"):
+        rows[0][0] = "sample"
+    return replace(sheet, rows=rows, lines=list(range(1, len(rows) + 1)), stated_mark=sheet.mark)
+
+
 def _body(sheet: Sheet, header: int) -> Rows:
     """The table, with the analytes from a row above its titles and the units from a row below in them."""
     titles, above = sheet.cells(header), sheet.cells(header - 1)
@@ -204,5 +220,5 @@ def _has_axis(table: Rows) -> bool:
     values = np.unique([point.value for point in points])
     if values.size < _FEWEST_AXIS_POINTS or len({point.before for point in points}) > 1:
         return False
-    is_counted = values[0] <= 1 and points[0].before not in ("", "x", "v")
+    is_counted = values[0] < 100 and points[0].before not in ("", "x", "v")
     return not is_counted and (values.size > 100 or bool(is_smooth(values)))

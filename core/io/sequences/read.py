@@ -175,7 +175,7 @@ def _check_column_names(sheets: Sequence[Sheet], options: SequenceOptions) -> No
     for option, title in ((option, title) for option, titles in wanted.items() for title in titles if title):
         if not any(has_titles(sheet.cells(row), [title]) for sheet in sheets for row in sheet.top()):
             rows = ([cell for cell in sheets[0].cells(row) if cell[:1].isalpha()] for row in sheets[0].top())
-            titles = list(dict.fromkeys(max([[], *rows], key=len)))
+            titles = list(dict.fromkeys(sorted([[], *rows], key=lambda row: -len(row))[0]))
             raise SettingsError(
                 {option: f"There is no column {quoted(title)}. There are: {listing(titles, 20)}."}
             )

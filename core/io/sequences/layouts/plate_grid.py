@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from calibrant.core.errors import InputError
 from calibrant.core.io.labels import numbered_apart
-from calibrant.core.io.numerals import is_blank, is_number
+from calibrant.core.io.numerals import is_blank, is_missing, is_number
 from calibrant.core.io.sequences.entries import Entries
 from calibrant.core.io.sequences.layouts import softmax
 from calibrant.core.io.sequences.plates import (
     LETTERS,
-    Cells,
     Grid,
     Plate,
     column_numbers,
@@ -24,9 +23,10 @@ from calibrant.core.io.vocabulary import is_concentration_unit, level_of, means_
 from calibrant.core.wording import count, listing
 
 _SHAPES = {12: 8, 24: 16}  # columns -> rows
-_LAYOUT = re.compile(r"layout|map|template|sample|name|content|belegung", re.IGNORECASE)
-_NOMINAL = re.compile(r"conc|konz|nominal|standard|amount", re.IGNORECASE)
-_DILUTED = re.compile(r"(.*?)[ ,_(]*\b(1 ?: ?\d+)\)?")
+_CONTENTS = re.compile(r"layout|map|template|content|belegung|conc|konz|nominal|standard", re.IGNORECASE)
+_DILUTED = re.compile(r"\b(1 ?: ?\d+)\)?$")
+
+Placed = tuple[Sheet, Grid]
 
 
 def knows(sheet: Sheet) -> bool:
@@ -34,24 +34,15 @@ def knows(sheet: Sheet) -> bool:
 
 
 def has_layout(sheets: Sequence[Sheet]) -> bool:
-    kinds = [_kind(grid, sheet) for sheet in sheets for grid in _grids(sheet)]
-    return "layout" in kinds or ("nominal" in kinds and "readings" in kinds) or _is_readers_export(sheets[0])
-
-
-def _is_readers_export(sheet: Sheet) -> bool:
-    return sheet.first(0).startswith(("Software Version", "##BLOCKS")) and len(list(_grids(sheet))) < 10
+    """Or is a plate reader's own export, for which a layout can be asked."""
+    found = _sorted_grids(sheets)
+    from_a_reader = sheets[0].first(0).startswith(("Software Version", "##BLOCKS"))
+    return bool(found["layout"]) or (from_a_reader and len(found["readings"]) < 10)
 
 
 def read(sheets: Sequence[Sheet]) -> list[Entries]:
-    found: dict[str, list[tuple[Sheet, Grid]]] = {"layout": [], "nominal": [], "dilution": [], "readings": []}
-    for sheet in sheets:
-        for grid in _grids(sheet):
-            found[_kind(grid, sheet)].append((sheet, grid))
-    readings, layouts = found["readings"], found["layout"] or found["nominal"]
-    if not layouts and len(readings) == 2:  # the standards' concentrations alone, without a title
-        sparse, full = sorted(readings, key=lambda pair: len(pair[1].cells))
-        if 2 * len(sparse[1].cells) <= len(full[1].cells):
-            readings, layouts = [full], [sparse]
+    found = _sorted_grids(sheets)
+    readings, layouts = found["readings"], found["layout"]
     if not readings:
         raise InputError("It has a plate's layout, but no grid of readings. Add one.")
     if not layouts:
@@ -59,89 +50,101 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
             "It has a plate's readings, but no layout. Add a grid of the same shape, below them or as a "
             "second file, with each well's content: a standard's concentration, Blank, or a sample's name."
         )
-    titles = numbered_apart([grid.title or sheet.name or sheet.file for sheet, grid in readings])
-    are_plates = (
-        len(layouts) > 1
-        or len({sheet.file for sheet, _ in readings}) > 1
-        or any("plat" in title.lower() for title in titles)
-    )
     if len(layouts) not in (1, len(readings)):
         raise InputError(
             f"There are {count(len(layouts), 'layout')} for {count(len(readings), 'grid')} of readings. "
             "Give one, or one for each."
         )
-    plates = []
-    for place, (sheet, grid) in enumerate(readings if are_plates else readings[:1]):
-        plate = Plate(titles[place] if are_plates and len(readings) > 1 else "Plate 1", sheet)
-        named = zip(titles, readings, strict=True)
-        plate.signals = (
-            {"response": grid.cells}
-            if are_plates or not readings[1:]
-            else {title: pair[1].cells for title, pair in named}
-        )
-        _lay_out(
-            plate,
-            layouts[place % len(layouts)],
-            grid.cells,
-            {kind: [pair[1] for pair in pairs] for kind, pairs in found.items()},
-            place,
-        )
-        plates.append(plate_entries(plate))
-    return plates
+    titles = numbered_apart([grid.title or sheet.name or sheet.file for sheet, grid in readings])
+    named = dict(zip(titles, readings, strict=True))
+    are_apart = len(layouts) > 1 or len({sheet.label for sheet, _ in readings}) > 1
+    if readings[1:] and (are_apart or any("plat" in title.lower() for title in titles)):
+        plates = [
+            Plate(title, sheet, signals={"response": grid.cells}) for title, (sheet, grid) in named.items()
+        ]
+    else:  # one plate, perhaps read at several wavelengths
+        signals = {title if readings[1:] else "response": grid.cells for title, (_, grid) in named.items()}
+        plates = [Plate("Plate 1", readings[0][0], signals=signals)]
+    for place, plate in enumerate(plates):
+        _lay_out(plate, {kind: grids[place % len(grids)] for kind, grids in found.items() if grids})
+    return [plate_entries(plate) for plate in plates]
 
 
-def _lay_out(
-    plate: Plate, layout: tuple[Sheet, Grid], readings: Cells, others: dict[str, list[Grid]], place: int
-) -> None:
-    sheet, grid = layout
-    cells = {
-        well: cell for well, cell in grid.cells.items() if not is_blank(cell) and cell.lower() != "empty"
-    }
-    if is_numeric(cells, sheet) and len(cells) < len(readings) and all(map(is_number, cells.values())):
-        cells = {well: well for well in readings} | cells  # the other wells are unknowns
-    units = set()
-    for well, cell in cells.items():
-        plate.samples[well], plate.types[well] = cell, type_in_name(cell) or "unknown"
-        if plate.types[well] == "unknown" and (level := level_of(cell)):
-            number = sheet.numbers([cell])[0] if is_number(cell) else level[0]
-            plate.types[well], plate.nominal[well] = (
-                "standard",
-                repr(float(number)).replace(".", plate.sheet.mark),
-            )
-            units.add(level[1])
-        elif match := _DILUTED.fullmatch(cell[:200]):
-            plate.dilution[well] = match[2]
-    if others["layout"] and (stated := others["nominal"]):
-        plate.nominal = stated[place % len(stated)].cells
-        plate.types |= {
-            well: "standard"
-            for well in plate.nominal
-            if plate.types.get(well) == "unknown" and is_number(plate.nominal[well])
-        }
-    if factors := others["dilution"]:
-        plate.dilution |= factors[place % len(factors)].cells
-    units |= {
-        unit
-        for item in (grid, *others["nominal"])
-        if is_concentration_unit(unit := split_unit(item.title)[1])
-    }
-    if len(units := units - {""}) > 1:
-        raise InputError(
-            f"The layout's concentrations are in several units: {listing(sorted(units))}. Use one."
+def _sorted_grids(sheets: Sequence[Sheet]) -> dict[str, list[Placed]]:
+    found: dict[str, list[Placed]] = {"layout": [], "nominal": [], "dilution": [], "readings": []}
+    for sheet in sheets:
+        for grid in _grids(sheet):
+            found[_kind(grid, sheet)].append((sheet, grid))
+    if not found["layout"] and found["readings"]:  # a layout may be all or mostly concentrations
+        found["layout"], found["nominal"] = found["nominal"], []
+    if not found["layout"] and len(found["readings"]) == 2:
+        sparse, full = sorted(
+            found["readings"], key=lambda placed: sum(map(is_number, placed[1].cells.values()))
         )
-    plate.unit = "".join(units)
+        if any(map(_is_name, sparse[1].cells.values())) or 2 * len(sparse[1].cells) <= len(full[1].cells):
+            found["layout"], found["readings"] = [sparse], [full]
+    return found
+
+
+def _is_name(cell: str) -> bool:
+    return cell[0].isalpha() and not is_missing(cell) and not cell.endswith("?")
 
 
 def _kind(grid: Grid, sheet: Sheet) -> str:
     title = grid.title or sheet.name
     if "dil" in title.lower():
         return "dilution"
-    words = [cell for cell in grid.cells.values() if not is_number(cell.strip("*"))]
-    if not is_numeric(grid.cells, sheet) or any(map(type_in_name, set(words))):
+    if not is_numeric(grid.cells, sheet) or any(
+        map(type_in_name, filter(_is_name, set(grid.cells.values())))
+    ):
         return "layout"
     if means_response(title) or re.search(r"\bOD|\d{3}", title):
         return "readings"
-    return "nominal" if _NOMINAL.search(title) or _LAYOUT.search(title) else "readings"
+    return "nominal" if _CONTENTS.search(title) else "readings"
+
+
+def _lay_out(plate: Plate, grids: dict[str, Placed]) -> None:
+    sheet, layout = grids["layout"]
+    cells = {
+        well: cell for well, cell in layout.cells.items() if not is_blank(cell) and cell.lower() != "empty"
+    }
+    if all(map(is_number, cells.values())):  # the standards alone, so the other wells are unknowns
+        cells = dict.fromkeys(grids["readings"][1].cells, "unknown") | cells
+    units = {_describe(plate, well, cell, sheet) for well, cell in cells.items()}
+    if "nominal" in grids:
+        sheet, stated = grids["nominal"]
+        units.add(split_unit(stated.title)[1])
+        for well, cell in stated.cells.items():
+            if is_number(cell) and well in plate.types:
+                plate.nominal[well] = _as_text(sheet.numbers([cell])[0], plate)
+                plate.types[well] = plate.types[well].replace("unknown", "standard")
+    if "dilution" in grids:
+        plate.dilution |= grids["dilution"][1].cells
+    if len(units := set(filter(is_concentration_unit, {*units, split_unit(layout.title)[1]}))) > 1:
+        raise InputError(
+            f"The layout has concentrations in several units: {listing(sorted(units))}. Use one."
+        )
+    plate.unit = "".join(units)
+
+
+def _describe(plate: Plate, well: str, cell: str, sheet: Sheet) -> str:
+    """Enters what a cell of the layout says of its well, and gives any unit that it states."""
+    kind = type_in_name(cell)
+    # Wells that are only called "sample" are no replicates.
+    plate.samples[well] = well if cell.lower() in ("sample", "unknown", "unk", "u", "x") else cell
+    plate.types[well] = kind or "unknown"
+    amount = cell if not kind else "".join(re.split(r"(?<!\d)[:=@] ?", cell)[1:2])  # "QC: 5", not "QC 1:5"
+    if level := level_of(amount[:60]):
+        plate.types[well] = kind or "standard"
+        plate.nominal[well] = _as_text(sheet.numbers([amount])[0] if is_number(amount) else level[0], plate)
+        return level[1]
+    if diluted := _DILUTED.search(cell):
+        plate.dilution[well] = diluted[1]
+    return ""
+
+
+def _as_text(value: float, plate: Plate) -> str:
+    return repr(float(value)).replace(".", plate.sheet.mark)
 
 
 def _grids(sheet: Sheet, most_rows: int | None = None) -> Iterator[Grid]:
