@@ -46,7 +46,8 @@ def find_header(sheet: Sheet) -> int | None:
     for row in sheet.top():
         cells = [cell for cell in sheet.cells(row)[:300] if 0 < len(cell) < 200 and not cell.endswith(":")]
         titles = [cell for cell in cells if not is_number(cell)]
-        roles = {_role(_labelled(title, (), np.zeros(0))) for title in titles} - {"", "other"}
+        worded = [title for title in titles if not re.fullmatch(r"[\d\W]+[A-Za-z]?\d+", title)]  # not 0x01
+        roles = {_role(_labelled(title, (), np.zeros(0))) for title in worded} - {"", "other"}
         score = len(roles) + ("response" in roles) - (len(titles) < len(cells))
         says_enough = roles & {"concentration", "type"} or {"name", "response"} <= roles
         if says_enough and len(cells) > 1 and score > most:
