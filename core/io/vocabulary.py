@@ -319,6 +319,8 @@ def held_out_entries(entries: Sequence[str]) -> tuple[str, ...]:
 
 def names_sets(entries: Sequence[str]) -> bool:
     """Whether a column holds only such words as Cal and Val. The letters C and V count only together."""
+    if entries and entries[-1] and not _SET.fullmatch(_folded(entries[-1])):
+        return False
     kinds = {_folded(entry) for entry in set(entries) if entry}
     return bool(kinds) and all(map(_SET.fullmatch, kinds)) and (len(kinds) > 1 or len(min(kinds)) > 1)
 

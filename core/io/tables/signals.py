@@ -21,7 +21,8 @@ _RESULTS = (
     *("absorbance", "mAU", "log(1/R)", "Kubelka-Munk", "%T", "transmittance", "%R", "reflectance"),
     *("processed", "mean", "intensity", "sample", "raw"),
 )
-_HINT = re.compile(r"(?i)^\D*$|sd|dev|err|sem|var|unc|mean|av|dark|ref|raw|back|t°|cm|\)$")
+# Passes over most names of samples at little cost.
+_HINT = re.compile(r"^\D*$|sd|dev|err|sem|var|unc|mean|av|dark|ref|raw|back|t°|cm|\)$")
 _SUFFIX = re.compile(r"(?i)(.+?)[ _.-]+\(?(?:dark|ref|reference|raw|background)\)?")
 
 
@@ -61,7 +62,11 @@ def _kinds(titles: Sequence[str], x: Floats, y: Floats) -> list[str]:
     """What each signal is; "" for a sample."""
     if len({title.rpartition(" #")[2] for title in titles if " #" in title}) == 1:  # "Raw data #1"
         titles = [title.partition(" #")[0] for title in titles]
-    known = {title: signal_alone(title) or channel_of(title) for title in set(titles) if _HINT.search(title)}
+    known = {
+        title: signal_alone(title) or channel_of(title)
+        for title in set(titles)
+        if _HINT.search(title.lower())
+    }
     kinds, present = [known.get(title, "") for title in titles], set(titles)
     for n, title in enumerate(titles):
         if title not in known or kinds[n]:

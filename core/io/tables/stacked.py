@@ -74,7 +74,7 @@ def _spans(block: Block) -> list[tuple[int, int]]:
     """The first row of each spectrum, and the row after its last."""
     values = block.grid.values
     key = next((column for column in block.columns if block.is_numeric(column)), 0)
-    is_point = ~np.isnan(values[:, key]) & (block.grid.filled.sum(axis=1) > 1)
+    is_point = ~np.isnan(values[:, key]) & block.grid.filled[:, key + 1 : key + 4].any(axis=1)
     runs = np.flatnonzero(np.diff(is_point, prepend=False, append=False)).reshape(-1, 2).tolist()
     spans: list[tuple[int, int]] = []
     for start, stop in runs if len(runs) > 1 else []:

@@ -17,6 +17,7 @@ from calibrant.core.io.vocabulary import means_sample
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _SAMPLE_LINES = 90
 _SAMPLE_CHARACTERS = 200
+_SCORED_CHARACTERS = 10_000
 _SAMPLE_CELLS = 30
 _LONGEST_CELL = 20  # lines
 _RULE = re.compile(r"```\w*|(?=.*[-=]{3})[-=|:+ ]+")
@@ -137,6 +138,7 @@ def _find_separator(lines: list[str], notes: Notes, one_column_possible: bool) -
     common = [separator for separator in _SEPARATORS.values() if is_common(separator)]
     if common in (["\t"], [";"], ["|"]):
         return common[0]
+    lines = lines[:: 1 + sum(map(len, lines)) // _SCORED_CHARACTERS]
     scores = {separator: _score(lines, separator) for separator in common if common != [","]}
     for separator in ("\t", ";", "|"):
         if separator in scores and scores[separator] >= 0.6 * max(scores.values()):

@@ -32,7 +32,8 @@ class Grid:
         return clean(self.raw(row, column + 1)[column]) if self.filled[row, column] else ""
 
     def column(self, rows: Indices, column: int) -> list[str]:
-        return [self.cell(row, column) for row in rows.tolist()]
+        filled = zip(rows.tolist(), self.filled[rows, column].tolist(), strict=True)
+        return [clean(self.raw(row, column + 1)[column]) if is_filled else "" for row, is_filled in filled]
 
     def words(self, row: int) -> list[str]:
         return [cell for cell in self.row(row) if cell]
