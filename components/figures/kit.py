@@ -173,7 +173,9 @@ def _plain(value: Any, shown: bool = False) -> Any:
     """Ready for JSON, with the text that plotly shows escaped."""
     if isinstance(value, str):
         return html.escape(value, quote=False) if shown else value
-    if isinstance(value, Mapping):
+    if isinstance(value, (int, float)) and not isinstance(value, np.generic):  # most values, so tried first
+        return value
+    if isinstance(value, (dict, Mapping)):
         return {key: _plain(item, key in _SHOWN_TEXT) for key, item in value.items()}
     if isinstance(value, Sequence):
         return [_plain(item, shown) for item in value]

@@ -8,6 +8,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import html
 
+from calibrant.components.workbench.patches import reused
 from calibrant.core.settings import Display, Settings, split_list, to_text
 from calibrant.core.wording import with_unit
 
@@ -26,6 +27,19 @@ def control(
     hidden: bool = False,
 ) -> Any:
     """`key` is its query name, and `offered` the values that the data has for it."""
+    return _control(model, name, key, text, error, None if offered is None else tuple(offered), hidden)
+
+
+@reused
+def _control(
+    model: type[Settings],
+    name: str,
+    key: str,
+    text: str,
+    error: str,
+    offered: Sequence[str] | None,
+    hidden: bool,
+) -> Any:
     display, annotation = model.display(name), model.model_fields[name].annotation
     shared = {"label": with_unit(display.label, display.unit), "description": display.help, "error": error}
     choices = {to_text(value): label for value, label in display.choices.items()}

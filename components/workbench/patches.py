@@ -4,10 +4,13 @@ The browser holds a fingerprint of each live property of each component that has
 with every request. So the server keeps no state, and any worker can answer.
 """
 
+import functools
 import hashlib
-from collections.abc import Mapping
-from typing import Any
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec
 
+import cachetools
 import orjson
 from dash.development.base_component import Component
 
@@ -16,6 +19,10 @@ _LIVE = frozenset(
     {"children", "className", "hidden", "open", "opened", "title", "style"}
     | {"value", "checked", "data", "error", "figure", "rowData", "columnDefs"}
 )
+_NO_PROPS = ("_", "available_")
+_REUSED_BYTES = 4_000_000  # of JSON, for each `reused` function
+
+P = ParamSpec("P")
 
 
 def to_json(value: Any, options: int = 0) -> bytes:
@@ -64,7 +71,12 @@ class Patches:
             return [self._outline(item, before, now, updates) for item in value]
         if not isinstance(value, Component):
             return value
-        props = {name: item for name, item in vars(value).items() if _is_prop(name)}
+        if kept := getattr(value, "_kept", None):
+            outline, prints = kept
+            if prints.items() <= before.items():
+                now.update(prints)
+                return outline
+        props = {name: item for name, item in vars(value).items() if not name.startswith(_NO_PROPS)}
         if "id" not in props:
             children = self._outline(props.get("children"), before, now, updates)
             return [value._type, {**props, "children": children}]
@@ -89,8 +101,20 @@ class Patches:
         return [value._type, props]
 
 
-def _is_prop(name: str) -> bool:
-    return not name.startswith(("_", "available_"))
+def reused(build: Callable[P, Any]) -> Callable[P, Any]:
+    """Keeps the components that a pure function of hashable arguments builds, with their fingerprints.
+
+    Most of a page is the same from one redraw to the next, and Dash is slow to build a component.
+    """
+
+    @functools.wraps(build)
+    def with_fingerprints(*args: P.args, **kwargs: P.kwargs) -> Any:
+        component, prints = build(*args, **kwargs), dict[str, str]()
+        component._kept = Patches({})._outline(component, {}, prints, []), prints
+        return component
+
+    kept = cachetools.LRUCache[Any, Any](_REUSED_BYTES, lambda component: len(to_json(component)))
+    return cachetools.cached(kept, lock=threading.Lock())(with_fingerprints)
 
 
 def _changed_parts(figure: Mapping[str, Any], now: str, before: str) -> dict[str, Any]:

@@ -6,6 +6,8 @@ from typing import Any
 
 from dash import html
 
+from calibrant.components.workbench.patches import reused
+
 
 def icon(name: str) -> Any:
     return html.Span(className=f"icon icon-{name}", **{"aria-hidden": "true"})
@@ -21,6 +23,11 @@ def button(
     data = {
         f"data-{key}": text if isinstance(text, str) else json.dumps(dict(text)) for key, text in does.items()
     }
+    return _button(label, look, symbol, name, **data)
+
+
+@reused
+def _button(label: str, look: str, symbol: str, name: str, **data: str) -> Any:
     named = {"aria-label": name, "title": name} if name else {}
     content = [icon(symbol), html.Span(label)] if symbol else label
     return html.Button(content, type="button", className=f"button {look}".strip(), **data, **named)
@@ -43,6 +50,7 @@ def facts(values: Mapping[str, str], look: str = "facts", help: Mapping[str, str
     return html.Dl([fact(label, text) for label, text in values.items()], className=look)
 
 
+@reused
 def file_chooser(label: str, slot: str, adds_to: str = "") -> Any:
     """assets/uploads.mjs puts a file input into the empty span: Dash has none that streams to the server."""
     holder = html.Span(className="file-input", **{"data-upload": slot, "data-adds-to": adds_to})
