@@ -4,7 +4,9 @@ import shlex
 import pytest
 
 from calibrant.cli import main
+from calibrant.core import functional
 from calibrant.core.examples import example_files
+from calibrant.core.io import read_spectra
 from calibrant.services.config import PREFIX, Config
 from support import ROOT
 
@@ -24,6 +26,16 @@ def test_python_examples_run(path, tmp_path, monkeypatch):
     for code in blocks(path, "python"):
         exec(compile(code, path.name, "exec"), names)
     assert len(names) > 1
+
+
+def test_the_worked_estimator_is_the_shipped_one_and_the_worked_page_shows(monkeypatch, look):
+    names, spectra = {}, read_spectra(example_files("functional-simulation"))
+    exec("".join(blocks(ROOT / "docs" / "architecture.md", "python")), names)
+    settings = functional.FunctionalSettings(method="ridge", analytes="A")
+    shipped = functional.fit(spectra, settings).predict(spectra).estimate
+    monkeypatch.setitem(functional.METHODS._by_name, "ridge", names["METHOD"])
+    assert functional.fit(spectra, settings).predict(spectra).estimate == pytest.approx(shipped)
+    assert look(names["PAGE"]).show().blocks[0].text.startswith("Calibrated on 15 standards")
 
 
 def test_command_line_examples_run(tmp_path, monkeypatch):
