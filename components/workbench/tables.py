@@ -112,12 +112,14 @@ def _column(place: int, title: str, cells: Sequence[str]) -> dict[str, Any]:
     longest = max(map(len, cells), default=0)
     title = title.replace(" %", "\N{NO-BREAK SPACE}%")
     bold = max(*map(len, title.split(" ")), len(title) // 2) + 1
-    characters = max(min(longest, 36), bold, 6)
+    characters = max(min(longest, 36), bold, 4)
     width = 30 + 28 * -(-characters // 4)  # in steps, so that columns stand still as numbers change
     # Fields are numbered because AG Grid takes a dot in a name for a path.
     column = {"field": f"c{place}", "headerName": title, "minWidth": width, "flex": width}
     if is_numeric(cells):
         return column | {"type": "rightAligned", "comparator": {"function": "byNumber"}}
+    if title == FLAGS:  # it comes last, where a column that cannot wrap would be cut off
+        return column | {"wrapText": True, "autoHeight": longest > 14, "minWidth": min(width, 130)}
     if longest > 36:
         column |= {"wrapText": True, "autoHeight": True, "flex": width * (2 if longest > _WRAP_FROM else 1)}
     return column

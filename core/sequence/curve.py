@@ -1,6 +1,7 @@
 """One compound's calibration curve: which standards go in, which are dropped, and how well it fits."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,12 +40,14 @@ class Curve:
 def reading_names(compound: Compound) -> tuple[str, ...]:
     """A name of its own for each reading: the sample's, with its well or its injection where that repeats."""
     repeats = Counter(compound.samples)
-    places = compound.wells or [f"no. {number}" for number in compound.injections]
+    places: Sequence[str] = compound.wells or [f"no. {number}" for number in compound.injections]
+    if len(set(compound.plates)) > 1:
+        places = [f"{plate} {well}" for plate, well in zip(compound.plates, compound.wells, strict=True)]
     names = [
         name if repeats[name] == 1 else f"{name} ({place})"
         for name, place in zip(compound.samples, places, strict=True)
     ]
-    repeats = Counter(names)  # the same well on two plates
+    repeats = Counter(names)
     return tuple(name if repeats[name] == 1 else f"{name} {row + 1}" for row, name in enumerate(names))
 
 

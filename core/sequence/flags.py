@@ -15,6 +15,7 @@ MEANINGS = {
     "no internal standard": "No ratio can be formed. That is as it should be in a blank without one; "
     "otherwise prepare the sample again.",
     "unreadable dilution": "Its dilution factor is no positive number. Correct it in the export.",
+    "unreadable nominal": "Its nominal value is no number. Correct it in the export, or type it.",
     "detector saturated": "The signal is beyond what the detector can read. Dilute the sample.",
     "not a number": "The export has text where its reading should be. Look at that cell.",
     EXCLUDED: "It is marked so in the export, and counts in neither the curve nor the criteria.",

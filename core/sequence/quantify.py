@@ -113,7 +113,9 @@ def quantify_compound(compound: Compound, settings: SequenceSettings) -> Compoun
         estimate=estimate,
         lower=lower,
         upper=upper,
-        vendor=rows.mean(compound.vendor),
+        vendor=np.where(
+            rows.any(rows.counted & np.isnan(compound.vendor)), np.nan, rows.mean(compound.vendor)
+        ),
         response=rows.response,
         dilution=dilution,
         internal_recovery=recovery,

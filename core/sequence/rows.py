@@ -49,4 +49,9 @@ class Rows:
         self.flags[row] += [flag for flag in flags if flag not in self.flags[row]]
 
     def names(self, where: Mask) -> list[str]:
-        return list(dict.fromkeys(self.samples[row] for row in np.flatnonzero(where)))
+        """For a message: with the number of the injection, where the name alone would not tell."""
+        named = ((self.samples[row], self.injections[row]) for row in np.flatnonzero(where))
+        return [
+            f"{name} (no. {number:.0f})" if name.isdigit() or self.samples.count(name) > 1 else name
+            for name, number in named
+        ]

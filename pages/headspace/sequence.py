@@ -64,6 +64,7 @@ def sequence(view: View) -> Iterator[Block]:
     found = result[compound.name]
     yield _headline(result)
     yield from _notices(found)
+    yield from _about_the_criteria(result, found)
     yield _compounds_table(result, compound.name)
     workbook = Download("workbook", "Workbook", lambda: File("sequence.xlsx", result.to_workbook()))
     table = Download("results", "All results (CSV)", lambda: _csv(result))
@@ -124,7 +125,9 @@ def _headline(result: SequenceResult) -> Headline:
         f"{count(len(unknowns), 'result')} for unknowns, with {percent(result.level)} intervals; "
         f"{sum(unknowns) or 'none'} flagged."
     )
-    return Headline(text, detail if unknowns else "The sequence has no unknowns.")
+    unchecked = not any(found.counts["controls"][1] for found in result.compounds)
+    detail = detail if unknowns else "The sequence has no unknowns."
+    return Headline(text, detail + " No control was judged." * unchecked)
 
 
 def _notices(found: CompoundResult) -> Iterator[Notice]:
@@ -141,6 +144,25 @@ def _notices(found: CompoundResult) -> Iterator[Notice]:
             _about(found, f"outside tolerance, but still in the curve: {listing(missed, 4)}."),
             "info",
             Button("Drop failed standards", {f"{SHARED}drop": "always"}),
+        )
+
+
+def _about_the_criteria(result: SequenceResult, found: CompoundResult) -> Iterator[Notice]:
+    models = [item.model for item in result.compounds if item.model]
+    levels, needed = max(len(set(model.standards.x) - {0}) for model in models), found.settings.limits.levels
+    if needed and levels < needed and found.settings.levels is None:
+        yield Notice(
+            f"The preset is for chromatography, and asks for {needed} levels of standards. This sequence has "
+            f"{levels}. Set your own method's numbers under “Acceptance criteria”.",
+            "info",
+            Button(f"Accept {count(levels, 'level')}", {f"{SHARED}levels": str(levels)}),
+        )
+    controls = [row for row, kind in enumerate(found.types) if kind == "qc"]
+    if unstated := [found.samples[row] for row in controls if np.isnan(found.nominal[row])]:
+        yield Notice(
+            f"Controls with no nominal value are watched for drift, but not judged: "
+            f"{listing(list(dict.fromkeys(unstated)), 3)}. You can type their values in the export's Preview.",
+            "info",
         )
 
 
