@@ -161,7 +161,7 @@ def _about_the_criteria(result: SequenceResult, found: CompoundResult) -> Iterat
     if unstated := [found.samples[row] for row in controls if np.isnan(found.nominal[row])]:
         yield Notice(
             f"Controls with no nominal value are watched for drift, but not judged: "
-            f"{listing(list(dict.fromkeys(unstated)), 3)}. You can type their values in the export's Preview.",
+            f"{listing(list(dict.fromkeys(unstated)), 3)}. Type their values in the export's Preview.",
             "info",
         )
 

@@ -24,7 +24,8 @@ def test_an_export_leaves_the_standards_picker_for_its_tab_and_plain_standards_s
         changes = {"~dialog": "import", "~slot": slot, "~source": stored(*files), **more}
         return after(look(PAGE, {"own.Cortisol.fit": "ols"}), changes, "")
 
-    assert uploaded("data", FOUR_LEVELS) == {"tab": "sequence", "export": stored(FOUR_LEVELS)}
+    query = uploaded("data", FOUR_LEVELS)
+    assert list(query) == ["tab", "export"] and look(PAGE, query).data("export").compounds[0].name == "Zn"
     assert uploaded("unknowns", FOUR_LEVELS, **{"~dropped": "yes"})["tab"] == "sequence"
     assert uploaded("unknowns", FOUR_LEVELS)["~slot"] == "unknowns"
     assert uploaded("data", *example_files("headspace-area"))["~slot"] == "data"
