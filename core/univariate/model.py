@@ -157,14 +157,15 @@ class UnivariateModel(Model):
         of 10 % would leave nothing quantifiable. There, no limit lies above the lowest standard that reads
         back within 20 %.
         """
-        x, estimator = self.used.x, self.estimator
+        x, estimator, limits = self.used.x, self.estimator, self.limits_by_formula
         if not self._has_limits or self.edition == 1 or estimator.constant_scatter:
-            return self.limits_by_formula
+            return limits
         ends = np.array([x[x > 0].min(), x.max()])
         low, high = np.sqrt(estimator.reading_variance(ends))
-        if ends[1] < WIDE_RANGE * ends[0] and high < _GROWING * low:
-            return self.limits_by_formula
-        return within_proven(self.limits_by_formula, lowest_proven(x, estimator.read_back()))
+        narrow = ends[1] < WIDE_RANGE * ends[0] and high < _GROWING * low
+        if narrow or within_proven(limits, ends[0]) == limits:
+            return limits
+        return within_proven(limits, lowest_proven(x, estimator.read_back()))
 
     @property
     def _has_limits(self) -> bool:

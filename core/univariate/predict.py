@@ -41,6 +41,8 @@ class Calibrated(Protocol):
     def estimator(self) -> Estimator: ...
     @property
     def limits(self) -> Limits: ...
+    @property
+    def needs_logistic(self) -> bool: ...
 
 
 class UnivariatePredictions(Predictions):
@@ -224,6 +226,8 @@ def _analytes_differ(first: str, second: str) -> bool:
 
 def _mismatches(model: Calibrated, data: Readings, settings: UnknownSettings) -> Iterator[str]:
     estimator, standards = model.estimator, model.standards
+    if model.needs_logistic:
+        yield "The standards level off, and this curve does not follow them. Calibrate again with curve=4pl."
     titles = (standards.analyte, standards.response), (data.analyte, data.response)
     if signals_differ(*titles) or _analytes_differ(standards.analyte, data.analyte):
         theirs, ours = _measurand(data), _measurand(standards)

@@ -37,7 +37,7 @@ class UnivariateSettings(Settings):
     )
     degree: Annotated[Literal["auto", "1", "2"], BeforeValidator(str)] = setting(
         "auto",
-        "Line or quadratic",
+        "Degree",
         "Automatic weighs line against quadratic; the classical methods then take the line.",
         choices={"auto": "Automatic", "1": "Line", "2": "Quadratic"},
         when=_POLYNOMIAL,

@@ -35,7 +35,7 @@ DEMOS = (
         "logistic",
         "When is a quadratic not enough?",
         {"data": "elisa", "curve": "auto"},
-        "An immunoassay levels off, and a quadratic turns back instead. The page says so, and offers the "
+        "An immunoassay levels off, and no quadratic can follow it. The page says so, and offers the "
         "four-parameter logistic, on which the standards from 10 pg/ml up read back within 15 %.",
     ),
     Demo(

@@ -90,7 +90,7 @@ def curve_figure(model: UnivariateModel, bands: Bands) -> Figure:
         traces.append(kit.points(earlier.x, earlier.y, "Earlier", theme.REFERENCE, "circle-open"))
     if model.settings.addition:
         native = model.native_concentration()
-        traces.append(kit.points([-native.estimate], [0], "The sample, negated", theme.GREEN, "square"))
+        traces.append(kit.points([-native.estimate], [0], "Minus the sample's own", theme.GREEN, "square"))
     positive = min(bands.curve[1].min(), y[model.standards.x != 0].min()) > 0
     logarithmic = is_wide(model) and positive and not model.estimator.shape.is_logistic
     if logarithmic:  # a band that reaches zero is cut off, and a blank that does is left out

@@ -78,6 +78,7 @@ def test_the_logistic_matches_the_dnase_fit():
 def test_a_logistic_is_proposed_only_where_a_quadratic_fails_and_no_curve_was_chosen():
     model = fitted("elisa")
     assert model.proposed == {"curve": "4pl"} and warned(model, "curve=4pl")
+    assert "curve=4pl" in model.predict([1.0]).warnings[0]
     chosen = fitted("elisa", degree=2)
     assert chosen.proposed == {} and warned(chosen, "curve=4pl")
     assert fitted("elisa", **model.proposed).warnings == ()

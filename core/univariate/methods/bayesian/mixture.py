@@ -232,12 +232,19 @@ class Mixture:
 def t_mixture_quantiles(weights: Array, freedom: Array, centre: Array, scale: Array, shares: Array) -> Array:
     """(shares, points), of mixtures given as (terms, points): by Newton's method, kept within a bracket."""
     scale = np.maximum(scale, 1e-100)
+    kept = weights[:, 0] > 4e-3 * shares.min()
+    weights, freedom, centre, scale = (
+        weights[kept] / weights[kept].sum(axis=0),
+        freedom[kept],
+        centre[kept],
+        scale[kept],
+    )
     each = centre + scale * special.stdtrit(freedom[:, :1], shares[:, None, None])
-    low, high, y = each.min(axis=1), each.max(axis=1), each[:, weights[:, 0].argmax()]
+    low, high, y = each.min(axis=1), each.max(axis=1), (weights * each).sum(axis=1)
     for _ in range(60):
         deviation = y[:, None] - centre
         excess = (weights * special.stdtr(freedom, deviation / scale)).sum(axis=1) - shares[:, None]
-        if (settled := np.abs(excess) < 1e-4 * np.minimum(shares, 1 - shares)[:, None]).all():
+        if (settled := np.abs(excess) < 1e-3 * np.minimum(shares, 1 - shares)[:, None]).all():
             break
         low, high = np.where(excess < 0, y, low), np.where(excess < 0, high, y)
         density = (weights * t_density(deviation, scale, freedom[:, :1])).sum(axis=1)
