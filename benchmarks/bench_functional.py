@@ -2,25 +2,44 @@
 
 import contextlib
 import io
+import subprocess
+import sys
+import time
 from collections.abc import Iterator
+from importlib.resources import files
 
 import numpy as np
 from ikpls.fast_cross_validation.numpy import PLS as FastCrossValidation
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
-from calibrant.core import Spectra
+from calibrant.core import Spectra, run_study
 from calibrant.core.examples import example_files
-from calibrant.core.functional import FunctionalSettings, fit
+from calibrant.core.functional import FunctionalSettings, FunctionalStudy, fit
 from calibrant.core.functional.methods.curves.design import design_of, solve_amounts
 from calibrant.core.functional.methods.curves.regression import GridRegression
 from calibrant.core.functional.methods.curves.splines import b_splines, even_knots, spline_basis
 from calibrant.core.functional.methods.pls import pls_held_out
 from calibrant.core.functional.studies import simulate
-from calibrant.core.io import read_spectra
+from calibrant.core.io import read_spectra, save_model
 from harness import Row, compare, growth, memory, timed
 
 _COMPONENTS = 20
+_AUTO = """
+from calibrant.core.examples import example_files
+from calibrant.core.functional import fit
+from calibrant.core.io import read_spectra
+fit(read_spectra(example_files("tecator")))
+"""
+_GRID_SEARCH = f"""
+import numpy as np
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.model_selection import GridSearchCV
+path = {str(files("calibrant.core.examples") / "data/tecator/tecator.csv")!r}
+table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 104))[:172]
+for y in table.T[:3]:
+    GridSearchCV(PLSRegression(scale=False), {{"n_components": range(1, 21)}}, cv=10).fit(table[:, 3:], y)
+"""
 
 
 def _simulated(samples: int, points: int) -> Spectra:
@@ -94,6 +113,32 @@ def _pls(data: Spectra, name: str) -> Iterator[Row]:
     yield compare(f"{title} ikpls (algorithm {quickest})", ours, lambda: ikpls(quickest), _close, 1)
 
 
+def _process(script: str) -> None:
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def _auto() -> Iterator[Row]:
+    title = "auto on Tecator's three analytes, whole process, against GridSearchCV of PLS"
+    jobs = (lambda script=script: _process(script) for script in (_AUTO, _GRID_SEARCH))
+    yield compare(title, *jobs, lambda *_: True, 1 / 1.5)
+    large, start = _simulated(2000, 1000), time.process_time()
+    fit(large)
+    seconds = time.process_time() - start
+    yield Row("auto, 2,000 × 1,000, three analytes", f"{seconds:.2g} s of CPU", "≤ 20 s", seconds <= 20)
+    yield memory("auto, 2,000 × 1,000", lambda: fit(large), 418)
+    bent = _simulated(500, 1000)
+    bent = bent.replace(references={name: values**2 for name, values in bent.references.items()})
+    size = len(save_model(fit(bent)).content) / 1e6
+    yield Row(
+        "auto's model file, 500 × 1,000, three nonlinear analytes", f"{size:.1f} MB", "< 5 MB", size < 5
+    )
+
+
+def _study() -> Row:
+    seconds = timed(lambda: run_study(FunctionalStudy()), rounds=1)[0]
+    return Row("Study functional at the paper's size, on one core", f"{seconds:.2g} s")
+
+
 def run() -> Iterator[Row]:
     tecator = read_spectra(example_files("tecator"))
     yield from _jackknife(tecator)
@@ -107,6 +152,5 @@ def run() -> Iterator[Row]:
         yield Row(f"{name}, 2,000 × 2,000, three analytes", f"{seconds:.2g} s")
         jobs = (lambda data=data, settings=settings: fit(data, settings) for data in (small, large))
         yield growth(f"{name}, 200 × 2,000", *jobs)
-    for name, data in (("Tecator", tecator), ("200 × 2,000", small)):
-        seconds = timed(lambda data=data: fit(data), rounds=1)[0]
-        yield Row(f"auto, {name}, three analytes", f"{seconds:.2g} s", "< 60 s", seconds < 60)
+    yield from _auto()
+    yield _study()

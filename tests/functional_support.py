@@ -55,3 +55,6 @@ def covered(predictions):
     return np.mean(
         (predictions.lower <= predictions.reference) & (predictions.reference <= predictions.upper)
     )
+
+
+SLOW = tuple(name for name in METHODS if functional.METHODS[name].slow)

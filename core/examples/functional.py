@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from calibrant.core.data import File, Spectra
 from calibrant.core.examples.catalogue import Example
-from calibrant.core.io import write_spectra
+from calibrant.core.io import read_spectra, write_spectra
 
 _TECATOR_CALIBRATION_ROWS = 172
 _TECATOR = (
@@ -13,6 +13,7 @@ _TECATOR = (
     "(Borggaard and Thodberg 1992). Public domain, with Tecator's permission note attached; name the "
     "instrument and the company in any publication."
 )
+_SECOND = f"The second instrument is simulated, by shifting and scaling real spectra. {_TECATOR}"
 _SIMULATED = "Simulated with Calibrant's own curves, after a design in Dias, Garcia, Ludwig and Saraiva."
 
 
@@ -31,6 +32,16 @@ def _tecator(name: str, rows: slice) -> Callable[[], list[File]]:
                 f"{name}.csv", "\n".join(["y unit: absorbance", ",".join(titles), *lines[rows], ""]).encode()
             )
         ]
+
+    return build
+
+
+def _second_instrument(name: str, rows: slice) -> Callable[[], list[File]]:
+    def build() -> list[File]:
+        from calibrant.core.functional.studies import simulate
+
+        spectra = read_spectra(_tecator(name, rows)())
+        return [write_spectra(simulate.on_second_instrument(spectra, seed=rows.start), name)]
 
     return build
 
@@ -73,7 +84,13 @@ EXAMPLES: tuple[Example, ...] = (
         "functional",
         _TECATOR,
         _tecator("tecator", slice(_TECATOR_CALIBRATION_ROWS)),
-        {"unknowns": "tecator-test", "method": "ols-k", "show": "fat"},
+        {
+            "unknowns": "tecator-test",
+            "method": "weighted",
+            "show": "fat",
+            "transfer": "tecator-second",
+            "batch": "tecator-second-test",
+        },
     ),
     Example(
         "tecator-test",
@@ -81,6 +98,20 @@ EXAMPLES: tuple[Example, ...] = (
         "functional-unknowns",
         _TECATOR,
         _tecator("tecator-test", slice(_TECATOR_CALIBRATION_ROWS, None)),
+    ),
+    Example(
+        "tecator-second",
+        "Ten Tecator standards on a second instrument (simulated)",
+        "functional-transfer",
+        _SECOND,
+        _second_instrument("tecator-second", slice(6, _TECATOR_CALIBRATION_ROWS, 18)),
+    ),
+    Example(
+        "tecator-second-test",
+        "Tecator 173–215 on a second instrument (simulated)",
+        "functional-unknowns",
+        _SECOND,
+        _second_instrument("tecator-second-test", slice(_TECATOR_CALIBRATION_ROWS, None)),
     ),
     *_simulated_pair("simulation", "White noise"),
     *_simulated_pair("correlated", "Correlated noise"),

@@ -1,7 +1,7 @@
-"""Multivariate calibration of spectra: B-spline curves of each analyte, PLS, PCR and Gaussian processes."""
+"""Multivariate calibration of spectra: ensembles, B-spline analyte curves, PLS, and calibration transfer."""
 
 from calibrant.core.calibration import Calibration, Reader
-from calibrant.core.functional.auto import AutoStudy
+from calibrant.core.functional.ensemble.study import AutoStudy
 from calibrant.core.functional.fit import fit, fit_ranked
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.model import FunctionalModel
@@ -9,6 +9,9 @@ from calibrant.core.functional.preprocessing.settings import PreprocessingSettin
 from calibrant.core.functional.preprocessing.steps import Preprocessor
 from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.functional.studies.monte_carlo import FunctionalStudy, FunctionalStudySettings
+from calibrant.core.functional.transfer.history import UpdateSettings
+from calibrant.core.functional.transfer.suggest import suggest_samples
+from calibrant.core.functional.transfer.update import update
 from calibrant.core.io import ReadOptions, read_spectra
 from calibrant.core.settings import PredictSettings
 
@@ -21,8 +24,11 @@ __all__ = [
     "FunctionalStudySettings",
     "PreprocessingSettings",
     "Preprocessor",
+    "UpdateSettings",
     "fit",
     "fit_ranked",
+    "suggest_samples",
+    "update",
 ]
 
 _SPECTRA = Reader(read_spectra, ReadOptions)

@@ -7,19 +7,22 @@ import numpy as np
 from scipy.special import ndtri
 
 from calibrant.core.arrays import as_spectra
+from calibrant.core.calibration import fit_arguments
 from calibrant.core.data import Spectra
-from calibrant.core.errors import InputError
-from calibrant.core.functional.auto import AutoStudy, chosen_pipelines
+from calibrant.core.functional.arrays import TINY, Floats, Mask
+from calibrant.core.functional.ensemble.assemble import assemble
+from calibrant.core.functional.ensemble.study import AutoStudy
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.model import FunctionalModel
+from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.predict import by_analyte
 from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.functional.training import Trained, Validated, spread_out, train_all, validate_all
 from calibrant.core.functional.validation import flags
+from calibrant.core.functional.validation.folds import TrainingSets
 from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.functional.validation.standards import FEW_SAMPLES, Standards, select_standards
 from calibrant.core.record import checksum
-from calibrant.core.settings import Settings
 from calibrant.core.study import StudyResult, run_study
 from calibrant.core.wording import count, listing, number
 
@@ -62,16 +65,20 @@ def fit(data: Any, y: Any = None, settings: FunctionalSettings | None = None) ->
     >>> model.predict([0.25, 0.5] @ pure).estimate.round(3)
     array([[0.25]])
     """
-    if isinstance(y, Settings) and settings is None:
-        y, settings = None, y  # type: ignore[assignment]
-    settings = FunctionalSettings() if settings is None else settings
-    if not isinstance(settings, FunctionalSettings):
-        raise InputError(f"The settings must be FunctionalSettings, not {type(settings).__name__}.")
+    y, settings, _ = fit_arguments(FunctionalSettings, y, settings)
     data = as_spectra(data, y)
     if settings.method == "auto":
         return fit_ranked(data, settings, run_study(AutoStudy(settings, data)))
     standards = select_standards(data, settings)
-    return _assemble(data, settings, standards, validate_all(standards, settings.effective()))
+    return _model(data, settings, standards, validate_all(standards, settings.effective()))
+
+
+def train(data: Spectra, settings: FunctionalSettings) -> list[Trained]:
+    """The pipelines that `fit` would give, with what each did in validation."""
+    if settings.method == "auto":
+        study = AutoStudy(settings, data)
+        return train_all(_combined(study, run_study(study)))
+    return train_all(validate_all(select_standards(data, settings), settings.effective()))
 
 
 def fit_ranked(data: Spectra, settings: FunctionalSettings, study: StudyResult) -> FunctionalModel:
@@ -89,16 +96,28 @@ def fit_ranked(data: Spectra, settings: FunctionalSettings, study: StudyResult) 
     FunctionalModel
         The same as ``fit(data, settings)`` gives.
     """
-    standards = select_standards(data, settings)
-    model = _assemble(data, settings, standards, chosen_pipelines(standards, settings, study))
+    work = AutoStudy(settings, data)
+    model = _model(data, settings, work.standards, _combined(work, study))
     return model.replace(ranking=tuple(study.table.to_dict("records")))
 
 
-def _assemble(
+def _combined(study: AutoStudy, result: StudyResult) -> list[Validated]:
+    candidates, trainings = study.weighed(result), TrainingSets(study.standards)
+    if not all(candidates.values()):
+        # Where spectra share no grid only the curves can be fitted. Any other cause is raised here.
+        return validate_all(study.standards, study.settings.effective().replace(method="weighted"))
+    return [assemble(trainings, analyte, weighed) for analyte, weighed in candidates.items()]
+
+
+def _model(
     data: Spectra, settings: FunctionalSettings, standards: Standards, results: Sequence[Validated]
 ) -> FunctionalModel:
     trained = train_all(results)
     units = tuple(data.units.get(name, "") for name in standards.analytes)
+    left_out = [
+        (part, item.training.rows, item.estimate, item.variance, distances)
+        for part, item, distances in trained
+    ]
     model = FunctionalModel(
         settings=settings,
         analytes=standards.analytes,
@@ -109,7 +128,9 @@ def _assemble(
         x_unit=data.x_unit,
         y_unit=data.y_unit,
         parts=tuple(item.part for item in trained),
-        validation=_validation(standards, units, trained),
+        validation=left_out_predictions(
+            standards.spectra.names, units, standards.references(standards.analytes), left_out
+        ),
     )
     warnings = [*standards.warnings, *(text for item in results for text in item.training.warnings)]
     warnings += _doubts(model, standards, results)
@@ -117,24 +138,24 @@ def _assemble(
     return model.replace(warnings=tuple(dict.fromkeys(warnings)), test=test)
 
 
-def _validation(
-    standards: Standards, units: tuple[str, ...], trained: list[Trained]
+def left_out_predictions(
+    names: tuple[str, ...],
+    units: tuple[str, ...],
+    reference: Floats,
+    results: Sequence[tuple[Pipeline, Mask, Floats, Floats, Floats]],
 ) -> FunctionalPredictions:
-    estimate, half = np.concatenate(
+    """From each pipeline, the rows that it used, and their estimates, variances and distances."""
+    parts = [part for part, *_ in results]
+    estimate = np.hstack([spread_out(values, rows) for _, rows, values, *_ in results])
+    half = np.hstack(
         [
-            [
-                spread_out(item, result.training.rows)
-                for item in (result.estimate, part.half_widths(result.variance, _LEVEL))
-            ]
-            for part, result, _ in trained
-        ],
-        axis=2,
+            spread_out(part.half_widths(variance, _LEVEL, values, away), rows)
+            for part, rows, values, variance, away in results
+        ]
     )
-    distances = [spread_out(item.distances.T, item.validated.training.rows).T for item in trained]
-    leverage, residual = by_analyte([item.part for item in trained], distances)
-    reference = standards.references(standards.analytes)
+    leverage, residual = by_analyte(parts, [spread_out(away.T, rows).T for _, rows, *_, away in results])
     # Against the median error, which a gross one does not inflate; no smaller than the interval, though.
-    size = np.abs(estimate - reference) / np.maximum(half, 1e-9 * np.nanstd(reference, axis=0))
+    size = np.abs(estimate - reference) / np.maximum(half, 1e-9 * np.nanstd(reference, axis=0) + TINY)
     raised = {
         flags.NO_REFERENCE: np.isnan(estimate),
         flags.RESIDUAL: residual > 1,
@@ -142,8 +163,8 @@ def _validation(
         flags.LARGE_ERROR: size > np.maximum(3.5 * np.nanmedian(size, axis=0) / ndtri(0.75), 1),
     }
     return FunctionalPredictions(
-        samples=standards.spectra.names,
-        analytes=standards.analytes,
+        samples=names,
+        analytes=tuple(name for part in parts for name in part.analytes),
         units=units,
         estimate=estimate,
         lower=estimate - half,
@@ -178,7 +199,12 @@ def _doubts(model: FunctionalModel, standards: Standards, results: Sequence[Vali
                 "PLS uses each analyte's samples apart."
             )
     others = [name for name in standards.spectra.references if name not in model.analytes]
-    if model.settings.analytes and others and METHODS[model.settings.method].jackknife:
+    if (
+        model.settings.analytes
+        and others
+        and METHODS[model.settings.method].jackknife
+        and model.settings.method != "auto"
+    ):
         doubts.append(
             f"The curves leave out {listing(others)}. Whatever absorbs and has no curve counts as noise, and "
             "widens the intervals: choose it among the analytes too."
@@ -186,6 +212,17 @@ def _doubts(model: FunctionalModel, standards: Standards, results: Sequence[Vali
     if (fewest := min(part.samples for part in model.parts)) < FEW_SAMPLES:
         doubts.append(
             f"With {count(fewest, 'different sample')}, the errors and intervals are rough. Add more."
+        )
+    apart = [
+        standards.spectra.names[row]
+        for item in results
+        for row in np.flatnonzero(item.training.rows)[item.training.isolated]
+    ]
+    if apart:
+        doubts.append(
+            f"Far from all other samples in concentration: {listing(list(dict.fromkeys(apart)))}. Leaving "
+            "out such a sample is extrapolation, so the intervals allow for its error only beyond the "
+            "others' range. Add samples in between."
         )
     if gross := _gross_errors(model.validation):
         doubts.append(

@@ -10,6 +10,7 @@ from calibrant.core.functional.arrays import Floats
 from calibrant.core.functional.fit import fit
 from calibrant.core.functional.methods.curves.correlation import autocorrelation
 from calibrant.core.functional.methods.curves.estimator import Curves
+from calibrant.core.functional.methods.ipls import select
 from calibrant.core.functional.model import FunctionalModel
 from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.functional.validation.folds import prepare
@@ -57,6 +58,26 @@ def split_spectra(model: FunctionalModel, data: Spectra, analyte: str) -> Split:
         left,
         *autocorrelation(training.x, left),
     )
+
+
+class IntervalErrors(NamedTuple):
+    ends: Floats  # (intervals, 2)
+    errors: Floats  # the RMSECV of PLS on each alone
+    whole: float
+    kept: tuple[tuple[float, float], ...]  # the stretches that interval PLS keeps
+    x: Floats
+    mean: Floats  # the preprocessed mean spectrum
+
+
+def interval_errors(data: Spectra, settings: FunctionalSettings, analyte: str) -> IntervalErrors:
+    """How well each part of the axis predicts an analyte, after the preprocessing and whatever the ranges."""
+    settings = settings.replace(method="pls", components=None, range=())
+    training = prepare(select_standards(data, settings), [analyte], settings)
+    found, x = select(training.y, training.references[:, 0], training.replicate), training.x
+    edges = np.flatnonzero(np.diff(found.kept, prepend=False, append=False)).reshape(-1, 2)
+    kept = tuple((float(x[start]), float(x[stop - 1])) for start, stop in edges)
+    ends = np.array([x[interval][[0, -1]] for interval in found.intervals])
+    return IntervalErrors(ends, found.errors, found.whole, kept, x, training.y.mean(axis=0))
 
 
 def try_fit(data: Spectra, settings: FunctionalSettings) -> FunctionalModel | str:

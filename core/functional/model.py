@@ -2,17 +2,18 @@
 
 from typing import Any, ClassVar, Self
 
-import numpy as np
 from pydantic import model_validator
 
 from calibrant.core.arrays import as_spectra
 from calibrant.core.calibration import Model
 from calibrant.core.functional.arrays import Stored
+from calibrant.core.functional.ensemble.members import Ensemble
 from calibrant.core.functional.methods.gp import GaussianProcess
 from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.predict import predict
 from calibrant.core.functional.preprocessing.settings import PreprocessingSettings
 from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.transfer.history import Update
 from calibrant.core.functional.validation import flags
 from calibrant.core.functional.validation.merit import FunctionalPredictions, detection
 from calibrant.core.settings import PredictSettings, to_text
@@ -31,6 +32,14 @@ class FunctionalModel(Model):
         Each calibration sample, predicted while it was left out.
     test : FunctionalPredictions or None
         The samples that ``validation="test"`` kept apart.
+    ranking : tuple of dict
+        Of the automatic method: each method after each preprocessing, with its weight.
+    ancestry : tuple of Update
+        The updates that led to it, the oldest first.
+    x : array of shape (points,) or None
+        The calibration's axis, in `x_unit`.
+    x_unit, y_unit : str
+        The units of the axis and of the signal; empty where they were not stated.
     """
 
     kind: ClassVar[str] = "functional"
@@ -43,6 +52,7 @@ class FunctionalModel(Model):
     validation: FunctionalPredictions
     test: FunctionalPredictions | None = None
     ranking: tuple[dict[str, str | float | None], ...] = ()  # of `auto`, for each analyte the best first
+    ancestry: tuple[Update, ...] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -60,6 +70,7 @@ class FunctionalModel(Model):
         return fields
 
     def part_of(self, analyte: str) -> Pipeline:
+        """The pipeline that estimates this analyte."""
         return next(part for part in self.parts if analyte in part.analytes)
 
     def predict(self, data: Any, settings: PredictSettings | None = None) -> FunctionalPredictions:
@@ -88,22 +99,23 @@ class FunctionalModel(Model):
         """One analyte's figures of merit, in its own unit. The RMSECV allows for what was selected by it."""
         part, position = self.part_of(analyte), self.analytes.index(analyte)
         merit = self.validation.merit()[analyte]
+        allowance = part.allowance
+        if part.least_error is not None and merit.rmse:
+            allowance = max(float(part.least_error[part.analytes.index(analyte)]) / merit.rmse, 1)
         figures: dict[str, Any] = {
             "samples": merit.samples,
-            "rmsecv": merit.rmse * part.allowance,
+            "rmsecv": merit.rmse * allowance,
             "bias": merit.bias,
-            "r2": None if merit.r2 is None else 1 - (1 - merit.r2) * part.allowance**2,
-            "rpd": merit.rpd and merit.rpd / part.allowance,
+            "r2": None if merit.r2 is None else 1 - (1 - merit.r2) * allowance**2,
+            "rpd": merit.rpd and merit.rpd / allowance,
             "coverage": merit.coverage,
         }
         if not isinstance(part.estimator, GaussianProcess):
-            length = np.linalg.norm(part.estimator.coefficients()[part.analytes.index(analyte)])
-            figures["sensitivity"] = float(1 / length) if length else None
+            figures["sensitivity"] = part.sensitivity(analyte)
             reference, estimate = (
-                self.validation.reference[:, position],
-                self.validation.estimate[:, position],
+                item[:, position] for item in (self.validation.reference, self.validation.estimate)
             )
-            figures |= detection(reference, reference + part.allowance * (estimate - reference), part.samples)
+            figures |= detection(reference, reference + allowance * (estimate - reference), part.samples)
         return figures
 
     def summary(self) -> dict[str, Any]:
@@ -112,10 +124,12 @@ class FunctionalModel(Model):
         for name, unit in zip(self.analytes, self.units, strict=True):
             part = self.part_of(name)
             chosen = {key: getattr(part.settings, key) for key in _CHOSEN if part.settings.applies(key)}
+            chosen = {"method": "auto"} if isinstance(part.estimator, Ensemble) else chosen
             analytes[name] = {
                 "unit": unit,
                 "model": part.describe(),
                 "settings": {key: to_text(value) for key, value in chosen.items() if value is not None},
+                **_combination(part),
                 "validation": part.validation,
                 **self.figures(name),
                 **({"test": tested[name]._asdict()} if name in tested else {}),
@@ -123,4 +137,16 @@ class FunctionalModel(Model):
         rows = zip(self.validation.samples, self.validation.flags, strict=True)
         found = {name: sorted(set().union(*cells) - {flags.NO_REFERENCE}) for name, cells in rows}
         outliers = {name: raised for name, raised in found.items() if raised}
-        return {"method": self.settings.method, "analytes": analytes, "outliers": outliers}
+        updates = {"updates": [step.describe() for step in self.ancestry]} if self.ancestry else {}
+        return {"method": self.settings.method, "analytes": analytes, "outliers": outliers, **updates}
+
+
+def _combination(part: Pipeline) -> dict[str, Any]:
+    if not isinstance(ensemble := part.estimator, Ensemble):
+        return {}
+    steps = [preprocessor.settings.describe_steps() for preprocessor in ensemble.preprocessors]
+    weights = {
+        f"{item.label}; preprocessing: {steps[item.preprocessing]}": item.weight for item in ensemble.members
+    }
+    alone = part.best_single.changed() if part.best_single else {}
+    return {"weights": weights, "best_single": {key: to_text(value) for key, value in alone.items()}}

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from calibrant.core.data import Reading, Spectra
 from calibrant.core.errors import InputError
 from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
+from calibrant.core.functional.ensemble.members import Ensemble
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.methods.curves.estimator import Curves
 from calibrant.core.functional.methods.gp import GaussianProcess
@@ -16,14 +17,16 @@ from calibrant.core.functional.methods.latent import LatentRegression
 from calibrant.core.functional.preprocessing.grids import covered, onto_grid
 from calibrant.core.functional.preprocessing.steps import Preprocessor
 from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.functional.transfer.corrections import Line, Standardisation
 from calibrant.core.functional.validation.folds import takes_any_grid
+from calibrant.core.functional.validation.intervals import Widening
 from calibrant.core.functional.validation.outliers import OutlierLimits
 from calibrant.core.functional.validation.standards import LEAST_POINTS
 from calibrant.core.io.resample import convert_axis, onto_axis
 from calibrant.core.record import Record
 from calibrant.core.wording import count, number
 
-Estimator = Curves | LatentRegression | GaussianProcess
+Estimator = Curves | LatentRegression | GaussianProcess | Ensemble
 
 
 class Answer(NamedTuple):
@@ -32,6 +35,7 @@ class Answer(NamedTuple):
     distances: Floats  # (2, samples): see `OutlierLimits.distances`
     incomplete: Mask  # (samples,)
     notes: tuple[str, ...]
+    treated: Floats  # the preprocessed spectra
 
 
 class Pipeline(Record):
@@ -46,19 +50,35 @@ class Pipeline(Record):
     validation: str
     allowance: float = Field(ge=1)  # by how much the selection is reckoned to flatter the validated error
     errors_by_components: Stored | None = None  # RMSECV with 1, 2, ... components
+    widening: Widening | None = None  # none in format 1
+    best_single: FunctionalSettings | None = None  # of the models that an ensemble combines
+    # What updates added:
+    standardisations: tuple[Standardisation, ...] = ()
+    line: Line | None = None
+    least_error: Stored | None = None  # (analytes,): the parent's RMSECV
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         analytes, axis = len(self.analytes), self.preprocessor.axis
         require_shapes((self.scale, (analytes,)), (self.calibrated, (2, analytes)))
         require_shapes((self.screen.scatter.mean, axis.shape))
+        added = (self.widening and self.widening.typical, self.line and self.line.slope, self.least_error)
+        require_shapes(*((item, (analytes,)) for item in added if item is not None))
+        require_shapes(*((item.mean, self.preprocessor.x.shape) for item in self.standardisations))
         unfitted = self.preprocessor.learns and self.preprocessor.reference is None
         if self.estimator.shape != (analytes, axis.size) or unfitted:
             raise ValueError("the estimator or the preprocessing does not suit the analytes and the axis")
         return self
 
+    @property
+    def title(self) -> str:
+        """`describe`, to stand on its own."""
+        return self.describe()[0].upper() + self.describe()[1:]
+
     def describe(self) -> str:
         """Such as 'PLS, 13 components, after SNV'."""
+        if isinstance(self.estimator, Ensemble):
+            return f"a weighted average of {count(self.estimator.models, 'model')}"
         settings, words = self.settings, [METHODS[self.settings.method].label]
         if settings.applies("components") and settings.components:
             words.append(count(settings.components, "component"))
@@ -68,24 +88,53 @@ class Pipeline(Record):
             words.append(f"λ = {number(settings.smoothing)}")
         return ", ".join([*words, f"after {settings.describe_steps()}"] if settings.preprocess else words)
 
-    def half_widths(self, variance: Floats, level: float) -> Floats:
-        return stdtrit(self.samples - 1, (1 + level) / 2) * self.scale * np.sqrt(variance)
+    def sensitivity(self, analyte: str) -> float | None:
+        """The net signal per unit of the analyte; None where the model is mainly nonlinear."""
+        estimator, row = self.estimator, self.analytes.index(analyte)
+        if isinstance(estimator, GaussianProcess) or (
+            isinstance(estimator, Ensemble) and estimator.linear_share < 0.5
+        ):
+            return None
+        length = np.linalg.norm(estimator.coefficients()[row]) * (
+            abs(self.line.slope[row]) if self.line else 1
+        )
+        return float(1 / length) if length else None
+
+    def half_widths(
+        self, variance: Floats, level: float, estimate: Floats | None = None, distances: Floats | None = None
+    ) -> Floats:
+        """Of the intervals (samples, analytes), from the parts of an `Answer`."""
+        if not (widening := self.widening) or estimate is None or distances is None:
+            return stdtrit(self.samples - 1, (1 + level) / 2) * self.scale * np.sqrt(variance)
+        deviation = self.scale * np.sqrt(widening.variance(estimate, variance, distances))
+        return stdtrit(widening.freedom, (1 + level) / 2) * np.hypot(deviation, widening.beyond(estimate))
 
     def answer(self, data: Spectra, x_unit: str, y_unit: str) -> Answer:
-        axis = self.preprocessor.axis
-        if takes_any_grid(self.settings):
+        if takes_any_grid(self.settings) and not self.standardisations:
             x, y, notes = self._at_own_points(data, x_unit, y_unit)
-            on_axis = onto_grid(x, y, axis)
+            treated = onto_grid(x, y, self.preprocessor.axis)
             # A grid that is merely shifted misses the very ends, and is complete all the same.
-            incomplete = np.isnan(on_axis).sum(axis=1) > 2
+            incomplete = np.isnan(treated).sum(axis=1) > 2
+            estimate, variance = self._estimate(x, y)
         else:
             data, notes = onto_axis(data, self.preprocessor.x, x_unit, y_unit)
             incomplete = np.isnan(data.y).any(axis=1)
-            x = axis
-            y = on_axis = self.preprocessor.apply(onto_grid(data.x, data.y, data.x))
+            estimate, variance, treated = self.run(onto_grid(data.x, data.y, data.x))
+        return Answer(estimate, variance, self.screen.distances(treated), incomplete, notes, treated)
+
+    def run(self, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Estimates, relative variances and preprocessed spectra, of spectra on the preprocessor's axis."""
+        for standardisation in self.standardisations:
+            y = standardisation.apply(y)
+        treated = self.preprocessor.apply(y)
+        return *self._estimate(
+            self.preprocessor.axis, y if isinstance(self.estimator, Ensemble) else treated
+        ), treated
+
+    def _estimate(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         with np.errstate(invalid="ignore"):
             estimate, variance = self.estimator.estimate(x, y)
-        return Answer(estimate, variance, self.screen.distances(on_axis), incomplete, notes)
+        return self.line.apply(estimate) if self.line else estimate, variance
 
     def _at_own_points(
         self, data: Spectra, x_unit: str, y_unit: str

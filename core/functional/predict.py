@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibrant.core.data import Spectra
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.functional.arrays import Floats, Mask
 from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.validation import flags
 from calibrant.core.functional.validation.merit import FunctionalPredictions
@@ -19,13 +19,21 @@ def predict(
     answers = [part.answer(data, x_unit, y_unit) for part in parts]
     pairs = list(zip(parts, answers, strict=True))
     estimate = np.hstack([answer.estimate for answer in answers])
-    half = np.hstack([part.half_widths(answer.variance, level) for part, answer in pairs])
+    half = np.hstack(
+        [
+            part.half_widths(answer.variance, level, answer.estimate, answer.distances)
+            for part, answer in pairs
+        ]
+    )
     failed = ~np.isfinite(estimate + half)
-    estimate[failed] = np.nan
     leverage, residual = by_analyte(parts, [answer.distances for answer in answers])
     least, greatest = np.hstack([part.calibrated for part in parts])
+    (format_1,) = by_analyte(parts, [np.array([part.widening is None]) for part in parts])
+    impossible = ~failed & ~format_1 & _impossible(estimate, least, greatest, units)
+    estimate[failed | impossible] = np.nan
     raised = {
         flags.NO_ESTIMATE: failed,
+        flags.IMPOSSIBLE: impossible,
         flags.RESIDUAL: ~failed & (residual > 1),
         flags.LEVERAGE: ~failed & (leverage > 1),
         flags.EXTRAPOLATED: (estimate < least) | (estimate > greatest),
@@ -53,6 +61,15 @@ def predict(
         leverage=np.where(failed, np.nan, leverage),
         residual=np.where(failed, np.nan, residual),
     )
+
+
+def _impossible(estimate: Floats, least: Floats, greatest: Floats, units: Sequence[str]) -> Mask:
+    """Ten times beyond all references, as far below zero as the greatest is above it, or over 200 %."""
+    size = np.maximum(np.abs(least), np.abs(greatest))
+    percent = np.array([unit == "%" for unit in units]) & (greatest <= 100)
+    low = np.where(least >= 0, -size, least - 10 * size)
+    high = np.minimum(greatest + 10 * size, np.where(percent, 200, np.inf))
+    return (estimate < low) | (estimate > high)
 
 
 def _references(analytes: Sequence[str], units: Sequence[str], data: Spectra, warnings: list[str]) -> Floats:

@@ -1,6 +1,6 @@
 """What a functional calibration can be told."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -10,6 +10,19 @@ from calibrant.core.functional.preprocessing.settings import PreprocessingSettin
 from calibrant.core.settings import Names, Settings, one_of, setting
 
 _VALIDATION, _SAMPLES = "Validation", "Samples and analytes"
+
+
+Predictor = Literal["baseline", "printed"]
+
+
+def predictor_setting(**details: Any) -> Any:
+    return setting(
+        "baseline",
+        "Predictor of the curves",
+        "The paper's equation 4.8, as printed, has no baseline and keeps no total. It gives its tables.",
+        choices={"baseline": "With a baseline", "printed": "As the paper prints it"},
+        **details,
+    )
 
 
 class _MethodChoice(Settings):
@@ -66,23 +79,6 @@ class _MethodChoice(Settings):
 class FunctionalSettings(PreprocessingSettings, _MethodChoice):
     """The settings of a calibration of spectra. `calibrant settings fit functional` lists them all.
 
-    Parameters
-    ----------
-    method : str
-        A name in `METHODS`; "auto" by default.
-    basis, smoothing, shrinkage, components : number, optional
-        The size of the model, for the methods that heed each. Found from the data when left out.
-    range, preprocess, window, polynomial
-        See `PreprocessingSettings`.
-    validation : {"auto", "k-fold", "loo", "group", "test"}
-        How the error is estimated, with `folds`, the `group` column, or the `test` samples.
-    replicates : {"references", "names"}
-        What makes spectra replicates, which are always left out together.
-    analytes, exclude : sequence of str
-        The reference columns to calibrate (all by default), and the samples to leave out.
-    closed : {"auto", "true", "false"}
-        Whether the analytes add up to one total in every sample.
-
     Examples
     --------
     >>> FunctionalSettings(method="pls", preprocess="d2,snv").describe_steps()
@@ -92,7 +88,7 @@ class FunctionalSettings(PreprocessingSettings, _MethodChoice):
     validation: Literal["auto", "k-fold", "loo", "group", "test"] = setting(
         "auto",
         "Validation",
-        "Automatic is the jackknife for OLS-K, OLS-SS, GLS-K and classical least squares, otherwise k-fold.",
+        "Automatic leaves out one sample at a time where that is cheap, and is otherwise k-fold.",
         choices={
             "auto": "Automatic",
             "k-fold": "k-fold",
@@ -155,6 +151,7 @@ class FunctionalSettings(PreprocessingSettings, _MethodChoice):
         group=_SAMPLES,
         when=METHODS.heeding("closed"),
     )
+    predictor: Predictor = predictor_setting(group=_SAMPLES, when=METHODS.heeding("predictor"))
 
     @field_validator("closed", mode="before")
     @classmethod

@@ -10,9 +10,10 @@ from calibrant.core.errors import InputError
 from calibrant.core.functional.arrays import TINY, Floats, Mask
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.methods.base import CrossValidation, TrainingSet
-from calibrant.core.functional.pipeline import Pipeline
+from calibrant.core.functional.pipeline import Estimator, Pipeline
 from calibrant.core.functional.settings import FunctionalSettings
-from calibrant.core.functional.validation.folds import prepare
+from calibrant.core.functional.validation.folds import TrainingSets, prepare
+from calibrant.core.functional.validation.intervals import fit_intervals
 from calibrant.core.functional.validation.outliers import OutlierLimits
 from calibrant.core.functional.validation.selection import choose
 from calibrant.core.functional.validation.standards import Standards
@@ -24,6 +25,8 @@ class Validated(NamedTuple):
     variance: Floats
     allowance: float
     errors_by_components: Floats | None = None
+    estimator: Estimator | None = None  # where validating has fitted it too
+    best_single: FunctionalSettings | None = None
 
 
 class Trained(NamedTuple):
@@ -65,17 +68,8 @@ def validate_all(standards: Standards, settings: FunctionalSettings) -> list[Val
     """Curves are fitted for all analytes at once; the other methods take one at a time."""
     if METHODS[settings.method].curves:
         return [validate(prepare(standards, standards.analytes, settings))]
-    results: list[Validated] = []
-    for name in standards.analytes:
-        if results and np.array_equal(results[-1].training.rows, standards.known([name])):
-            references = standards.references([name])[results[-1].training.rows]
-            training = replace(
-                results[-1].training, settings=settings, analytes=(name,), references=references
-            )
-        else:
-            training = prepare(standards, [name], settings)
-        results.append(validate(training))
-    return results
+    trainings = TrainingSets(standards)
+    return [validate(trainings.of(name, settings)) for name in standards.analytes]
 
 
 def train_all(results: Sequence[Validated]) -> list[Trained]:
@@ -86,16 +80,21 @@ def train_all(results: Sequence[Validated]) -> list[Trained]:
         if id(training.y) not in screens:
             screens[id(training.y)] = OutlierLimits.of(training)
         screen, distances = screens[id(training.y)]
-        scale = np.sqrt(np.mean((result.estimate - training.references) ** 2 / result.variance, axis=0))
+        samples = int(training.replicate.max()) + 1
+        scale, widening = fit_intervals(
+            result.estimate, result.variance, distances, training.references, training.isolated, samples - 1
+        )
         part = Pipeline(
             settings=training.settings,
             analytes=training.analytes,
             preprocessor=training.preprocessor,
             screen=screen,
-            estimator=METHODS[training.settings.method].fit(training),
+            estimator=result.estimator or METHODS[training.settings.method].fit(training),
             scale=result.allowance * scale,
             calibrated=np.array([training.references.min(axis=0), training.references.max(axis=0)]),
-            samples=int(training.replicate.max()) + 1,
+            samples=samples,
+            widening=widening,
+            best_single=result.best_single,
             validation=training.validation,
             allowance=result.allowance,
             errors_by_components=result.errors_by_components,

@@ -1,20 +1,20 @@
 """The Calibrate tab of the functional page."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator
 
-from calibrant.components.blocks import Actions, Block, Button, Facts, Headline, Notice, Plot, Table
+from calibrant.components.blocks import Actions, Block, Button, Facts, Headline, Notice, Pause, Plot
 from calibrant.components.page import Tab
-from calibrant.components.results import notices
 from calibrant.components.view import View
 from calibrant.core.functional import METHODS, FunctionalModel
+from calibrant.core.functional.ensemble.members import Ensemble
 from calibrant.core.functional.inspection import Preview, try_fit
 from calibrant.core.functional.methods.curves.estimator import Curves
 from calibrant.core.functional.methods.latent import LatentRegression
-from calibrant.core.functional.validation.merit import FunctionalPredictions
+from calibrant.core.functional.validation.standards import split_column
 from calibrant.core.settings import to_text
-from calibrant.core.wording import count, listing, number, percent, with_unit
+from calibrant.core.wording import count, listing, number
 from calibrant.pages.functional import figures
+from calibrant.pages.functional.ensemble import ensemble_plots, ranking_table, single_model
 from calibrant.pages.functional.inputs import (
     DATA,
     Shown,
@@ -24,36 +24,7 @@ from calibrant.pages.functional.inputs import (
     shown,
     shown_analyte,
 )
-
-
-def share(value: float) -> str:
-    return percent(round(value, 2))
-
-
-def r_squared(value: float | None) -> str:
-    return "–" if value is None else f"{value:.3f}"
-
-
-def table_of_test(result: FunctionalPredictions) -> Table:
-    merit, overall = result.merit(), result.overall_sep()
-    rows = list(merit.values())
-    pooled = f" Over all analytes it is {number(overall)} {result.units[0]}".rstrip() + "." if overall else ""
-    return Table(
-        "test-figures",
-        "Figures of merit on the test samples",
-        {
-            "Analyte": [with_unit(name, result.units[result.analytes.index(name)]) for name in merit],
-            "Samples": [row.samples for row in rows],
-            "RMSEP": [row.rmse for row in rows],
-            "SEP": [row.sep for row in rows],
-            "Bias": [row.bias for row in rows],
-            "R²": [r_squared(row.r2) for row in rows],
-            "RPD": [row.rpd for row in rows],
-            f"In the {percent(result.level)} interval": [share(row.coverage) for row in rows],
-        },
-        f"SEP divides by one less than the samples, and includes the bias.{pooled if len(rows) > 1 else ''}",
-        digits=3,
-    )
+from calibrant.pages.functional.merit import HELP, merit_tables, r_squared, share, table_of_test
 
 
 def _rival(view: View, model: FunctionalModel) -> FunctionalModel | str | None:
@@ -69,9 +40,8 @@ def _error(model: FunctionalModel, analyte: str) -> str:
 
 def _headline(model: FunctionalModel, rival: FunctionalModel | None, analyte: str) -> Headline:
     part = model.part_of(analyte)
-    detail = (
-        f"RMSECV from {part.validation} of {count(model.figures(analyte)['samples'], 'spectrum', 'spectra')}"
-    )
+    spectra = count(model.figures(analyte)["samples"], "spectrum", "spectra")
+    detail = f"Cross-validated error (RMSECV), from {part.validation} of {spectra}"
     detail += f", times {part.allowance:.2f} to allow for the selection." if part.allowance > 1.005 else "."
     if isinstance(part.estimator, Curves) and part.estimator.total:
         detail += f" The samples are closed: the estimates add up to {number(part.estimator.total)}."
@@ -93,7 +63,7 @@ def _facts(model: FunctionalModel, analyte: str) -> Facts:
         "R²": r_squared(merit["r2"]),
         "RPD": number(merit["rpd"]),
     }
-    return Facts("merit", values | {"In the 95 % interval": share(merit["coverage"])})
+    return Facts("merit", values | {"In the 95 % interval": share(merit["coverage"])}, HELP)
 
 
 def _model_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:
@@ -119,6 +89,8 @@ def _model_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:
             caption = "Dashed: the number in use. Click a point to use that one."
             figure = figures.components_figure(part, unit)
             yield Plot("components", "Error by number of components", figure, caption, on_click="components")
+    elif isinstance(estimator, Ensemble):
+        yield from ensemble_plots(model, analyte)
     else:
         caption = "The taller the bar, the more the response bends along that score."
         yield Plot(
@@ -150,63 +122,20 @@ def _chosen_sample(view: View, model: FunctionalModel, analyte: str) -> Iterator
             Button(f"Exclude {name} and refit", {"exclude": to_text((*excluded, name)), "sample": ""})
         )
     if excluded:
-        yield Notice(f"Excluded: {listing(excluded)}.", "info")
         buttons.append(Button("Put the excluded samples back", {"exclude": ""}))
     if buttons:
         yield Actions("exclusions", buttons)
 
 
-def _merit_tables(models: list[FunctionalModel]) -> Iterator[Table]:
-    rows = [
-        {
-            "analyte": with_unit(name, unit),
-            "method": METHODS[model.part_of(name).settings.method].label,
-            "model": model.part_of(name).describe(),
-            **model.figures(name),
-        }
-        for name, unit in zip(models[0].analytes, models[0].units, strict=True)
-        for model in models
-    ]
-    columns = _columns(rows, analyte="Analyte", model="Model", rmsecv="RMSECV", bias="Bias", rpd="RPD")
-    columns["R²"] = [r_squared(row["r2"]) for row in rows]
-    columns["Coverage"] = [share(row["coverage"]) for row in rows]
-    caption = "The 95 % intervals were set from these same errors: only a test set checks them independently."
-    yield Table("figures", "Figures of merit in validation", columns, caption, digits=3)
-    if linear := [row for row in rows if "sensitivity" in row]:
-        titles = {"decision_limit": "Decision limit", "detection_limit": "Detection limit"}
-        yield Table(
-            "limits",
-            "Sensitivity and detection",
-            _columns(linear, analyte="Analyte", method="Method", sensitivity="Sensitivity", **titles),
-            "Sensitivity is the net signal per unit of analyte. The limits are for 5 % false positives and "
-            "negatives, and assume that the model holds down to zero.",
-            digits=3,
+def _notices(view: View, model: FunctionalModel) -> Iterator[Notice]:
+    if excluded := settings_of(view).exclude:
+        yield Notice(f"Excluded: {listing(excluded)}.", "info")
+    split = split_column(view.data())
+    for text in model.warnings:
+        marked = split and text.startswith(f"The column {split[0]} marks")
+        yield Notice(
+            text, remedy=Button("Keep them out as the test set", {"validation": "test"}) if marked else None
         )
-
-
-def _columns(rows: Sequence[Mapping[str, Any]], **titles: str) -> dict[str, list[Any]]:
-    return {title: [row[key] for row in rows] for key, title in titles.items()}
-
-
-def _ranking(model: FunctionalModel, analyte: str) -> Table:
-    rows = [row for row in model.ranking if row["analyte"] == analyte]
-    unit = model.units[model.analytes.index(analyte)]
-    titles = {
-        "method": "Method",
-        "preprocessing": "Preprocessing",
-        "size": "Components or B-splines",
-        "rmsecv": with_unit("RMSECV", unit),
-        "verdict": "Verdict",
-    }
-    return Table(
-        "ranking",
-        f"Pipelines tried for {analyte}",
-        _columns(rows, **titles),
-        "The simplest within a standard error of the best is chosen, provided that it clearly beats "
-        "plain PLS. "
-        "These errors have no allowance for the selection.",
-        digits=3,
-    )
 
 
 def _calibrate(view: View) -> Iterator[Block]:
@@ -216,12 +145,15 @@ def _calibrate(view: View) -> Iterator[Block]:
     models = [model, rival] if rival else [model]
     methods = {item.part_of(analyte).settings.method: item for item in reversed(models)}
     yield _headline(model, rival, analyte)
-    yield from notices(model.warnings)
+    yield from _notices(view, model)
     if isinstance(found, str):
         yield Notice(f"{METHODS[view.settings(Shown).beside].label} cannot be set beside it. {found}", "info")
     yield _facts(model, analyte)
     if model.settings.method != "auto":
-        yield Actions("auto", [Button("Find the best pipeline", {"method": "auto"})])
+        yield Actions(
+            "auto", [Button("Use the automatic method", {"method": "auto"})], "It usually predicts best."
+        )
+    yield from single_model(model, analyte)
     results = [(method, item.validation) for method, item in reversed(methods.items())]
     yield Plot(
         "agreement",
@@ -230,6 +162,7 @@ def _calibrate(view: View) -> Iterator[Block]:
         "Each sample was predicted while left out. Click one to see its spectrum.",
         on_click="sample",
     )
+    yield Pause()
     yield from _model_plots(model, analyte)
     yield Plot(
         "outliers",
@@ -246,9 +179,9 @@ def _calibrate(view: View) -> Iterator[Block]:
             "test", "Test samples", figure, "These took no part in the calibration. Bars are 95 % intervals."
         )
         yield table_of_test(model.test)
-    yield from _merit_tables(models)
+    yield from merit_tables(models)
     if model.ranking:
-        yield _ranking(model, analyte)
+        yield ranking_table(model, analyte)
 
 
 CALIBRATE = Tab("calibrate", "Calibrate", [DATA, controls(), shown("show", "beside", "sample")], _calibrate)

@@ -7,9 +7,19 @@ import numpy as np
 
 from calibrant.components.figures import kit
 from calibrant.components.figures.kit import Figure, Trace
-from calibrant.components.theme import BLUE, FLAGGED, REFERENCE, analyte_colour, method_colour, translucent
+from calibrant.components.theme import (
+    BLUE,
+    FLAGGED,
+    GREEN,
+    ORANGE,
+    REFERENCE,
+    analyte_colour,
+    method_colour,
+    translucent,
+)
 from calibrant.core.functional import METHODS
-from calibrant.core.functional.inspection import Preview, Split
+from calibrant.core.functional.ensemble.members import Ensemble
+from calibrant.core.functional.inspection import IntervalErrors, Preview, Split
 from calibrant.core.functional.methods.curves.estimator import Curves
 from calibrant.core.functional.methods.curves.splines import b_splines
 from calibrant.core.functional.methods.latent import LatentRegression
@@ -117,13 +127,83 @@ def _legend(entries: int) -> dict[str, Any]:
 
 def coefficients_figure(model: FunctionalModel, analyte: str) -> Figure:
     part = model.part_of(analyte)
-    assert isinstance(part.estimator, LatentRegression)
-    trace = _line(
-        part.preprocessor.axis, part.estimator.coefficients()[0], "", colour_of(part.settings.method)
-    )
+    assert isinstance(part.estimator, LatentRegression | Ensemble)
+    x = part.preprocessor.x if isinstance(part.estimator, Ensemble) else part.preprocessor.axis
+    trace = _line(x, part.estimator.coefficients()[0], "", colour_of(part.settings.method))
     unit = model.units[model.analytes.index(analyte)]
     title = with_unit("Coefficient", unit and f"{unit} per unit of signal")
     return kit.figure([trace], axis_title(model.x_unit), title, shapes=[kit.guide(y=0)])
+
+
+def _backdrop(x: np.ndarray, mean: np.ndarray, height: float) -> Trace:
+    shape = height * (mean - mean.min()) / (np.ptp(mean) or 1)
+    return _line(x, shape, "Mean spectrum, preprocessed", REFERENCE, width=1, hoverinfo="skip")
+
+
+def usage_figure(x: np.ndarray, usage: np.ndarray, mean: np.ndarray, x_unit: str) -> Figure:
+    traces = [_backdrop(x, mean, 100 * usage.max()), _line(x, 100 * usage, "Weight", colour_of("auto"))]
+    return kit.figure(traces, axis_title(x_unit), kit.axis("Share of the weight (%)", rangemode="tozero"))
+
+
+def weights_figure(weights: Mapping[str, Mapping[str, float]]) -> Figure:
+    """Method -> preprocessing -> weight."""
+    colours = {method.label: method_colour(method) for method in METHODS.values()}
+    others = iter((ORANGE, BLUE))
+    colours |= {
+        label: next(others, REFERENCE) for label in sorted(weights, reverse=True) if label not in colours
+    }
+    traces = [
+        kit.bars(100 * np.array(list(shares.values())), list(shares), label, colours[label], orientation="h")
+        for label, shares in weights.items()
+    ]
+    steps = kit.axis("", categoryorder="total ascending", tickfont={"size": 10})
+    return kit.figure(traces, "Share of the weight (%)", steps, barmode="stack", showlegend=True)
+
+
+def intervals_figure(
+    found: IntervalErrors, ranges: Sequence[tuple[float, float]], x_unit: str, title: str
+) -> Figure:
+    middles, widths = found.ends.mean(axis=1), np.ptp(found.ends, axis=1)
+    kept = np.array([any(low <= middle <= high for low, high in found.kept) for middle in middles])
+    traces = [
+        kit.bars(middles[rows], found.errors[rows], name, translucent(colour, 0.7), width=0.9 * widths[rows])
+        for rows, name, colour in (
+            (kept, "Kept by interval PLS", colour_of("ipls")),
+            (~kept, "Left out", REFERENCE),
+        )
+        if rows.any()
+    ]
+    shade = {
+        "type": "rect",
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "fillcolor": translucent(BLUE, 0.12),
+        "line": {"width": 0},
+    }
+    shapes = [kit.guide(y=found.whole), *(shade | {"x0": low, "x1": high} for low, high in ranges)]
+    traces.append(_backdrop(found.x, found.mean, found.errors.max()))
+    return kit.figure(traces, axis_title(x_unit), title, shapes=shapes, barmode="overlay")
+
+
+def update_figure(before: FunctionalPredictions, after: FunctionalPredictions, analyte: str) -> Figure:
+    column = after.analytes.index(analyte)
+    reference = after.reference[:, column]
+    ends = [np.nanmin(reference), np.nanmax(reference)]
+    traces = [kit.line(ends, ends, colour=REFERENCE, dash="dash", width=1, hoverinfo="skip")]
+    for result, *style in ((before, "Before", ORANGE, "cross"), (after, "After", GREEN, "circle")):
+        traces.append(
+            kit.points(reference, result.estimate[:, column], *style, hovertext=list(result.samples))
+        )
+    return kit.figure(
+        traces, *(with_unit(f"{word} {analyte}", after.units[column]) for word in ("Reference", "Predicted"))
+    )
+
+
+def corrections_figure(errors: Mapping[str, float], chosen: str, title: str) -> Figure:
+    colours = [GREEN if name == chosen else REFERENCE for name in errors]
+    trace = kit.bars(list(errors.values()), list(errors), orientation="h") | {"marker": {"color": colours}}
+    return kit.figure([trace], title, kit.axis("", autorange="reversed"))
 
 
 def relevance_figure(relevance: np.ndarray) -> Figure:

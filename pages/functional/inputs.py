@@ -1,6 +1,7 @@
 """The controls that the functional page's tabs share, and the model that they lead to."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 from calibrant.components.page import Form, Slot
@@ -15,7 +16,17 @@ from calibrant.core.functional import (
     fit_ranked,
 )
 from calibrant.core.functional.validation.standards import as_labels
-from calibrant.core.settings import Settings, setting
+from calibrant.core.settings import Display, Settings, setting
+
+STEPS = ("range", "preprocess", "window", "polynomial", "stiffness")
+
+
+class Unfolded(FunctionalSettings):
+    """For the tabs whose whole subject is what the others keep in a fold."""
+
+    @classmethod
+    def display(cls, name: str) -> Display:
+        return replace(super().display(name), group="")
 
 
 class Shown(Settings):
@@ -50,7 +61,7 @@ def fit_on_page(view: View) -> FunctionalModel:
 
 def in_place_of(settings: FunctionalSettings, method: str) -> FunctionalSettings:
     """Another method on the same samples and preprocessing, left to choose its own size."""
-    return settings.replace(method=method, components=None, basis=None).effective()
+    return settings.replace(method=method, components=None, basis=None, shrinkage=None).effective()
 
 
 def shown_analyte(view: View, analytes: Sequence[str]) -> str:
@@ -77,9 +88,12 @@ def _in_calibration(view: View) -> dict[str, Sequence[str]]:
     }
 
 
+def analytes_of_model(view: View) -> dict[str, Sequence[str]]:
+    return {"show": view.model().analytes if view.has("model") else _in_calibration(view)["show"]}
+
+
 def _in_unknowns(view: View) -> dict[str, Sequence[str]]:
-    analytes = view.model().analytes if view.has("model") else _in_calibration(view)["show"]
-    return {"show": analytes, "unknown": list(dict.fromkeys(view.data("unknowns").names))}
+    return analytes_of_model(view) | {"unknown": list(dict.fromkeys(view.data("unknowns").names))}
 
 
 def shown(*names: str) -> Form:

@@ -13,7 +13,7 @@ def test_uploaded_spectra_are_calibrated_and_predicted(user, tmp_path):
     for name, spectra in (("standards", data), ("sample", new.replace(references={}))):
         (tmp_path / f"{name}.csv").write_bytes(write_spectra(spectra, name).content)
     user.open("/functional")
-    assert "11.6 % by OLS-K" in user.status()
+    assert "by Weighted curves" in user.status()
     user.upload("data", tmp_path / "standards.csv")
     model = fit(data)
     assert model.parts[0].describe() in user.status()
@@ -40,3 +40,22 @@ def test_an_outlier_is_clicked_seen_and_excluded(user):
     user.press("Exclude T044 and refit")
     assert user.query()["exclude"] == "T044"
     assert "171 spectra" in user.status()
+
+
+def test_a_drag_sets_the_range(user):
+    user.open("/functional?tab=wavelengths")
+    box = user.page.locator(".dash-graph .nsewdrag").first.bounding_box()
+    middle = box["y"] + box["height"] / 2
+    with user.redrawing():
+        user.page.mouse.move(box["x"] + 0.3 * box["width"], middle)
+        user.page.mouse.down()
+        user.page.mouse.move(box["x"] + 0.6 * box["width"], middle, steps=5)
+        user.page.mouse.up()
+    low, high = map(float, user.query()["range"].split(":"))
+    assert 890 < low < 930 and 950 < high < 990
+
+
+def test_a_flagged_batch_leads_to_an_update(user):
+    user.open("/functional?tab=predict&unknowns=tecator-second-test")
+    user.press("Update the model")
+    assert "takes the error in fat from" in user.status()

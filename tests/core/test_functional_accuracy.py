@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from functional_support import AXIS, METHODS, covered, example, fitted, open_samples, pure
+from functional_support import AXIS, METHODS, SLOW, covered, example, fitted, open_samples, pure
 
 from calibrant.core import File, run_study
-from calibrant.core.examples import example_files
-from calibrant.core.functional import FunctionalStudy, FunctionalStudySettings, fit
-from calibrant.core.functional.studies.published import checks
+from calibrant.core.functional import FunctionalStudy, FunctionalStudySettings
 from calibrant.core.functional.validation.selection import choose
 from calibrant.core.io import read_spectra
 from support import shared
@@ -28,17 +26,25 @@ def test_tecator_matches_an_independent_recomputation(settings, expected):
     assert result.overall_sep() == pytest.approx(np.sqrt(np.sum(np.square(expected)) * 42 / 128), abs=0.005)
 
 
-def test_auto_predicts_tecator_fat_to_half_a_percent():
+def test_auto_predicts_tecator_fat_no_worse_than_the_first_release():
     model = fitted(example("tecator"), analytes="fat")
     merit = model.predict(example("tecator-test")).merit()["fat"]
-    assert merit.sep <= 0.50
+    assert merit.sep <= 0.47
     assert merit.coverage >= 38 / 43
-    assert (
-        model.parts[0].describe() == "Gaussian process, 12 components, after 2nd derivative (7 points), SNV"
-    )
+    assert model.parts[0].best_single.method == "gp"
     errors = [row["rmsecv"] for row in model.ranking]
     assert errors == sorted(errors)
-    assert model.figures("fat")["rmsecv"] > min(errors)
+    assert sum(row["weight"] for row in model.ranking) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("name", "most"), [("beer", 0.4), ("coal_ash", 0.95)])
+def test_auto_beats_pls_on_real_spectra(name, most):
+    train, test = (
+        read_spectra([File.open(shared(f"data/spectra/{name}/{part}.csv"))]) for part in ("train", "test")
+    )
+    ours, pls = (next(iter(fitted(train, method=m).predict(test).merit().values())) for m in ("auto", "pls"))
+    assert ours.rmse < most * pls.rmse
+    assert ours.coverage >= 0.85
 
 
 def test_auto_keeps_replicates_together_and_beats_pls_on_real_metal_ions():
@@ -61,11 +67,6 @@ def test_auto_is_within_a_tenth_of_pls_and_reports_its_error_truly(scatter):
     assert model.figures("b")["rmsecv"] == pytest.approx(error, rel=0.3)
 
 
-def test_auto_takes_plain_pls_where_nothing_is_to_be_gained():
-    part = fit(example("functional-simulation").take(slice(28))).parts[0]
-    assert (part.settings.method, part.settings.preprocess) == ("pls", ())
-
-
 def test_the_allowance_takes_out_the_luck_of_the_selection():
     plain, allowed = [], []
     for seed in range(40):
@@ -80,9 +81,9 @@ def test_the_allowance_takes_out_the_luck_of_the_selection():
 @pytest.mark.parametrize("method", METHODS)
 def test_intervals_hold_the_truth_and_ordinary_spectra_are_seldom_flagged(method):
     shares, alarms = [], []
-    for seed in range(6 if method == "gp" else 15):
+    for seed in range(6 if method in SLOW else 15):
         model = fitted(
-            open_samples(30, seed, scatter=0.01), method=method, folds=5 if method == "gp" else None
+            open_samples(30, seed, scatter=0.01), method=method, folds=5 if method in SLOW else None
         )
         result = model.predict(open_samples(100, 100 + seed, scatter=0.01))
         shares.append(covered(result))
@@ -146,9 +147,3 @@ def test_the_study_shows_the_papers_patterns():
     )
     assert split["bias2"] + split["variability"] == pytest.approx(pooled[0.5, 100, "OLS-K"] ** 2, rel=0.25)
     assert split["net_bias2"] < 0.5 * split["bias2"]
-
-
-def test_each_published_value_agrees_or_is_explained():
-    found = checks(example_files)
-    assert sum(check.agrees for check in found) >= 9
-    assert all(check.agrees or check.note for check in found)

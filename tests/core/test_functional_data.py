@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from functional_support import AXIS, METHODS, covered, example, fitted, open_samples, references
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
@@ -32,8 +32,8 @@ def with_values(data, where, value):
     return data.replace(y=y)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@settings(max_examples=3)
+@pytest.mark.parametrize("method", [*METHODS, "auto"])
+@settings(max_examples=3, phases=[Phase.generate])
 @given(st.permutations(range(24)), st.integers(-7, 5), st.integers(-4, 4))
 def test_units_order_and_direction_do_not_matter(method, order, amount_power, signal_power):
     def changed(data):
@@ -44,7 +44,7 @@ def test_units_order_and_direction_do_not_matter(method, order, amount_power, si
     result = fitted(changed(DATA.take(list(order))), method=method, folds=4).predict(changed(NEW))
     for name in ("estimate", "upper"):
         found = getattr(result, name) / [1, 10.0**amount_power, 1]
-        assert found == pytest.approx(getattr(expected, name), abs=1e-4 if method == "gp" else 1e-7)
+        assert found == pytest.approx(getattr(expected, name), abs=1e-4 if method in ("gp", "auto") else 1e-7)
     assert result.flags == expected.flags
 
 

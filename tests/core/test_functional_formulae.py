@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 
 from calibrant.core.functional import FunctionalSettings
@@ -19,9 +19,12 @@ from calibrant.core.functional.methods.curves.regression import PENALTIES
 from calibrant.core.functional.methods.curves.splines import roughness_matrix
 from calibrant.core.functional.methods.pcr import pcr_held_out
 from calibrant.core.functional.pca import principal_axes
+from calibrant.core.functional.preprocessing import baseline
 from calibrant.core.functional.preprocessing.steps import savitzky_golay
 from calibrant.core.functional.studies import simulate
+from calibrant.core.functional.studies.batched import curve_estimates
 from calibrant.core.functional.studies.downdate import pcr_leave_one_out
+from calibrant.core.functional.studies.monte_carlo import latent_estimates
 from calibrant.core.functional.validation.folds import prepare
 from calibrant.core.functional.validation.standards import select_standards
 
@@ -142,12 +145,14 @@ def test_the_rank_one_jackknife_equals_solving_each_fold(method, closed):
     assert fit.regression.held_out(np.arange(12)) == pytest.approx(np.array(expected), abs=1e-9)
 
 
-def test_intervals_of_the_papers_methods_are_t_times_the_jackknife_error():
+def test_intervals_of_the_papers_methods_are_t_times_the_jackknife_error_at_that_distance():
     data = open_samples(21)
     model = fitted(data, method="ols-k")
-    spread = np.sqrt(((model.validation.estimate - references(data)) ** 2).mean(axis=0))
     result = model.predict(open_samples(2, seed=1))
-    assert (result.upper - result.estimate)[0] == pytest.approx(2.085963 * spread)
+    widening = np.hypot(1, np.maximum(model.validation.leverage, model.validation.residual))
+    spread = np.sqrt(((model.validation.estimate - references(data)) ** 2 / widening).mean(axis=0))
+    own = np.hypot(1, np.maximum(result.leverage, result.residual))
+    assert result.upper - result.estimate == pytest.approx(2.085963 * spread * np.sqrt(own))
 
 
 @pytest.mark.parametrize("method", ["pls", "pcr"])
@@ -232,3 +237,46 @@ def test_derivatives_are_right_on_an_uneven_axis_and_do_not_cross_a_gap():
     y = np.array([3e-6 * x**2 - 0.01 * x + 5 * (x > x[25])])
     assert savitzky_golay(x, y, 7, 2, 1)[0] == pytest.approx(6e-6 * x - 0.01)
     assert savitzky_golay(x, y, 7, 2, 2)[0] == pytest.approx(6e-6)
+
+
+@pytest.mark.parametrize(("predictor", "decay"), [("baseline", 0.5), ("printed", 0.002)])
+def test_the_studys_batched_estimates_are_those_of_the_methods(predictor, decay):
+    data, new = simulate.three_analytes(40, decay, 0), simulate.three_analytes(3, decay, 1)
+    amounts = references(data)
+    curves = curve_estimates(
+        data.x, data.y[None], new.y[None], design_of(amounts, "abc", predictor=predictor), 14
+    )[0]
+    squares = np.linalg.svd(data.y - data.y.mean(axis=0), compute_uv=False) ** 2
+    enough = int((np.cumsum(squares) < 0.9 * squares.sum()).sum()) + 1
+    cases = [{"method": name, "predictor": predictor} for name in ("ols-k", "ols-ss", "gls-k", "cls")]
+    cases += [{"method": name, "components": size} for size in (3, enough) for name in ("pcr", "pls")]
+    for settings, found in zip(cases, [*curves, *latent_estimates(data.y, new.y, amounts)], strict=True):
+        model = fitted(data, validation="loo", **settings)
+        expected = np.vstack([model.validation.estimate, model.predict(new).estimate])
+        assert found == pytest.approx(expected, abs=1e-3 if "components" in settings else 1e-8)
+
+
+def test_the_printed_predictor_is_least_squares_without_a_baseline():
+    data, new = open_samples(12), open_samples(3, seed=1)
+    curves = np.linalg.lstsq(references(data), data.y)[0]
+    found = fitted(data, method="cls", predictor="printed").predict(new).estimate
+    assert found == pytest.approx(np.linalg.lstsq(curves.T, new.y.T)[0].T)
+
+
+def test_ridge_agrees_with_scikit_learn():
+    data, new = open_samples(45, scatter=0.05), open_samples(5, seed=1, scatter=0.05)
+    peer = Ridge(0.1 * ((data.y - data.y.mean(axis=0)) ** 2).sum() / 44).fit(data.y, data.references["a"])
+    model = fitted(data, method="ridge", shrinkage=0.1, analytes="a")
+    assert model.predict(new).estimate[:, 0] == pytest.approx(peer.predict(new.y))
+
+
+def test_the_baseline_is_that_of_pybaselines():
+    from pybaselines import Baseline
+
+    x = np.linspace(1100, 2500, 300)
+    y = open_samples(3, x=x).y
+    settings = {"p": baseline.ABOVE, "num_knots": baseline.SEGMENTS + 1, "max_iter": baseline.ITERATIONS - 1}
+    expected = [
+        Baseline(x).pspline_asls(row, baseline.penalty_of(300, 50), tol=0, **settings)[0] for row in y
+    ]
+    assert baseline.baselines(x, y, 50) == pytest.approx(np.array(expected), abs=1e-8)

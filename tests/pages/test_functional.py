@@ -5,9 +5,10 @@ import pytest
 from functional_support import METHODS, example, fitted, open_samples
 
 from calibrant.components.blocks import Actions, Headline, Notice, Plot, Table
+from calibrant.components.workbench.query import after
 from calibrant.core.functional import fit
 from calibrant.core.io import write_spectra
-from calibrant.core.io.model_file import save_model
+from calibrant.core.io.model_file import load_model, save_model
 from calibrant.pages.functional import PAGE
 
 DEMOS = {demo.name: demo.values for demo in PAGE.demos}
@@ -33,18 +34,54 @@ def error(view, analyte):
     return view.fitted().figures(analyte)["rmsecv"]
 
 
-def test_it_opens_on_ols_k_beside_pls(look):
+def test_it_opens_on_curves_that_work_beside_pls(look):
     view = look(PAGE)
-    assert headline(view).text == "Prediction error in fat: 11.6 % by OLS-K, 14 B-splines"
-    assert "by PLS" in headline(view).detail
+    assert "by Weighted curves" in headline(view).text and "by PLS" in headline(view).detail
+    assert view.fitted().figures("fat")["r2"] > 0.95
+    assert not any(isinstance(block, Notice) for block in shown(view))
     blocks = by_id(view)
-    assert {"OLS-K", "PLS"} <= {trace["name"] for trace in blocks["agreement"].figure["data"]}
+    assert {"Weighted curves", "PLS"} <= {trace["name"] for trace in blocks["agreement"].figure["data"]}
     assert {"curves", "outliers", "figures"} <= set(blocks)
+    assert set(blocks["merit"].values) <= set(blocks["merit"].help)
 
 
-def test_predict_opens_on_the_tecator_test_set(look):
-    table = by_id(look(PAGE, tab="predict"))["test-figures"]
+@pytest.mark.parametrize("link", [{"method": "ols-k"}, {"basis": "14"}])
+def test_a_released_link_shows_what_it_did(look, link):
+    assert headline(look(PAGE, link)).text == "Prediction error in fat: 11.6 % by OLS-K, 14 B-splines"
+    table = by_id(look(PAGE, link, tab="predict"))["test-figures"]
     assert table.columns["SEP"] == pytest.approx([11.36, 11.12, 2.68], abs=0.005)
+
+
+def test_moving_the_splines_keeps_the_method(look):
+    assert after(look(PAGE), {"basis": "20"}, "") == {"method": "weighted", "basis": "20"}
+
+
+def test_the_wavelengths_tab_sets_the_ranges(look):
+    blocks = by_id(look(PAGE, tab="wavelengths"))
+    assert blocks["intervals"].on_drag == "range"
+    view = look(PAGE, blocks["selection"].items[1].values, tab="wavelengths")
+    assert by_id(view)["intervals"].stretches and "your ranges" in headline(view).text
+
+
+def test_a_second_instrument_leads_to_the_update_tab(look):
+    (notice,) = (
+        block for block in shown(look(PAGE, DEMOS["transfer"])) if isinstance(block, Notice) and block.remedy
+    )
+    view = look(PAGE, notice.remedy.values)
+    assert "takes the error in fat from" in headline(view).text
+    blocks = by_id(view)
+    assert (
+        blocks["test-figures"].columns["RMSEP"][1] < 2.5 and len(blocks["suggested"].columns["Sample"]) == 10
+    )
+    assert len(load_model(blocks["updated"].items[0].build()).ancestry) == 1
+    assert "suggested" in by_id(look(PAGE, tab="update", transfer=""))
+
+
+def test_a_saved_model_is_not_refitted_on_the_pages_example(look, stored):
+    model, new = fitted(open_samples(20), method="pls"), open_samples(8, seed=1)
+    files = {"model": stored(save_model(model)), "transfer": stored(write_spectra(new, "new")), "batch": ""}
+    view = look(PAGE, files, tab="update")
+    assert "corrections" in by_id(view) and view.tab_model().ancestry[0].standards_checksum is None
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -74,7 +111,10 @@ def test_auto_runs_as_a_study_and_gives_the_numbers_of_the_library(look, stored)
     data = data.replace(references={"a": data.references["a"]})
     token = stored(write_spectra(data, "mine"))
     view = look(PAGE, data=token, unknowns=token)
-    assert by_id(view)["ranking"].columns["Verdict"].count("chosen") == 1
+    blocks = by_id(view)
+    assert {"usage", "weights", "coefficients", "ranking"} <= set(blocks)
+    single = look(PAGE, blocks["single"].items[0].values, data=token)
+    assert "by Ridge regression" in headline(single).text
     assert view.predictions().upper == pytest.approx(fit(data).predict(data).upper, abs=1e-9)
     assert "AutoStudy" in view.script.text()
 
@@ -118,11 +158,10 @@ def test_demo_correlated_noise(look):
     assert np.sqrt(powers) == pytest.approx(2, rel=0.15)
 
 
-def test_demo_weighted(look):
-    view = look(PAGE, DEMOS["weighted"])
-    assert error(look(PAGE), "fat") > max(11, 4 * error(view, "fat"))
+def test_demo_unweighted(look):
+    view = look(PAGE)
+    assert error(look(PAGE, DEMOS["unweighted"]), "fat") > max(11, 4 * error(view, "fat"))
     assert error(view, "fat") == pytest.approx(error(look(PAGE, method="pls"), "fat"), rel=0.1)
-    assert "curves" in by_id(view)
 
 
 def test_demo_order_of_steps(look):

@@ -15,6 +15,7 @@ _MODULES = (
     "cls",
     "pcr",
     "pls",
+    "ipls",
     "ridge",
     "gp",
 )

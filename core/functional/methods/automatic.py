@@ -11,5 +11,12 @@ def _as_a_study(training: TrainingSet) -> NoReturn:
 
 
 METHOD = SpectralMethod(
-    "auto", "Automatic", _as_a_study, Colour.TEAL, cross_validate=_as_a_study, hint="try them and choose"
+    "auto",
+    "Automatic",
+    _as_a_study,
+    Colour.TEAL,
+    cross_validate=_as_a_study,
+    hint="combine many models",
+    slow=True,
+    jackknife=True,
 )

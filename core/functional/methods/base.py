@@ -12,6 +12,8 @@ from calibrant.core.functional.arrays import Floats, Integers, Mask
 from calibrant.core.functional.preprocessing.steps import Preprocessor
 from calibrant.core.methods import Method
 
+LARGEST_BLOCK = 16  # a larger fold is quicker refitted than taken out of the hat matrix
+
 
 class MethodSettings(Protocol):
     """What estimators read of `FunctionalSettings`, which imports their table."""
@@ -22,6 +24,7 @@ class MethodSettings(Protocol):
     shrinkage: float | None
     components: int | None
     closed: Any
+    predictor: Any
 
     def replace(self, **changes: Any) -> Self: ...
 
@@ -45,6 +48,8 @@ class TrainingSet:
     references: Floats  # (samples, analytes)
     rank: Integers
     replicate: Integers
+    emphasis: Floats  # (samples,): how much each one's error counts when `auto` weighs its members
+    isolated: Mask  # far from all others in a reference value
     folds: Integers
     validation: str  # in words
     preprocessor: Preprocessor
@@ -57,11 +62,25 @@ class TrainingSet:
     def x(self) -> Floats:
         return self.preprocessor.axis
 
+    @cached_property
+    def by_fold(self) -> tuple[Integers, Integers]:
+        """The rows in the order of their folds, and where each fold starts among them."""
+        return np.argsort(self.folds, kind="stable"), np.append(0, np.bincount(self.folds).cumsum()[:-1])
+
     @property
     def smallest_training_set(self) -> int:
         """How many different samples the smallest training fold has."""
         first = np.unique(self.replicate, return_index=True)[1]
         return int(first.size - np.bincount(self.folds[first]).max())
+
+    def one_of_each(self, rows: Mask, most: int | None = None) -> Integers:
+        """One spectrum of each sample among `rows`, or an even selection of `most`.
+
+        Replicates share the error of their reference value, which would pass for an absence of noise.
+        """
+        order = np.argsort(self.rank)
+        order = order[rows[order]]
+        return evenly(order[np.unique(self.replicate[order], return_index=True)[1]], most)
 
     def splits(self, most: int | None = None) -> Iterator[tuple[Floats, Mask]]:
         """All spectra, and masks (folds, samples) of those left out. MSC is fitted without them."""
@@ -77,6 +96,10 @@ class TrainingSet:
             yield y, mask[None]
 
 
+def evenly(rows: Integers, most: int | None) -> Integers:
+    return rows[np.linspace(0, rows.size - 1, min(rows.size, most or rows.size)).round().astype(int)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class SpectralMethod(Method[Callable[[TrainingSet], Any]]):
     """An entry of `METHODS`. The settings that `fit` gets hold the best option of `cross_validate`."""
@@ -84,6 +107,7 @@ class SpectralMethod(Method[Callable[[TrainingSet], Any]]):
     cross_validate: Callable[[TrainingSet], CrossValidation]
     hint: str = ""  # follows the label in the list of choices
     smooth: bool = False  # it fits splines, so spectra need not share a grid
+    slow: bool = False  # too slow to fit unasked, for a comparison
     jackknife: bool = False  # leaving out one sample is a cheap update
 
     @property

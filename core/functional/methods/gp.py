@@ -39,18 +39,42 @@ class Kernel(NamedTuple):
     def departure(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         """Its covariance, and -2 times the derivative of that by the squared distance."""
         left, right = (item[:, : self.relevance.size] * np.sqrt(5 * self.relevance) for item in (left, right))
-        square = np.maximum(np.vecdot(left, left)[:, None] + np.vecdot(right, right) - 2 * left @ right.T, 0)
-        distance = np.sqrt(square)
-        fade = self.amplitude * np.exp(-distance)
-        near = (1 + distance) * fade
-        return near + square * fade / 3, 5 / 3 * near
+        square = -2 * left @ right.T  # in place from here on: this is most of the time that tuning takes
+        square += np.vecdot(left, left)[:, None]
+        square += np.vecdot(right, right)
+        near = np.sqrt(np.maximum(square, 0, out=square))
+        fade = np.exp(np.log(self.amplitude) - near)
+        near += 1
+        near *= fade
+        square *= fade
+        square /= 3
+        square += near
+        near *= 5 / 3
+        return square, near
 
     def linear(self, left: Floats, right: Floats) -> Floats:
         return 1 + (left * self.trend) @ right.T
 
+    def smoothed(self, left: Floats, right: Floats, dual: Floats) -> Floats:
+        """The covariance of `left` with `right`, times `dual`; a batch at a time, to bound the memory."""
+        batches = np.array_split(left, len(left) // 500 + 1)
+        return np.concatenate(
+            [(self.departure(own, right)[0] + self.linear(own, right)) @ dual for own in batches]
+        )
+
     def observed(self, scores: Floats) -> Floats:
         own = self.departure(scores, scores)[0] + self.linear(scores, scores)
         return own + (self.noise + _JITTER) * np.eye(len(scores))
+
+    def precision(self, scores: Floats) -> Floats:
+        """The inverse of `observed`."""
+        from scipy.linalg import lapack
+
+        factor, failed = lapack.dpotrf(self.observed(scores), lower=True)
+        if failed:
+            return np.linalg.pinv(self.observed(scores), hermitian=True)
+        half = lapack.dpotri(factor, lower=True)[0]
+        return half + np.tril(half, -1).T
 
 
 class GaussianProcess(Record):
@@ -88,11 +112,6 @@ class GaussianProcess(Record):
         variance = np.maximum(prior - np.vecdot(weights, cross), 0) + kernel.noise + _JITTER
         return (self.centre + self.spread * weights @ self.targets)[:, None], variance[:, None]
 
-    def optimistic_error(self) -> float:
-        """The leave-one-out error with the parameters as they are, which have seen every sample."""
-        inverse = np.linalg.inv(self.kernel.observed(self.scores))
-        return float(self.spread * np.sqrt(np.mean((inverse @ self.targets / inverse.diagonal()) ** 2)))
-
 
 def evidence(logs: Floats, scores: Floats, decline: Floats, targets: Floats) -> tuple[float, Floats]:
     """The negative log marginal likelihood, and its gradient."""
@@ -114,7 +133,7 @@ def evidence(logs: Floats, scores: Floats, decline: Floats, targets: Floats) -> 
     return float(targets @ weights / 2 + np.log(factor.diagonal()).sum()), np.append(by_relevance, others)
 
 
-def _tuned(scores: Floats, decline: Floats, targets: Floats, components: int) -> Floats:
+def tuned(scores: Floats, decline: Floats, targets: Floats, components: int) -> Floats:
     from scipy.optimize import minimize
 
     # A score that carries little of the spectra is expected to matter little.
@@ -151,7 +170,7 @@ def _fit(training: TrainingSet, y: Floats, rows: Mask) -> GaussianProcess:
     # Replicates share the error of their reference value, which would pass for an absence of noise.
     apart = np.unique(training.replicate[order], return_index=True)[1]
     apart = apart[np.linspace(0, apart.size - 1, min(apart.size, _MOST_TO_TUNE)).round().astype(int)]
-    logs = _tuned(scores[apart], decline, targets[apart], components)
+    logs = tuned(scores[apart], decline, targets[apart], components)
     distinct = list({(training.raw[row].tobytes(), values[i]): i for i, row in enumerate(order)}.values())
     return GaussianProcess(
         mean=mean,
@@ -188,4 +207,5 @@ METHOD = SpectralMethod(
     ("components",),
     cross_validate=cross_validate,
     hint="nonlinear",
+    slow=True,
 )

@@ -11,6 +11,7 @@ from calibrant.core.functional.methods.curves.fitting import (
     curve_method,
     least_squares,
     most_splines,
+    require_splines,
 )
 from calibrant.core.functional.methods.curves.regression import PENALTIES
 from calibrant.core.functional.methods.curves.splines import knots_at_points, spline_basis
@@ -20,6 +21,7 @@ from calibrant.core.methods import Colour
 def fit_curves(
     x: Floats, y: Floats, design: Design, settings: MethodSettings, measured: Measured = None
 ) -> CurveFit:
+    require_splines(x)
     most = most_splines(design.scale.size, measured is not None)
     basis = spline_basis(x, knots_at_points(x, min(most, 120) if measured else most), penalised=True)
     regression = least_squares(design, y, basis, measured)

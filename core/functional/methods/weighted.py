@@ -16,6 +16,7 @@ from calibrant.core.functional.methods.curves.fitting import (
     even_basis,
     fit_training,
     plain_curves,
+    require_splines,
     residuals,
     training_design,
     with_bands,
@@ -72,6 +73,7 @@ def _sized(training: TrainingSet, size: int) -> TrainingSet:
 
 def cross_validate(training: TrainingSet) -> CrossValidation:
     settings, analytes = training.settings, len(training.analytes)
+    require_splines(training.x)
     tried = (_RAGGED_SIZE,) if training.measured else _SIZES
     automatic = sorted({min(max(size, analytes + 4), training.x.size) for size in tried})
     sizes = [settings.basis] if settings.basis else automatic

@@ -68,3 +68,23 @@ def working_grid(x: Floats, y: Floats) -> Floats:
         return x
     step = np.median([np.median(np.diff(x[row])) for row in present])
     return np.linspace(x[0], x[-1], min(round((x[-1] - x[0]) / step) + 1, x.size))
+
+
+def binning(points: int, most: int) -> Floats | None:
+    """(points, bins): averages neighbours into `most` equal bins. None where there are no more than that."""
+    if points <= most:
+        return None
+    edges, starts = np.linspace(0, points, most + 1), np.arange(points)[:, None]
+    return np.maximum(np.minimum(starts + 1, edges[1:]) - np.maximum(starts, edges[:-1]), 0) * most / points
+
+
+def binned(y: Floats, bins: Floats | None) -> Floats:
+    return y if bins is None else y @ bins
+
+
+def windows(points: int, parts: int, overlap: int = 1) -> list[slice]:
+    """Stretches of 1 / `parts` of an axis, the same from either end; `overlap` of them hold each point."""
+    steps = parts * overlap
+    return [
+        slice(i * points // steps, -(-(i + overlap) * points // steps)) for i in range(steps - overlap + 1)
+    ]

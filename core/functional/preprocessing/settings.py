@@ -13,6 +13,7 @@ STEP_NAMES = {
     "smooth": "Smoothing",
     "d1": "1st derivative",
     "d2": "2nd derivative",
+    "baseline": "Baseline correction",
     "snv": "SNV",
     "msc": "MSC",
     "detrend": "Detrend",
@@ -22,17 +23,7 @@ _PREPROCESSING = "Preprocessing"
 
 
 class PreprocessingSettings(Settings):
-    """What is done to the spectra before they are calibrated.
-
-    Parameters
-    ----------
-    range : str or sequence of (low, high)
-        The stretches to keep, in the unit of the axis, such as "1100:1800,2000:2400".
-    preprocess : str or sequence of str
-        Names in `STEP_NAMES`, in the order to apply them.
-    window, polynomial : int
-        The points and the degree of the Savitzky-Golay filter in the smoothing and derivative steps.
-    """
+    """What is done to the spectra before they are calibrated."""
 
     range: Spans = setting(
         (),
@@ -66,6 +57,16 @@ class PreprocessingSettings(Settings):
         "Of the polynomial fitted in each window.",
         ge=1,
         le=5,
+        group=_PREPROCESSING,
+    )
+    stiffness: float = setting(
+        1,
+        "Baseline stiffness",
+        "Of the baseline step. Raise it if the baseline climbs into broad bands.",
+        ge=1e-3,
+        le=1e6,
+        slider=(0.01, 1e4),
+        log=True,
         group=_PREPROCESSING,
     )
 

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
+from calibrant.core.functional.preprocessing.baseline import baselines
 from calibrant.core.functional.preprocessing.grids import stretches
 from calibrant.core.functional.preprocessing.settings import DERIVATIVES, PreprocessingSettings
 from calibrant.core.io.resample import convert_signal
@@ -132,6 +133,7 @@ class Preprocessor(Record):
         return "msc" in self.settings.preprocess
 
     def fitted(self, y: Floats) -> Self:
+        """With what the steps learn from these spectra (samples, points)."""
         if not self.learns:
             return self
         steps = self.settings.preprocess
@@ -140,6 +142,7 @@ class Preprocessor(Record):
         return self.replace(reference=usable.sum(axis=0) / max(len(usable), 1))
 
     def apply(self, y: Floats) -> Floats:
+        """The spectra (samples, points) after the steps, on `axis`."""
         return self._run(y, self.settings.preprocess)
 
     def apply_pointwise(self, y: Floats) -> Floats:
@@ -157,6 +160,8 @@ class Preprocessor(Record):
                 y = self.apply_pointwise(y)
             elif step == "snv":
                 y = _snv(y)
+            elif step == "baseline":
+                y = y - baselines(x, y, self.settings.stiffness)
             elif step == "detrend":
                 y = _detrend(x, y)
             else:

@@ -9,15 +9,13 @@ from pydantic import BeforeValidator, Field
 
 from calibrant.core.errors import SettingsError
 from calibrant.core.functional.arrays import Floats
-from calibrant.core.functional.methods import cls, gls_k, ols_k, ols_ss
-from calibrant.core.functional.methods.curves.design import Design, design_of, solve_amounts
-from calibrant.core.functional.methods.curves.fitting import PAPER_BASIS, CurveFit
-from calibrant.core.functional.methods.curves.regression import GridRegression
-from calibrant.core.functional.methods.pcr import fit_pcr
-from calibrant.core.functional.methods.pls import fit_pls, pls_held_out
+from calibrant.core.functional.methods.curves.design import design_of
+from calibrant.core.functional.methods.curves.fitting import PAPER_BASIS
+from calibrant.core.functional.methods.pls import pls_scores
 from calibrant.core.functional.pca import principal_axes
-from calibrant.core.functional.settings import FunctionalSettings
-from calibrant.core.functional.studies.downdate import pcr_leave_one_out
+from calibrant.core.functional.settings import Predictor, predictor_setting
+from calibrant.core.functional.studies.batched import curve_estimates
+from calibrant.core.functional.studies.downdate import pcr_leave_one_out, pls_leave_one_out
 from calibrant.core.functional.studies.simulate import ANALYTES, AXIS, NOISE, STRONG, WEAK, mixture_spectra
 from calibrant.core.settings import Settings, setting, split_list
 from calibrant.core.study import Chunk, Study, StudyResult, chunk_rng
@@ -32,6 +30,8 @@ _MOST_WORK = 2e8  # repeats × squared samples, over all cases
 
 
 class FunctionalStudySettings(Settings):
+    """The design of `FunctionalStudy`."""
+
     repeats: int = setting(
         200, "Repeats", "Calibrations simulated for each case; a fifth as many also predict.", ge=2, le=5000
     )
@@ -58,14 +58,17 @@ class FunctionalStudySettings(Settings):
         NOISE, "Noise σ", "Its standard deviation; the bands are up to 37 high.", ge=0.01, le=20, group="More"
     )
     basis: int = setting(PAPER_BASIS, "B-splines", "Of OLS-K and GLS-K.", ge=4, le=60, group="More")
+    predictor: Predictor = predictor_setting(group="More")
     seed: int = setting(
         0, "Seed", "Another seed gives other compositions and noise.", ge=0, le=2**32, group="More"
     )
 
 
 class FunctionalStudy(Study[FunctionalStudySettings]):
+    """The simulation of Dias et al.: the errors of eight methods under correlated noise."""
+
     name = "functional"
-    version = 1
+    version = 2
     settings_model = FunctionalStudySettings
 
     @property
@@ -77,24 +80,33 @@ class FunctionalStudy(Study[FunctionalStudySettings]):
             raise SettingsError({"repeats": "That is too much work. Take fewer repeats, cases or samples."})
         return len(self._cases) * -(-self.settings.repeats // _CHUNK)
 
+    def chunks_a_round(self) -> int:
+        return len(self._cases)
+
     def run_chunk(self, index: int) -> Chunk:
         """Medians need each repeat's standard deviations, which are 24 numbers."""
         block, case = divmod(index, len(self._cases))
         (decay, samples), settings = self._cases[case], self.settings
         # A larger calibration set holds the smaller one, and the compositions stay the same throughout.
         fractions = chunk_rng(settings.seed, 0).dirichlet(np.ones(3), samples)
-        design, rng = design_of(fractions, ANALYTES), chunk_rng(settings.seed, 1, case, block)
-        sized = FunctionalSettings(basis=settings.basis)
-        deviations, splits = [], []
-        for repeat in range(min(_CHUNK, settings.repeats - block * _CHUNK)):
-            y = mixture_spectra(fractions, decay, rng, settings.noise)
-            fits = [method.fit_curves(AXIS, y, design, sized) for method in (ols_k, ols_ss, gls_k, cls)]
-            estimates, components = _jackknife(y, fractions, fits)
-            deviations.append(np.sqrt(((estimates - fractions) ** 2).mean(axis=1)))
-            if repeat % _READINGS == 0 or settings.repeats <= _READINGS:  # a standard error needs two
-                new = mixture_spectra(_TARGETS.repeat(_READINGS, axis=0), decay, rng, settings.noise)
-                splits.append(_split_error(_predict(new, y, fractions, design, fits, components)))
-        return {"deviations": np.array(deviations), "splits": np.array(splits)}
+        design = design_of(fractions, ANALYTES, predictor=settings.predictor)
+        rng, targets = chunk_rng(settings.seed, 1, case, block), _TARGETS.repeat(_READINGS, axis=0)
+        repeats = min(_CHUNK, settings.repeats - block * _CHUNK)
+        # A standard error needs two calibrations that predict.
+        predicts = (np.arange(repeats) % _READINGS == 0) | (settings.repeats <= _READINGS)
+        y, new = np.empty((repeats, samples, AXIS.size)), np.zeros((repeats, len(targets), AXIS.size))
+        estimates = np.zeros((repeats, len(METHODS), samples + len(targets), len(ANALYTES)))
+        for repeat in range(repeats):
+            y[repeat] = mixture_spectra(fractions, decay, rng, settings.noise)
+            if predicts[repeat]:
+                new[repeat] = mixture_spectra(targets, decay, rng, settings.noise)
+            found = latent_estimates(y[repeat], new[repeat, : len(targets) * predicts[repeat]], fractions)
+            estimates[repeat, 4:, : found.shape[1]] = found
+        estimates[:, :4] = curve_estimates(AXIS, y, new, design, settings.basis)
+        return {
+            "deviations": np.sqrt(((estimates[:, :, :samples] - fractions) ** 2).mean(axis=2)),
+            "splits": np.array([_split_error(own[:, samples:]) for own in estimates[predicts]]),
+        }
 
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
         import pandas as pd
@@ -128,37 +140,27 @@ class FunctionalStudy(Study[FunctionalStudySettings]):
         return StudyResult(tables, notes)
 
 
-def _jackknife(y: Floats, fractions: Floats, fits: list[CurveFit]) -> tuple[Floats, tuple[int, int]]:
-    """Leave-one-out estimates (methods, samples, analytes), and the numbers of components used."""
-    samples, centred = len(y), y - y.mean(axis=0)
-    squares, axes = principal_axes(centred, samples - 1)
+def latent_estimates(y: Floats, new: Floats, fractions: Floats) -> Floats:
+    """By PCR-o, PLS-o, PCR-p and PLS-p (4, samples + new samples, analytes); each sample while left out."""
+    samples, mean, centre = len(y), y.mean(axis=0), fractions.mean(axis=0)
+    squares, axes = principal_axes(y - mean, samples - 1)
     enough = int(np.searchsorted(np.cumsum(squares), _EXPLAINED * squares.sum())) + 1
-    components = _ORACLE, min(enough, squares.size - 2)
-    regressions = (fit.regression for fit in fits if isinstance(fit.regression, GridRegression))
-    estimates = [regression.held_out(np.arange(samples)) for regression in regressions]
-    pcr = pcr_leave_one_out(centred @ axes.T, fractions, max(components))
-    alone = np.eye(samples, dtype=bool)
-    pls = np.stack([pls_held_out(y, values, alone, max(components))[0] for values in fractions.T], axis=-1)
-    return np.array(estimates + [item[size - 1] for size in components for item in (pcr, pls)]), components
-
-
-def _predict(
-    new: Floats,
-    y: Floats,
-    fractions: Floats,
-    design: Design,
-    fits: list[CurveFit],
-    components: tuple[int, int],
-) -> Floats:
-    estimates = []
-    for curves in (fit.curves() for fit in fits):
-        moments = curves[1:] @ (new - curves[0]).T
-        estimates.append(solve_amounts(curves[1:] @ curves[1:].T, moments, design.total).T)
-    for size, fit_latent in product(components, (fit_pcr, fit_pls)):
-        estimates.append(
-            np.hstack([fit_latent(y, values, size).estimate(AXIS, new)[0] for values in fractions.T])
+    sizes = _ORACLE, min(enough, squares.size - 2)
+    scores, most = (np.vstack([y, new]) - mean) @ axes.T, max(sizes)
+    pcr, pls = (
+        method(scores[:samples], fractions, most) for method in (pcr_leave_one_out, pls_leave_one_out)
+    )
+    if len(new):
+        slopes = (scores[:samples].T @ fractions / squares[:, None])[:most]
+        pcr = np.hstack(
+            [pcr, centre + np.cumsum(scores[samples:, :most].T[..., None] * slopes[:, None], axis=0)]
         )
-    return np.array(estimates)
+        train = np.tile(np.arange(len(scores)) < samples, (len(centre), 1))
+        own, slopes, _ = pls_scores(scores, np.pad(fractions.T, ((0, 0), (0, len(new)))), train, most)
+        pls = np.hstack(
+            [pls, centre + np.cumsum(own[..., samples:] * slopes[..., None], axis=1).transpose(1, 2, 0)]
+        )
+    return np.array([item[size - 1] for size in sizes for item in (pcr, pls)])
 
 
 def _split_error(estimates: Floats) -> Floats:

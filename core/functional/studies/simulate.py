@@ -1,5 +1,6 @@
 """Simulated data after the designs of Dias, Garcia, Ludwig and Saraiva. Their curves are not published."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,13 +42,20 @@ def pure_spectra(x: Floats = AXIS) -> Floats:
     return np.array([_curve(x, bands) for bands in _BANDS])
 
 
+@functools.lru_cache(maxsize=8)
+def _signal_and_noise(decay: float) -> tuple[Floats, Floats]:
+    kept = np.exp(-decay * np.diff(AXIS, prepend=-np.inf))
+    return pure_spectra(), np.triu(np.exp(-decay * np.abs(AXIS - AXIS[:, None]))) * np.sqrt(1 - kept**2)[
+        :, None
+    ]
+
+
 def mixture_spectra(
-    fractions: Floats, decay: float, rng: np.random.Generator, noise: float = NOISE, x: Floats = AXIS
+    fractions: Floats, decay: float, rng: np.random.Generator, noise: float = NOISE
 ) -> Floats:
     """With noise of covariance noise² exp(-decay |s - t|)."""
-    kept = np.exp(-decay * np.diff(x, prepend=-np.inf))
-    factor = np.triu(np.exp(-decay * np.abs(x - x[:, None]))) * np.sqrt(1 - kept**2)[:, None]
-    return fractions @ pure_spectra(x) + noise * rng.standard_normal((len(fractions), x.size)) @ factor
+    pure, factor = _signal_and_noise(decay)
+    return fractions @ pure + noise * rng.standard_normal((len(fractions), AXIS.size)) @ factor
 
 
 def _spectra(
@@ -80,6 +88,17 @@ def with_gaps(spectra: Spectra, seed: int) -> Spectra:
     skipped = (places + np.arange(len(spectra.y))[:, None]) % 2 == 1
     lost = skipped | ((places >= starts) & (places < starts + places.size // 5))
     return spectra.replace(y=np.where(lost, np.nan, spectra.y))
+
+
+def on_second_instrument(spectra: Spectra, seed: int) -> Spectra:
+    """As an instrument would give them whose axis is 1.5 nm off, with less gain, an offset and fringes."""
+    along = (spectra.x - spectra.x[0]) / np.ptp(spectra.x)
+    shifted = spectra.y + 1.5 * np.gradient(spectra.y, spectra.x, axis=1, edge_order=2)
+    rng = np.random.default_rng(seed)
+    drift = 0.004 * rng.standard_normal((len(shifted), 2)) @ [np.ones(along.size), along]
+    noise = 1e-5 * rng.standard_normal(shifted.shape)
+    offset = 0.05 + 0.02 * np.sin(4 * along) + 0.002 * np.sin(37 * along)
+    return spectra.replace(y=(0.97 * shifted + offset + drift + noise).round(5))
 
 
 def pah_like(test: bool) -> Spectra:

@@ -14,15 +14,29 @@ NO_ESTIMATE, RESIDUAL, LEVERAGE, EXTRAPOLATED = (
     "extrapolated",
 )
 GAPS, LARGE_ERROR, NO_REFERENCE = "incomplete spectrum", "large error", "not calibrated on"
+IMPOSSIBLE = "impossible estimate"
 
 _MEANINGS = {
-    NO_ESTIMATE: "No estimate for {}: too much of the spectrum is missing, or the preprocessing fails on it.",
-    RESIDUAL: "The spectrum of {} has features that the calibration's spectra lack, so the interval may not "
-    "hold. Look for an interferent, a bad measurement or a changed instrument.",
-    LEVERAGE: "The spectrum of {} lies far from the calibration's spectra. Check it by the reference method.",
-    EXTRAPOLATED: "An estimate for {} lies outside the calibrated range.",
-    GAPS: "Part of the spectrum of {} is missing. The estimate rests on the rest.",
+    IMPOSSIBLE: "Impossible estimate for {}: it lies so far outside the calibration that it is withheld. "
+    "Check the spectrum and its units.",
+    NO_ESTIMATE: "No estimate for {}: too much of the spectrum is missing, or the preprocessing fails on it. "
+    "Measure it again.",
+    RESIDUAL: "Unusual spectrum in {}: it has features that the calibration's spectra lack, so the interval "
+    "is wider and still may not hold. Look for an interferent, a bad measurement or a changed instrument.",
+    LEVERAGE: "High leverage in {}: the spectrum lies far from the calibration's spectra. Check it by the "
+    "reference method.",
+    EXTRAPOLATED: "Extrapolated for {}: an estimate lies outside the calibrated range. Dilute the sample, "
+    "or add standards there.",
+    GAPS: "Incomplete spectrum in {}: the estimate rests on the points that are there. Measure it again if "
+    "the interval is too wide.",
 }
+
+CHANGED_INSTRUMENT = (
+    "Most of these spectra are unlike the calibration's (unusual spectrum or high leverage). If they come "
+    "from another instrument, or the instrument has drifted, update the model with about ten of them: on the "
+    "Update tab, or by calibrant update."
+)
+_LEAST_BATCH = 4
 
 
 def flag_table(raised: Mapping[str, Mask], shape: tuple[int, ...]) -> tuple[tuple[tuple[str, ...], ...], ...]:
@@ -35,8 +49,11 @@ def flag_table(raised: Mapping[str, Mask], shape: tuple[int, ...]) -> tuple[tupl
 
 
 def explain(raised: Mapping[str, Mask], names: Sequence[str]) -> list[str]:
-    return [
+    """A sentence for each flag raised. What holds for most of a batch is said once, without names."""
+    unlike = (raised[RESIDUAL] | raised[LEVERAGE]).any(axis=1)
+    changed = len(names) >= _LEAST_BATCH and unlike.mean() > 0.5
+    return [CHANGED_INSTRUMENT] * bool(changed) + [
         _MEANINGS[flag].format(listing([names[row] for row in np.flatnonzero(mask.any(axis=1)).tolist()]))
         for flag, mask in raised.items()
-        if mask.any()
+        if mask.any() and not (changed and flag in (RESIDUAL, LEVERAGE))
     ]

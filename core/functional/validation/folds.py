@@ -1,17 +1,18 @@
 """Preprocesses the standards and deals them into cross-validation folds."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.functional.arrays import Floats, Integers
 from calibrant.core.functional.methods import METHODS
-from calibrant.core.functional.methods.base import TrainingSet
+from calibrant.core.functional.methods.base import LARGEST_BLOCK, TrainingSet
 from calibrant.core.functional.preprocessing.grids import onto_grid, working_grid
 from calibrant.core.functional.preprocessing.steps import Preprocessor, in_ranges, is_pointwise, ratio_unit
 from calibrant.core.functional.settings import FunctionalSettings
-from calibrant.core.functional.validation.standards import LEAST_POINTS, LEAST_SAMPLES, Standards
+from calibrant.core.functional.validation.standards import LEAST_POINTS, LEAST_SAMPLES, Standards, isolation
 from calibrant.core.wording import count, listing
 
 USUAL_FOLDS = 10
@@ -25,6 +26,8 @@ def _folds(group: Integers, settings: FunctionalSettings, cells: int, refitted: 
     if groups < 2:
         raise SettingsError({"group": "All samples fall in one group, so none can be left out."})
     cheap = METHODS[settings.method].jackknife and not refitted and groups * cells <= _MOST_JACKKNIFE_CELLS
+    if settings.method == "auto":
+        cheap = np.bincount(group).max() <= LARGEST_BLOCK
     if each and groups > _MOST_REFITS and not cheap:
         raise SettingsError({"validation": f"That would take {groups:,} refits. Use k-fold."})
     folds = settings.folds or USUAL_FOLDS
@@ -68,6 +71,7 @@ def prepare(standards: Standards, analytes: Sequence[str], settings: FunctionalS
         )
     if np.nanmax(np.nanmax(y, axis=0) - np.nanmin(y, axis=0)) <= 1e-12 * np.nanmax(np.abs(y)):
         raise InputError("The spectra are all the same, so they say nothing about the concentrations.")
+    apart = isolation(standards.references(standards.analytes)[rows], replicate)
     points = min(y.shape[1], 400) if METHODS[settings.method].smooth else y.shape[1]
     refitted = bool(measured) or preprocessor.learns
     folds, validation = _folds(group, settings, (len(analytes) + 1) * points, refitted)
@@ -78,6 +82,8 @@ def prepare(standards: Standards, analytes: Sequence[str], settings: FunctionalS
         references=standards.references(analytes)[rows],
         rank=rank,
         replicate=replicate,
+        emphasis=1 / np.maximum(apart, 1) ** 2,
+        isolated=apart > 1,
         folds=folds,
         validation=validation,
         preprocessor=preprocessor,
@@ -86,6 +92,22 @@ def prepare(standards: Standards, analytes: Sequence[str], settings: FunctionalS
         measured=measured and (measured[0], preprocessor.apply_pointwise(measured[1])),
         warnings=tuple(warnings),
     )
+
+
+@dataclass
+class TrainingSets:
+    """Analytes that are known in the same samples share their preprocessed spectra."""
+
+    standards: Standards
+    _made: dict[tuple[FunctionalSettings, bytes], TrainingSet] = field(default_factory=dict)
+
+    def of(self, analyte: str, settings: FunctionalSettings) -> TrainingSet:
+        rows = self.standards.known([analyte])
+        if (key := (settings, rows.tobytes())) not in self._made:
+            self._made[key] = prepare(self.standards, [analyte], settings)
+        return replace(
+            self._made[key], analytes=(analyte,), references=self.standards.references([analyte])[rows]
+        )
 
 
 def _on_one_grid(

@@ -78,7 +78,7 @@ def detection(reference: Floats, estimate: Floats, samples: int) -> dict[str, An
     known = np.isfinite(estimate - reference)
     reference, estimate = reference[known], estimate[known]
     spread = reference - reference.mean()
-    slope = float(spread @ estimate / (spread @ spread))
+    slope = float(spread @ estimate / (spread @ spread or np.inf))
     if slope <= 0:
         return {"decision_limit": None, "detection_limit": None}
     blank = estimate.mean() - slope * reference.mean()

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import fdtri
 
-from calibrant.core.functional.arrays import TINY, Floats
+from calibrant.core.functional.arrays import TINY, Floats, Mask
 from calibrant.core.functional.methods.base import TrainingSet
 from calibrant.core.functional.pca import PrincipalComponents
 from calibrant.core.record import Record
@@ -22,6 +22,7 @@ class OutlierLimits(Record):
     scatter: PrincipalComponents
     leverage_limit: float = Field(gt=0)
     residual_limit: float = Field(gt=0)
+    both_ways: bool = False  # stretches are counted from either end of the axis; format 1 took one
 
     @classmethod
     def of(cls, training: TrainingSet) -> tuple[Self, Floats]:
@@ -40,23 +41,35 @@ class OutlierLimits(Record):
             max(_far_out(distances[0]), normal_theory),
             max(_far_out(distances[1]), 2 * float(np.median(distances[1])), 2 * scatter.white),
         ]
-        screen = cls(scatter=scatter, leverage_limit=limits[0], residual_limit=limits[1])
+        screen = cls(scatter=scatter, leverage_limit=limits[0], residual_limit=limits[1], both_ways=True)
         return screen, distances / np.array(limits)[:, None]
+
+    def widened(self, distances: Floats) -> tuple[Self, Floats]:
+        """With limits that also suit a few new spectra at these `distances`; and their distances then."""
+        factors = np.array([max(_far_out(shares), 3 * np.median(shares), 1) for shares in distances])
+        limits = factors * [self.leverage_limit, self.residual_limit]
+        return self.replace(leverage_limit=limits[0], residual_limit=limits[1]), distances / factors[:, None]
 
     def distances(self, y: Floats) -> Floats:
         """Leverage and residual (2, samples) as shares of their limits: above 1 is unusual."""
-        return _distances(self.scatter, y) / [[self.leverage_limit], [self.residual_limit]]
+        return _distances(self.scatter, y, self.both_ways) / [[self.leverage_limit], [self.residual_limit]]
 
 
-def _distances(scatter: PrincipalComponents, y: Floats) -> Floats:
+def _distances(scatter: PrincipalComponents, y: Floats, both_ways: bool = True) -> Floats:
     scores, residual = scatter.project(y)
     present, residual = np.isfinite(y), np.nan_to_num(residual)
     pointwise = (residual**2).sum(axis=1) / np.maximum(present.sum(axis=1) - scatter.variances.size, 1)
-    # A faint band is lost among many points, but not among a few stretches. White noise is alike in both.
-    starts = np.unique(np.arange(_STRETCHES) * y.shape[1] // _STRETCHES)
-    sums, sizes = np.add.reduceat(residual, starts, axis=1), np.add.reduceat(present, starts, 1, dtype=int)
-    broad = (sums**2 / np.maximum(sizes, 1)).sum(axis=1) / np.maximum((sizes > 0).sum(axis=1), 1)
+    broad = _broad(residual, present)
+    if both_ways:
+        broad = (broad + _broad(residual[:, ::-1], present[:, ::-1])) / 2
     return np.array([(scores**2 / scatter.variances).sum(axis=1), (pointwise + broad) / 2])
+
+
+def _broad(residual: Floats, present: Mask) -> Floats:
+    """A faint band is lost among many points, but not among a few stretches. White noise is alike in both."""
+    starts = np.unique(np.arange(_STRETCHES) * residual.shape[1] // _STRETCHES)
+    sums, sizes = np.add.reduceat(residual, starts, axis=1), np.add.reduceat(present, starts, 1, dtype=int)
+    return np.asarray((sums**2 / np.maximum(sizes, 1)).sum(axis=1) / np.maximum((sizes > 0).sum(axis=1), 1))
 
 
 def _directions_above_noise(scatter: PrincipalComponents, samples: int) -> int:

@@ -11,12 +11,13 @@ from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.functional.arrays import Floats, Integers, Mask
 from calibrant.core.functional.preprocessing.steps import in_ranges, is_pointwise
 from calibrant.core.functional.settings import FunctionalSettings
+from calibrant.core.io.vocabulary import held_out_entries
 from calibrant.core.settings import to_text
 from calibrant.core.wording import count, listing
 
 LEAST_SAMPLES = 5
 FEW_SAMPLES = 15
-LEAST_POINTS = 4
+LEAST_POINTS = 2
 MOST_ANALYTES = 50
 
 
@@ -39,6 +40,21 @@ class Standards:
         return ~np.isnan(self.references(analytes).sum(axis=1))
 
 
+def isolation(references: Floats, replicate: Integers) -> Floats:
+    """For each sample, how far it lies outside the other samples' references, in quarters of their range.
+
+    Above 1 it is isolated, as a pure component is among blends.
+    """
+    first, found = np.unique(replicate, return_index=True)[1], np.zeros(replicate.max() + 1)
+    for values in references[first].T:
+        order = np.argsort(values)[: np.isfinite(values).sum()]
+        if order.size >= LEAST_SAMPLES:
+            for end, second, far in (order[[0, 1, -1]], order[[-1, -2, 0]]):
+                span = abs(values[second] - values[far])
+                found[end] = max(found[end], 4 * abs(values[end] - values[second]) / span if span else 0)
+    return found[replicate]
+
+
 def select_standards(data: Spectra, settings: FunctionalSettings) -> Standards:
     data = as_labels(data, settings.group)
     if not data.references:
@@ -56,7 +72,13 @@ def select_standards(data: Spectra, settings: FunctionalSettings) -> Standards:
     rank = _rank(data)
     replicate = _replicates(data, rank, settings, warnings)
     group = replicate
-    if settings.group:
+    split = split_column(data)
+    if split and settings.validation != "test":
+        warnings.append(
+            f"The column {split[0]} marks some samples as a test set, but they were calibrated on. "
+            "Set validation=test to keep them apart."
+        )
+    if settings.group and not held_out_entries(data.labels.get(settings.group, ())):
         _require_known("group", [settings.group], list(data.labels), "column of labels")
         group = _linked(rank, replicate.tolist(), [entry or None for entry in data.labels[settings.group]])
     if settings.validation != "test":
@@ -170,6 +192,12 @@ def _replicates(data: Spectra, rank: Integers, settings: FunctionalSettings, war
     return by_name
 
 
+def replicates(data: Spectra, references: Floats) -> Integers:
+    """Numbers the samples of a few spectra: those with one name, or with equal references, are one."""
+    keys = [row.tobytes() if np.isfinite(row).all() else None for row in references + 0.0]
+    return _linked(_rank(data), [name or None for name in data.names], keys)
+
+
 def _linked(rank: Integers, *keys: Sequence[Hashable]) -> Integers:
     """Numbers the sets of rows that any shared key joins. None joins nothing."""
     parent = list(range(rank.size))
@@ -189,12 +217,19 @@ def _linked(rank: Integers, *keys: Sequence[Hashable]) -> Integers:
     return np.unique(rank[[root(row) for row in range(rank.size)]], return_inverse=True)[1]
 
 
+def split_column(data: Spectra) -> tuple[str, tuple[str, ...]] | None:
+    """The title of a column such as Cal/Val, and its entries that mark the test set."""
+    marked = ((title, held_out_entries(entries)) for title, entries in data.labels.items())
+    return next((found for found in marked if found[1]), None)
+
+
 def _test_rows(data: Spectra, group: Integers, settings: FunctionalSettings, warnings: list[str]) -> Mask:
-    if not settings.test:
+    column, wanted = (settings.group, settings.test) if settings.test else split_column(data) or (None, ())
+    if not wanted:
         return np.asarray(group % 4 == 1)
-    entries = data.labels[settings.group] if settings.group else data.names
-    _require_known("test", settings.test, [*data.names, *entries], "sample or group")
-    named = np.isin(data.names, settings.test) | np.isin(entries, settings.test)
+    entries = data.labels[column] if column else data.names
+    _require_known("test", wanted, [*data.names, *entries], "sample or group")
+    named = np.isin(data.names, wanted) | np.isin(entries, wanted)
     held = np.isin(group, group[named])
     if joined := [data.names[row] for row in np.flatnonzero(held & ~named)]:
         warnings.append(f"Also in the test set, as they belong with samples in it: {listing(joined)}.")

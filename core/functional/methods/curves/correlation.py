@@ -6,6 +6,7 @@ import numpy as np
 
 from calibrant.core.functional.arrays import TINY, Floats
 
+DECAYS = 240  # how many values of φ are tried
 _LEAST_SHARE = 0.1  # of the mean variance: no sample, not even a blank, is taken to be free of noise
 
 
@@ -40,12 +41,15 @@ def autocorrelation(x: Floats, residuals: Floats) -> tuple[Floats, Floats]:
 
 def fit_exponential(x: Floats, residuals: Floats, design: Floats) -> Exponential:
     """φ by least squares on the autocorrelation; σ² as a constant plus a term in each squared amount."""
-    from scipy.optimize import nnls
-
     lags, observed = autocorrelation(x, residuals)
-    decays = np.geomspace(0.01 / np.ptp(x), 20 / np.median(np.diff(x)), 240)
+    decays = np.geomspace(0.01 / np.ptp(x), 20 / np.median(np.diff(x)), DECAYS)
     misfit = ((np.exp(-decays[:, None] * lags) - observed) ** 2).sum(axis=1)
     power = np.nansum(residuals**2, axis=1) / np.maximum(np.isfinite(residuals).sum(axis=1), 1)
+    return Exponential(float(decays[misfit.argmin()]), sample_variances(power, design))
+
+
+def sample_variances(power: Floats, design: Floats) -> Floats:
+    from scipy.optimize import nnls
+
     mean = power.mean() + TINY
-    shares = design**2 @ nnls(design**2, power / mean)[0]
-    return Exponential(float(decays[misfit.argmin()]), mean * np.maximum(shares, _LEAST_SHARE))
+    return np.asarray(mean * np.maximum(design**2 @ nnls(design**2, power / mean)[0], _LEAST_SHARE))

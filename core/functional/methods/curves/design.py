@@ -1,7 +1,7 @@
 """The concentrations as the design of Beer's law, for open or closed samples."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,43 +19,54 @@ class Design:
     matrix: Floats  # (samples, 1 + analytes): ones, then the concentrations over `scale`
     scale: Floats  # (analytes,), so that the penalty does not depend on their units
     total: float | None  # of closed samples
+    baseline: bool = True  # without one, the first column is zeros and its curve is held at zero
 
     @property
     def restriction(self) -> Floats:
         """Added to the normal equations. The curves of closed samples sum to zero, which identifies them."""
-        row = np.append(0.0, np.full(self.scale.size, float(self.total is not None)))
+        row = np.append(float(not self.baseline), np.full(self.scale.size, float(self.total is not None)))
         return np.outer(row, row)
 
     @property
     def rank(self) -> int:
-        return self.scale.size + (self.total is None)
+        return self.scale.size + (self.total is None and self.baseline)
 
     def take(self, rows: np.ndarray) -> "Design":
-        return Design(self.matrix[rows], self.scale, self.total)
+        return replace(self, matrix=self.matrix[rows])
 
     def in_units(self, curves: np.ndarray) -> Floats:
         """Curves (..., 1 + analytes, points) per unit of concentration."""
         return curves / np.append(1.0, self.scale)[:, None]
 
 
-def design_of(references: Floats, analytes: Sequence[str], closed: str = "auto") -> Design:
-    total = _total(references, closed)
+def design_of(
+    references: Floats, analytes: Sequence[str], closed: str = "auto", predictor: str = "baseline"
+) -> Design:
+    """The "printed" predictor, the paper's equation 4.8, has no baseline and keeps no total."""
+    baseline = predictor != "printed"
+    total = _total(references, closed) if baseline else None
     if total is None:
         scale = np.abs(references).max(axis=0)
         scale[scale == 0] = 1
     else:
         references = references * (total / references.sum(axis=1, keepdims=True))
         scale = np.full(len(analytes), total)
-    design = Design(np.column_stack([np.ones(len(references)), references / scale]), scale, total)
+    design = Design(
+        np.column_stack([np.full(len(references), float(baseline)), references / scale]),
+        scale,
+        total,
+        baseline,
+    )
     if len(references) < design.rank + 2:
         raise InputError(
             f"The curves of {len(analytes)} analytes need at least {design.rank + 2} samples with all their "
             "reference values. Add samples, choose fewer analytes, or use PLS."
         )
-    centred = references - references.mean(axis=0)
+    centred = references - baseline * references.mean(axis=0)
     _, sizes, axes = np.linalg.svd(centred / (np.linalg.norm(centred, axis=0) + 1e-300), full_matrices=False)
-    if sizes[design.rank - 2] <= _DEPENDENT * sizes[0]:
-        involved = np.abs(axes[design.rank - 2 :]).max(axis=0) > 0.05
+    last = design.rank - 1 - baseline
+    if sizes[last] <= _DEPENDENT * sizes[0]:
+        involved = np.abs(axes[last:]).max(axis=0) > 0.05
         names = [name for name, inside in zip(analytes, involved, strict=True) if inside]
         raise InputError(
             f"The concentrations of {listing(names)} follow from one another, so their curves cannot be told "

@@ -57,8 +57,16 @@ def most_splines(analytes: int, ragged: bool) -> int:
     return _MOST_RAGGED_UNKNOWNS // (analytes + 1) if ragged else _MOST_KNOTS
 
 
+def require_splines(x: Floats) -> None:
+    if x.size < 4:
+        raise InputError(
+            f"Splines need at least 4 wavelengths, not {x.size}. Use the automatic method or PLS."
+        )
+
+
 def even_basis(x: Floats, settings: MethodSettings, analytes: int, ragged: bool) -> Basis:
     most = most_splines(analytes, ragged)
+    require_splines(x)
     size = settings.basis or min(max(PAPER_BASIS, analytes + 4), x.size)
     if size > min(x.size, most):
         cause = "there are no more wavelengths" if x.size <= most else "the spectra do not share a grid"
@@ -75,7 +83,9 @@ def least_squares(
 
 
 def training_design(training: TrainingSet) -> Design:
-    return design_of(training.references, training.analytes, training.settings.closed)
+    return design_of(
+        training.references, training.analytes, training.settings.closed, training.settings.predictor
+    )
 
 
 def fit_training(training: TrainingSet, fit_curves: CurveFitter) -> CurveFit:
@@ -151,5 +161,12 @@ def curve_method(
 ) -> SpectralMethod:
     fit, cross_validate = (partial(job, fit_curves=fit_curves) for job in (_fit, _cross_validate))
     return SpectralMethod(
-        name, label, fit, colour, (*settings, "closed"), cross_validate=cross_validate, jackknife=True, **more
+        name,
+        label,
+        fit,
+        colour,
+        (*settings, "closed", "predictor"),
+        cross_validate=cross_validate,
+        jackknife=True,
+        **more,
     )

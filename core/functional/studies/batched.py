@@ -1,0 +1,88 @@
+"""The paper's four least-squares methods on many simulated calibrations of one design at once.
+
+The tests hold these to the methods of `METHODS`, which take one calibration of any shape.
+"""
+
+import numpy as np
+
+from calibrant.core.functional.arrays import Floats
+from calibrant.core.functional.methods.curves.correlation import DECAYS, sample_variances
+from calibrant.core.functional.methods.curves.design import Design, solve_amounts
+from calibrant.core.functional.methods.curves.regression import PENALTIES, gcv_scores
+from calibrant.core.functional.methods.curves.splines import Basis, even_knots, spline_basis
+
+
+def curve_estimates(x: Floats, y: Floats, new: Floats, design: Design, size: int) -> Floats:
+    """By OLS-K, OLS-SS, GLS-K and CLS: (repeats, methods, samples + new samples, analytes).
+
+    `y` is (repeats, samples, points) on an even axis, and each sample is estimated while left out.
+    """
+    even, fine = spline_basis(x, even_knots(x, size)), spline_basis(x, x, penalised=True)
+    both, samples, rows = np.concatenate([y, new], axis=1), y.shape[1], design.matrix[None]
+    coarse, smooth = both @ even.values, both @ fine.values
+    penalties = _gcv_penalties(smooth[:, :samples], design, fine)[:, None] * fine.roughness
+    weights, coefficients = _generalised(x, y, design, even)
+    estimates = (
+        _estimates(design, rows, coarse[:, :samples], coarse),
+        _estimates(design, rows, smooth[:, :samples], smooth, penalties),
+        _estimates(design, weights * rows, weights * coefficients, coarse),
+        _estimates(design, rows, y, both),
+    )
+    return np.stack(estimates, axis=1)
+
+
+def _estimates(
+    design: Design, rows: Floats, fitted: Floats, spectra: Floats, penalties: Floats | None = None
+) -> Floats:
+    """A ridge regression for each basis function. Leaving a sample out moves each along its residual."""
+    samples, (sizes, axes) = rows.shape[1], np.linalg.eigh(rows.mT @ rows + design.restriction)
+    shrink = 1 / (sizes[..., None] + (0 if penalties is None else penalties[:, None]))
+    turned = rows @ axes
+    fit = axes @ (shrink * (turned.mT @ fitted))
+    errors = (fitted - rows @ fit) / (1 - turned**2 @ shrink)
+    pulls = (turned[:, :, None] * design.in_units(axes)[:, None]).reshape(
+        len(rows), -1, sizes.shape[1]
+    ) @ shrink
+    fit = design.in_units(fit)
+    curves = pulls.reshape(len(pulls), samples, sizes.shape[1], -1) * -errors[:, :, None]
+    curves += fit[:, None]
+    curves[:, :, 0] = spectra[:, :samples] - curves[:, :, 0]
+    products = np.vecdot(curves[:, :, 1:, None], curves[:, :, None])
+    left_out = solve_amounts(products[..., 1:], products[..., :1], design.total)[..., 0]
+    moments = fit[:, 1:] @ (spectra[:, samples:] - fit[:, :1]).mT
+    return np.concatenate(
+        [left_out, solve_amounts(fit[:, 1:] @ fit[:, 1:].mT, moments, design.total).mT], axis=1
+    )
+
+
+def _gcv_penalties(scores: Floats, design: Design, basis: Basis) -> Floats:
+    sizes, axes = np.linalg.eigh(design.matrix.T @ design.matrix + design.restriction)
+    explained = ((design.matrix @ axes).T @ scores) ** 2 / sizes[:, None]
+    seen = 1 - np.vecdot(axes.T @ design.restriction, axes.T) / sizes
+    kept = 1 / (1 + PENALTIES[:, None, None] * (basis.roughness / sizes[:, None]))
+    rest = (scores**2).sum(axis=(1, 2)) - explained.sum(axis=(1, 2))
+    squares = rest[:, None] + np.tensordot(explained, (1 - kept) ** 2, ((1, 2), (1, 2)))
+    return PENALTIES[gcv_scores(squares, kept.sum(axis=2) @ seen, scores[0].size).argmin(axis=1)]
+
+
+def _generalised(x: Floats, y: Floats, design: Design, basis: Basis) -> tuple[Floats, Floats]:
+    """Each sample's weight, and its coefficients by generalised least squares."""
+    rows, splines, step = design.matrix, basis.values, x[1] - x[0]
+    hat = np.linalg.solve(rows.T @ rows + design.restriction, rows.T)
+    left = y - rows @ (hat @ y @ splines @ splines.T)
+    products, lags = left.mT @ left, np.arange((x.size - 1) // 2 + 1)
+    lengths = np.sqrt(products.diagonal(axis1=1, axis2=2))
+    products /= lengths[:, :, None] * lengths[:, None]
+    observed = np.stack([products.diagonal(lag, 1, 2).mean(axis=1) for lag in lags], axis=1)
+    decays = np.geomspace(0.01 / np.ptp(x), 20 / step, DECAYS)
+    shapes = np.exp(-step * decays[:, None] * lags)
+    kept = np.exp(-step * decays[((shapes**2).sum(axis=1) - 2 * observed @ shapes.T).argmin(axis=1)])[
+        :, None, None
+    ]
+    whiten = (np.eye(x.size) - kept * np.eye(x.size, k=-1)) / np.where(
+        np.arange(x.size)[:, None], np.sqrt(1 - kept**2), 1
+    )
+    white = whiten @ splines
+    variances = np.array([sample_variances(power, rows) for power in np.vecdot(left, left) / x.size])
+    weights = np.sqrt(variances.mean(axis=1, keepdims=True) / variances)[..., None]
+    return weights, y @ np.linalg.solve(white.mT @ white, white.mT @ whiten).mT

@@ -1,0 +1,1 @@
+"""Calibration transfer and upkeep: from a few new samples to a model for another instrument or day."""

@@ -1,0 +1,90 @@
+"""The figures of merit as tables, and what each means."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from calibrant.components.blocks import Table
+from calibrant.core.functional import METHODS, FunctionalModel
+from calibrant.core.functional.validation.merit import FunctionalPredictions
+from calibrant.core.wording import number, percent, with_unit
+
+HELP = {
+    "RMSECV": "The typical error of a sample that was left out of the calibration. Expect as much in new "
+    "samples of the same kind, and compare it with the error that you can accept.",
+    "RMSEP": "The typical error in the test samples. If it is well above the RMSECV, they differ from the "
+    "calibration: add such samples, or update the model.",
+    "SEP": "The RMSEP with one less than the samples as its divisor. Use it to compare with the paper.",
+    "Bias": "The mean of estimate less reference. If it is over a third of the error, update the model.",
+    "R²": "The share of the references' variance predicted. A wide range flatters it: judge by the error.",
+    "RPD": "The references' standard deviation over the error. Under 2 is rough screening; aim for 3.",
+    "In the 95 % interval": "The share of reference values inside their intervals. If a test set gives far "
+    "under 95 %, do not trust the intervals for such samples.",
+    "Coverage": "The share of reference values inside their 95 % intervals. Check it on a test set.",
+    "Sensitivity": "The net signal per unit of analyte. Divide your noise by it for the least error.",
+    "Decision limit": "Report the analyte as present when an estimate is above this.",
+    "Detection limit": "A sample with this much is found 95 % of the time. Quote it as the method's limit.",
+}
+
+
+def share(value: float) -> str:
+    return percent(round(value, 2))
+
+
+def r_squared(value: float | None) -> str:
+    return "–" if value is None else f"{value:.3f}"
+
+
+def table_of_test(result: FunctionalPredictions) -> Table:
+    merit, overall = result.merit(), result.overall_sep()
+    rows = list(merit.values())
+    pooled = f" Over all analytes it is {number(overall)} {result.units[0]}".rstrip() + "." if overall else ""
+    return Table(
+        "test-figures",
+        "Figures of merit on the test samples",
+        {
+            "Analyte": [with_unit(name, result.units[result.analytes.index(name)]) for name in merit],
+            "Samples": [row.samples for row in rows],
+            "RMSEP": [row.rmse for row in rows],
+            "SEP": [row.sep for row in rows],
+            "Bias": [row.bias for row in rows],
+            "R²": [r_squared(row.r2) for row in rows],
+            "RPD": [row.rpd for row in rows],
+            f"In the {percent(result.level)} interval": [share(row.coverage) for row in rows],
+        },
+        f"SEP divides by one less than the samples, and includes the bias.{pooled if len(rows) > 1 else ''}",
+        digits=3,
+        help=HELP,
+    )
+
+
+def merit_tables(models: list[FunctionalModel]) -> Iterator[Table]:
+    rows = [
+        {
+            "analyte": with_unit(name, unit),
+            "method": METHODS[model.part_of(name).settings.method].label,
+            "model": model.part_of(name).title,
+            **model.figures(name),
+        }
+        for name, unit in zip(models[0].analytes, models[0].units, strict=True)
+        for model in models
+    ]
+    columns = columns_of(rows, analyte="Analyte", model="Model", rmsecv="RMSECV", bias="Bias", rpd="RPD")
+    columns["R²"] = [r_squared(row["r2"]) for row in rows]
+    columns["Coverage"] = [share(row["coverage"]) for row in rows]
+    caption = "The 95 % intervals were set from these same errors: only a test set checks them independently."
+    yield Table("figures", "Figures of merit in validation", columns, caption, digits=3, help=HELP)
+    if linear := [row for row in rows if "sensitivity" in row]:
+        titles = {"decision_limit": "Decision limit", "detection_limit": "Detection limit"}
+        yield Table(
+            "limits",
+            "Sensitivity and detection",
+            columns_of(linear, analyte="Analyte", method="Method", sensitivity="Sensitivity", **titles),
+            "Sensitivity is the net signal per unit of analyte. The limits are for 5 % false positives and "
+            "negatives, and assume that the model holds down to zero.",
+            digits=3,
+            help=HELP,
+        )
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]], **titles: str) -> dict[str, list[Any]]:
+    return {title: [row[key] for row in rows] for key, title in titles.items()}
