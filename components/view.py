@@ -280,7 +280,8 @@ class View:
         defaults: dict[str, str] = {}
         for name, slot in self.page.slots.items():
             chosen = self.query.get(name, defaults.get(name, slot.default))
-            if name == "data" and self.query.get(MODEL) and self.tab.name == "predict":
+            unused = self.tab.name == "predict" or (self.tab.name == "update" and "data" not in self.query)
+            if name == "data" and self.query.get(MODEL) and unused:
                 continue
             if example := self.offered(slot).get(chosen):
                 defaults = {**example.defaults, **defaults}
