@@ -1,6 +1,7 @@
 """The pure spectra that a mixture is made of, worked out from what the user measured."""
 
 import re
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -15,9 +16,9 @@ from calibrant.core.wording import count, listing
 
 MOST_COMPONENTS = 8
 MOST_POINTS = 20_000
-SPARE_POINTS = 2  # beyond the unknowns, to judge the noise from
 TRANSMITTED = ("transmittance", "%T")
 _REFLECTED = ("reflectance", "%R")
+_ROUNDING = 0.015  # three thirds may be written as 33, 33 and 33
 _RATIOS = ("v/v", "w/w", "g/g", "-")
 
 
@@ -41,37 +42,76 @@ class Components(Record):
             raise ValueError("each component needs a unit, a strength and a value at each x")
         return self
 
+    def as_samples(self, standards: "Standards") -> Spectra:
+        units = {"x_unit": self.x_unit, "y_unit": self.y_unit}
+        return Spectra(names=standards.names, x=self.x, y=standards.spectra, **units)
+
+
+@dataclass(frozen=True)
+class Standards:
+    """The spectra that the components come from, on their axis and in their unit."""
+
+    names: tuple[str, ...]
+    spectra: np.ndarray  # (standards, points)
+    shares: np.ndarray  # (standards, components)
+
+    def take(self, rows: np.ndarray) -> Self:
+        return type(self)(tuple(self.names[row] for row in rows), self.spectra[rows], self.shares[rows])
+
+    def pure(self) -> np.ndarray:
+        """(components, points), by least squares."""
+        return np.linalg.lstsq(self.shares, self.spectra, rcond=None)[0]
+
 
 def find_components(pure: Spectra, span: Bounds | None = None) -> tuple[Components, tuple[str, ...]]:
     """The components, and notes on what was assumed. Replicates and known blends are pooled."""
-    pure = _a_column_each(pure)
+    components, _, notes = find_standards(pure, span)
+    return components, notes
+
+
+def find_standards(
+    pure: Spectra, span: Bounds | None = None
+) -> tuple[Components, Standards, tuple[str, ...]]:
+    """As `find_components`, with the standards one by one."""
+    pure, notes = _without_absent(_a_column_each(pure))
     names, known = _known_concentrations(pure)
-    pure, notes = _as_absorbance(_on_one_grid(pure)), []
+    pure = _as_absorbance(_on_one_grid(pure))
     keep = np.ones(pure.x.size, dtype=bool) if span is None else span.contains(pure.x)
     if gaps := int((keep & ~np.isfinite(pure.y).all(axis=0)).sum()):
         notes.append(f"{count(gaps, 'point')} where a pure spectrum has no absorbance had to be left out.")
         keep &= np.isfinite(pure.y).all(axis=0)
-    if not len(names) + SPARE_POINTS <= keep.sum() <= MOST_POINTS:
+    if not len(names) <= keep.sum() <= MOST_POINTS:
         raise InputError(
             f"The range holds {count(int(keep.sum()), 'usable point')} of the pure spectra, which cover "
             f"{pure.x[0]:g}–{pure.x[-1]:g}. Set a range with "
-            f"{len(names) + SPARE_POINTS} to {MOST_POINTS:,} points."
+            f"{len(names)} to {MOST_POINTS:,} points."
         )
     strength, blendable = _full_strength(known)
     units = tuple(pure.units.get(name, "") for name in names)
     whole = np.allclose(strength, 100, rtol=2e-3) or np.allclose(strength, 1, rtol=2e-3)
     fractional = all(unit == "" or "%" in unit or "frac" in unit or unit in _RATIOS for unit in units)
+    standards = Standards(pure.names, pure.y[:, keep], known / strength)
     components = Components(
         names=names,
         units=units if pure.references else ("fraction",) * len(names),
         strength=strength,
         x=pure.x[keep],
         x_unit=pure.x_unit,
-        absorbance=np.linalg.lstsq(known / strength, pure.y[:, keep], rcond=None)[0],
+        absorbance=standards.pure(),
         y_unit=pure.y_unit,
         undiluted=bool(blendable and whole and fractional),
     )
-    return components, tuple(notes)
+    return components, standards, tuple(notes)
+
+
+def _without_absent(pure: Spectra) -> tuple[Spectra, list[str]]:
+    """Some rows of a larger table leave columns of zeros behind."""
+    kept = {name: values for name, values in pure.references.items() if (values != 0).any()}
+    absent = [name for name in pure.references if name not in kept]
+    if not absent or len(kept) < 2:
+        return pure, []
+    note = f"No standard holds any {listing(absent)}, so the samples are taken to hold none either."
+    return pure.replace(references=kept), [note]
 
 
 def _a_column_each(pure: Spectra) -> Spectra:
@@ -116,6 +156,9 @@ def _known_concentrations(pure: Spectra) -> tuple[tuple[str, ...], np.ndarray]:
 
 def _full_strength(known: np.ndarray) -> tuple[np.ndarray, bool]:
     """The concentrations of which each standard is a blend or, failing that, the highest ones."""
+    for whole in (100.0, 1.0):
+        if np.allclose(known.sum(axis=1), whole, rtol=_ROUNDING):
+            return np.full(known.shape[1], whole), True
     highest = known.max(axis=0)
     parts = np.linalg.lstsq(known / highest, np.ones(len(known)), rcond=None)[0]
     if (parts > 1e-9).all() and np.allclose(known / highest @ parts, 1, atol=2e-3):

@@ -1,26 +1,37 @@
 """Calibration: from the standards to a mixture model."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
 from calibrant.core.arrays import as_spectra
+from calibrant.core.calibration import fit_arguments
 from calibrant.core.data import Spectra, Table
 from calibrant.core.errors import InputError, SettingsError
-from calibrant.core.forward.components import find_components
+from calibrant.core.forward.components import Standards, find_standards
 from calibrant.core.forward.response import at_pixels
 from calibrant.core.mixtures.methods import METHODS
+from calibrant.core.mixtures.methods.nuisance import Replicates
+from calibrant.core.mixtures.methods.quadratic import Bowl
+from calibrant.core.mixtures.methods.regression import Family
 from calibrant.core.mixtures.model import MixtureModel
-from calibrant.core.mixtures.settings import MixtureSettings
+from calibrant.core.mixtures.predict import Batch, Unmixer
+from calibrant.core.mixtures.settings import BASELINE_TERMS, MixtureSettings
+from calibrant.core.mixtures.unmix import MISFIT, UNSETTLED
+from calibrant.core.mixtures.validation.left_out import FEWEST_BLENDS, Folds, find_folds, learn
+from calibrant.core.mixtures.validation.outliers import despiked_standards
 from calibrant.core.record import checksum
-from calibrant.core.settings import Settings
 from calibrant.core.wording import listing, number
 
+_MOST_STANDARDS = 240
 _LEAST_SELECTIVITY, _LOW_SELECTIVITY = 1e-6, 2e-3
 
 
-def fit(data: Any, settings: Any = None, history: Any = None, *, y: Any = None) -> MixtureModel:
+def fit(data: Any, y: Any = None, settings: Any = None, history: Table | None = None) -> MixtureModel:
     """Calibrate on pure spectra, and on any known blends of them.
 
     Call it as ``fit(spectra, settings)``, ``fit(frame, settings)`` or ``fit(X, Y, settings)``.
@@ -29,11 +40,12 @@ def fit(data: Any, settings: Any = None, history: Any = None, *, y: Any = None) 
     ----------
     data : Spectra, DataFrame or array of shape (standards, points)
         The standards: a spectrum of each pure component, with any replicates and known blends.
+    y : array of shape (standards, components), DataFrame or mapping, optional
+        The concentrations, where `data` does not hold them.
     settings : MixtureSettings, optional
+        It may stand second, in place of `y`.
     history : Table, optional
         Compositions of earlier batches, from which the Bayesian method learns its prior.
-    y : array of shape (standards, components), DataFrame or mapping, optional
-        The concentrations, where `data` does not hold them. It may also stand second, before `settings`.
 
     Returns
     -------
@@ -57,13 +69,7 @@ def fit(data: Any, settings: Any = None, history: Any = None, *, y: Any = None) 
     >>> model.predict([0.3, 0.7] @ pure).estimate.round(1).tolist()
     [[30.0, 70.0]]
     """
-    if settings is not None and not isinstance(settings, Settings) and y is None:
-        y, settings = settings, None
-        if isinstance(history, Settings):
-            settings, history = history, None
-    settings = MixtureSettings() if settings is None else settings
-    if not isinstance(settings, MixtureSettings):
-        raise InputError(f"The settings must be MixtureSettings, not {type(settings).__name__}.")
+    y, settings, history = fit_arguments(MixtureSettings, y, settings, history)
     if history is not None and not isinstance(history, Table):
         raise InputError(f"The history must be a Table from read_table, not {type(history).__name__}.")
     return _calibrate(as_spectra(data, y), settings, history)
@@ -71,7 +77,7 @@ def fit(data: Any, settings: Any = None, history: Any = None, *, y: Any = None) 
 
 def _calibrate(data: Spectra, settings: MixtureSettings, history: Table | None) -> MixtureModel:
     # A slit gathers light from beyond the range, so the pure spectra are then kept whole.
-    components, notes = find_components(data, settings.range if settings.slit == "none" else None)
+    components, standards, notes = find_standards(data, settings.range if settings.slit == "none" else None)
     closed = components.undiluted if settings.closed == "auto" else settings.closed == "true"
     reported = tuple(dict.fromkeys(settings.analytes)) or components.names
     if unknown := [name for name in reported if name not in components.names]:
@@ -100,7 +106,77 @@ def _calibrate(data: Spectra, settings: MixtureSettings, history: Table | None) 
     )
     if not model.unmixer.enough(np.ones(model.x.size, dtype=bool)):
         raise SettingsError({"range": "It holds too few points for these components and this baseline."})
-    return model.replace(warnings=(*warnings, *_likeness(model)))
+    model = model.replace(warnings=(*warnings, *_likeness(model)))
+    # Standards that did not pass the samples' slit or detector say nothing of the samples' errors.
+    if settings.corrections == "none" or settings.slit != "none" or settings.nonlinearity:
+        return model
+    return teach(model, standards)
+
+
+def teach(model: MixtureModel, standards: Standards) -> MixtureModel:
+    """The model with what replicates and known blends among its standards show."""
+    size, settings = len(model.components.names), model.settings
+    if len(standards.names) == size:
+        return model
+    standards, notes = _tidied(standards, model.closed)
+    folds = find_folds(standards.shares)
+    components = model.components.replace(absorbance=standards.pure())
+    model = model.replace(components=components, warnings=(*model.warnings, *notes))
+    if folds.blends >= FEWEST_BLENDS and not _ideal(model, standards, folds):
+        terms = BASELINE_TERMS.get(settings.baseline)
+        family = Family.allowed(model.closed, terms, settings.scale, model.x.size - size)
+        learnt, left_out = learn(standards, folds, family)
+        return model.replace(learnt=learnt, left_out=left_out)
+    found = [each.shares for each in _left_out_fits(model, standards, folds, settings)]
+    left_out = folds.left_out(standards, np.concatenate(found)) if found else None
+    return model.replace(replicates=Replicates.of(standards), left_out=left_out)
+
+
+def _tidied(standards: Standards, closed: bool) -> tuple[Standards, list[str]]:
+    """Without spikes, no more than can be cross-validated in seconds, and summing to one if closed."""
+    notes, totals = [], standards.shares.sum(axis=1)
+    if closed:
+        standards, totals = standards.take(np.flatnonzero(totals)), totals[totals > 0, None]
+        diluted = np.where(np.abs(totals - 1) > 0.02, totals, 1)
+        standards = Standards(standards.names, standards.spectra / diluted, standards.shares / totals)
+    if len(totals) > _MOST_STANDARDS:
+        order = np.lexsort(standards.shares.T)
+        even = order[np.linspace(0, order.size - 1, _MOST_STANDARDS - 8).astype(int)]
+        standards = standards.take(np.union1d(even, standards.shares.argmax(axis=0)))
+        notes.append(
+            f"Of the {len(totals):,} standards, {len(standards.names)} evenly spread ones are used. With so "
+            "many, try a functional calibration too."
+        )
+    cleaned = despiked_standards(standards.spectra, standards.shares)
+    if spiked := list(compress(standards.names, (cleaned != standards.spectra).any(axis=1))):
+        notes.append(f"A spike was taken out of the standard {listing(spiked, 3)}.")
+    return replace(standards, spectra=cleaned), notes
+
+
+def _left_out_fits(
+    model: MixtureModel, standards: Standards, folds: Folds, settings: MixtureSettings
+) -> Iterator[Batch]:
+    """Each fold by the pure spectra that the other standards give."""
+    for part in folds.parts:
+        components = model.components.replace(absorbance=standards.take(folds.kept(part)).pure())
+        yield Unmixer(settings, components, model.closed).unmix(
+            components.as_samples(standards.take(part)), 0.95
+        )
+
+
+def _ideal(model: MixtureModel, standards: Standards, folds: Folds) -> bool:
+    """Whether noise alone explains the known blends, both their spectra and their left-out errors.
+
+    A spectrum's many points then say more of its error than a few blends can.
+    """
+    distances, doubts, free = [], 0, len(model.components.names) - model.closed
+    plain = model.settings.replace(corrections="none")
+    for part, found in zip(folds.parts, _left_out_fits(model, standards, folds, plain), strict=False):
+        doubts += found.flags[MISFIT].sum() + found.flags[UNSETTLED].sum()
+        if doubts > folds.rows.size // 20:
+            return False
+        distances += [2 * Bowl(found.centres, found.precisions).cost(standards.shares[part, :free]).sum()]
+    return bool(sum(distances) < chdtri(free * folds.rows.size, 0.05))
 
 
 def _mere_noise(model: MixtureModel) -> np.ndarray:

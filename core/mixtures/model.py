@@ -11,12 +11,14 @@ from calibrant.core.data import Spectra
 from calibrant.core.forward.components import Components
 from calibrant.core.forward.response import all_shares, at_pixels, share_slopes
 from calibrant.core.mixtures.methods.bayes import Belief
+from calibrant.core.mixtures.methods.nuisance import Replicates
 from calibrant.core.mixtures.methods.solver import first_guess
 from calibrant.core.mixtures.predict import Unmixer
 from calibrant.core.mixtures.results import (
     SampleFit,
 )
 from calibrant.core.mixtures.settings import MixtureSettings
+from calibrant.core.mixtures.validation.left_out import Learnt, LeftOut
 from calibrant.core.predictions import Predictions
 from calibrant.core.settings import PredictSettings
 
@@ -28,6 +30,13 @@ class MixtureModel(Model):
     components: Components
     closed: bool
     belief: Belief | None = None
+    replicates: Replicates | None = None
+    learnt: Learnt | None = None
+    left_out: LeftOut | None = None
+
+    @classmethod
+    def from_format_1(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        return {**fields, "settings": {**fields["settings"], "corrections": "none"}}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -41,7 +50,15 @@ class MixtureModel(Model):
 
     @property
     def unmixer(self) -> Unmixer:
-        return Unmixer(self.settings, self.components, self.closed, self.belief)
+        return Unmixer(
+            self.settings,
+            self.components,
+            self.closed,
+            self.belief,
+            self.replicates,
+            self.learnt,
+            self.left_out,
+        )
 
     @property
     def x(self) -> np.ndarray:

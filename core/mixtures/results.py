@@ -9,7 +9,7 @@ from scipy.special import bdtr
 
 from calibrant.core.data import Spectra
 from calibrant.core.forward.components import Components
-from calibrant.core.mixtures.unmix import CONFLICT, MISFIT, NOT_CLOSED, OUTSIDE, UNSETTLED
+from calibrant.core.mixtures.unmix import CONFLICT, MISFIT, NOT_CLOSED, OUTSIDE, UNSETTLED, UNTESTED
 from calibrant.core.mixtures.validation.noise import local_variance
 from calibrant.core.mixtures.validation.regions import Panel
 from calibrant.core.predictions import Predictions
@@ -19,15 +19,17 @@ GAPS, NO_DATA, EXTRAPOLATED = "gaps", "no data", "extrapolated"
 _MEANINGS = {
     NO_DATA: "too few points have values, so there is no estimate.",
     UNSETTLED: "the fit did not settle. Do not use these results; check the signal unit and the standards.",
-    NOT_CLOSED: "the sample is stronger or weaker than any blend of the pure components. If it is diluted, "
-    "or the path length differs, treat the mixture as open (closed=false).",
-    MISFIT: "the pure spectra leave more than plain noise unexplained. The intervals are widened for that, "
-    "but cannot allow for an error that looks just like a pure spectrum. Try a baseline or a narrower range, "
-    "state the slit if the samples were read at a coarser resolution, look for a missing component, and "
-    "check against a known mixture.",
+    NOT_CLOSED: "the sample is stronger or weaker than any blend of the pure components, so the result gives "
+    "only their proportions. If it is diluted, treat the mixture as open (closed=false).",
+    MISFIT: "the spectrum holds something that the standards do not explain. The interval is widened, but "
+    "cannot allow for an error that looks just like a component. Look at the residual for a foreign band, "
+    "and leave it out with the range; add known blends like this sample to the standards; or state the slit, "
+    "if the samples were read at a coarser resolution.",
+    UNTESTED: "the composition is far from every known blend, so the interval is widened by a guess. Add a "
+    "known blend near it to the standards.",
     OUTSIDE: "the spectrum points to a negative amount, so the pure spectra do not describe it.",
     CONFLICT: "the spectrum and the prior disagree. The estimate is pulled towards the prior, and the "
-    "interval is widened to hold that of CLSM too. Trust CLSM, or widen the prior.",
+    "interval is widened to hold that of least squares too. Trust least squares, or widen the prior.",
     EXTRAPOLATED: "the concentration is above that of the standard, where Beer's law is untested.",
     GAPS: "points with no value were left out of the fit.",
 }

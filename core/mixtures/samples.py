@@ -14,13 +14,16 @@ _WIDEST_GAP = 3.5  # steps of the pure spectra
 
 
 def align(
-    samples: Spectra, components: Components, x: np.ndarray, blurred: bool
+    samples: Spectra, components: Components, x: np.ndarray, blurred: bool, resample: bool = False
 ) -> tuple[Spectra, tuple[str, ...]]:
-    """The samples over the range of `x`, in transmittance or in the pure spectra's unit, and notes."""
+    """The samples over the range of `x`, in transmittance or in the pure spectra's unit, and notes.
+
+    With `resample` they are put on `x` itself.
+    """
     ratio = samples.y_unit in TRANSMITTED and components.y_unit in _ABSORBANCE
     y_unit = "transmittance" if ratio else components.y_unit
     undecided = not samples.y_unit and y_unit in _ABSORBANCE
-    points = _own_points(samples, components, x, blurred)
+    points = x if resample else _own_points(samples, components, x, blurred)
     aligned, notes = onto_axis(samples, points, components.x_unit, "" if undecided else y_unit)
     if undecided and (unit := _transmitted_unit(aligned, components)):
         aligned, notes = onto_axis(samples.replace(y_unit=unit), points, components.x_unit, "transmittance")

@@ -57,11 +57,33 @@ class MixtureSettings(Optics):
         placeholder="all",
         per_data=True,
     )
-    baseline: Literal["none", "offset", "linear", "quadratic"] = setting(
-        "none",
+    baseline: Literal["auto", "none", "offset", "linear", "quadratic"] = setting(
+        "auto",
         "Baseline",
-        "A polynomial in absorbance that is fitted to each sample along with the components.",
-        choices={"none": "None", "offset": "Offset", "linear": "Sloping line", "quadratic": "Parabola"},
+        "What is fitted to each sample along with the components. Automatic takes what the data call for.",
+        choices={
+            "auto": "Automatic",
+            "none": "None",
+            "offset": "Offset",
+            "linear": "Sloping line",
+            "quadratic": "Parabola",
+        },
+    )
+    corrections: Literal["auto", "none"] = setting(
+        "auto",
+        "Corrections",
+        "Automatic weighs noisy stretches down, allows for baseline, scale and spikes, and learns from known "
+        "blends. None is the papers' plain fit, with a baseline only if you set one.",
+        choices={"auto": "Automatic", "none": "None: the plain fit"},
+        group="Corrections",
+    )
+    scale: Literal["auto", "fixed", "free"] = setting(
+        "auto",
+        "Overall size of a spectrum",
+        "In a closed mixture it may vary, as with path length or laser power, without changing a share.",
+        choices={"auto": "Automatic", "fixed": "As the standards'", "free": "Free"},
+        when={"corrections": ("auto",)},
+        group="Corrections",
     )
     analytes: Names = setting(
         (),

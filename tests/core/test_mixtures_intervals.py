@@ -22,7 +22,7 @@ def test_intervals_cover_when_the_truth_is_drawn_from_the_prior(method, width):
     truth = all_shares(bounded_prior(np.array([0.05, 0.05]), width).draw(rng, 1500), closed=True)
     samples = bench.spectra(("s",) * 1500, truth, bench.measure(truth, rng).reading, "transmittance")
     settings = MixtureSettings(method=method, expected=(5, 5), prior_width=width, slit="gaussian")
-    found = fit(oil_spectra(), settings).predict(samples)
+    found = fit(oil_spectra(), settings.replace(corrections="none")).predict(samples)
     held = coverage(found, 100 * truth)
     assert ((held >= 0.93) & (held <= 0.97)).all(), held
     assert np.mean([bool(flags[0]) for flags in found.flags]) < 0.03

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from calibrant.core.check import Check
 from calibrant.core.data import File
 from calibrant.core.forward.oils import oil_spectra
 from calibrant.core.mixtures.methods.ridge import blend_grid
 from calibrant.core.mixtures.studies.bayes import OilBayesStudy, largest_errors
 from calibrant.core.mixtures.studies.ridge import OilRidgeSettings, OilRidgeStudy, synthesise
-from calibrant.core.check import Check
 from calibrant.core.study import run_study
 
 _BAYES, _RIDGE = "Morawski and Niedziński", "Miękina and Morawski"

@@ -54,6 +54,45 @@ def local_variance(values: np.ndarray, order: int = 2) -> np.ndarray:
     return np.mean([squares[..., shift : shift + values.shape[-1]] for shift in range(_WINDOW)], axis=0)
 
 
+def noise_variance(values: np.ndarray) -> np.ndarray:
+    """As `local_variance`, over a twentieth of the axis."""
+    squares = np.pad(np.diff(values, 2) ** 2 / 6, [(0, 0)] * (values.ndim - 1) + [(1, 1)], mode="edge")
+    return running_mean(squares, max(values.shape[-1] // 20, 7))
+
+
+def running_mean(values: np.ndarray, width: int) -> np.ndarray:
+    """Along the last axis, which is mirrored at its ends."""
+    from scipy.ndimage import convolve1d
+
+    return convolve1d(values, np.full(width, 1 / width))
+
+
+def denoised(spectra: np.ndarray) -> np.ndarray:
+    """Each by Whittaker's smoother on third differences, as stiff as generalised cross-validation allows."""
+    from scipy.linalg import solveh_banded
+
+    points, kernel = spectra.shape[1], np.array([1.0, -3, 3, -1])
+    bands = np.zeros((4, points))
+    for lag in range(4):
+        bands[3 - lag, lag:] = np.convolve(np.ones(points - 3), kernel[lag:] * kernel[: 4 - lag])
+    roughness = (2 * np.sin(np.pi * np.arange(points) / (2 * points))) ** 6
+    best, least = spectra, np.full((len(spectra), 1), np.inf)
+    for stiffness in 10.0 ** np.arange(-3, 10):
+        smooth = solveh_banded(stiffness * bands + np.eye(4)[:, 3:], spectra.T).T
+        freedom = points - (1 / (1 + stiffness * roughness)).sum()
+        score = ((spectra - smooth) ** 2).sum(axis=1, keepdims=True) / freedom**2
+        best, least = (
+            np.where(score < least, smooth if stiffness > 1e-3 else spectra, best),
+            np.minimum(score, least),
+        )
+    return best
+
+
+def polynomials(points: int, terms: int) -> np.ndarray:
+    """(terms, points): Legendre's, from the constant up."""
+    return np.polynomial.legendre.legvander(np.linspace(-1, 1, points), max(terms - 1, 0)).T[:terms]
+
+
 def scatter_from_residuals(slopes: np.ndarray, residuals: np.ndarray, envelopes: np.ndarray) -> Scatter:
     """`slopes` is (fits, unknowns, pixels); `residuals` (fits, pixels) are those of the fit without limits.
 
@@ -73,13 +112,16 @@ def scatter_from_residuals(slopes: np.ndarray, residuals: np.ndarray, envelopes:
     columns = np.concatenate([basis, residuals[:, :, None] / size[:, None, None]], axis=2)
     sums = np.add.reduceat(columns, starts, axis=1)
     means = sums / counts[:, None]
-    at_pixels = _white_variance(means[:, :, -1], envelopes[:, -1], starts, counts)
+    at_pixels = white_variance(means[:, :, -1], envelopes[:, -1], starts, counts)
     white = np.add.reduceat(at_pixels, starts, axis=1) / counts**2
     envelopes = np.abs(np.add.reduceat(envelopes, starts, axis=2) / counts) + 1e-300
     envelopes = np.maximum(envelopes / envelopes.max(axis=2, keepdims=True), 1e-3)
 
     neighbours = np.exp(-1 / (_REACHES * bins))
-    weighed = [_weigh(*fit, neighbours) for fit in zip(means, white, envelopes, strict=True)]
+    weighed = [
+        weigh_autoregressions(*fit, neighbours, _STRENGTHS)
+        for fit in zip(means, white, envelopes, strict=True)
+    ]
     products, log_size = (np.array(part) for part in zip(*weighed, strict=True))
     normal, pull = products[..., :-1, :-1], products[..., :-1, -1:]
     normal = normal + 1e-10 * np.eye(unknowns) * np.einsum("ngii->ng", normal)[..., None, None]
@@ -106,13 +148,14 @@ def scatter_from_residuals(slopes: np.ndarray, residuals: np.ndarray, envelopes:
     return Scatter(belief, back @ spread @ back.mT, spare, chdtrc(unknowns, distance[:, 0]))
 
 
-def _white_variance(
-    means: np.ndarray, signal: np.ndarray, starts: np.ndarray, counts: np.ndarray
+def white_variance(
+    means: np.ndarray, signal: np.ndarray, starts: np.ndarray, counts: np.ndarray, charge: float = 0.0
 ) -> np.ndarray:
     """At each pixel, scaled so that a typical bin's mean has a variance of one.
 
     Absorbance is noisier inside strong bands, which are too narrow for a running estimate. So the variance
     is the power of the signal that suits the residual best, times a running estimate for the rest.
+    That estimate has to gain `charge` at each bin to be preferred.
     """
     signal = np.abs(signal) / (np.abs(signal).max(axis=1, keepdims=True) + 1e-300)
     shapes = np.exp(_GROWTHS[:, None] * signal[:, None])
@@ -123,13 +166,20 @@ def _white_variance(
     local = np.maximum(local, 1e-6 * even)
     uneven = np.log(even / local).mean(axis=2, keepdims=True) > _UNEVEN
     rest = np.where(uneven & (starts.size > 2 * _WINDOW), local, even)
-    best = np.arange(len(means)), (np.log(rest * binned).sum(axis=2) + 4 * (_GROWTHS > 0)).argmin(axis=1)
+    best = (
+        np.arange(len(means)),
+        ((np.log(rest * binned) + charge * uneven).sum(axis=2) + 4 * (_GROWTHS > 0)).argmin(axis=1),
+    )
     typical = np.median((rest * binned)[best], axis=1, keepdims=True)
     return shapes[best] * np.repeat(rest[best] / typical, counts, axis=1)
 
 
-def _weigh(
-    columns: np.ndarray, white: np.ndarray, envelopes: np.ndarray, neighbours: np.ndarray
+def weigh_autoregressions(
+    columns: np.ndarray,
+    white: np.ndarray,
+    envelopes: np.ndarray,
+    neighbours: np.ndarray,
+    strengths: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Xᵀ Σ⁻¹ X and log |Σ| (less a constant) for white noise, then for each envelope, reach and strength.
 
@@ -138,8 +188,8 @@ def _weigh(
     from scipy.linalg.lapack import dptsv
 
     bins, width = columns.shape
-    rho = np.repeat(neighbours, _STRENGTHS.size)[:, None]
-    strength = np.tile(_STRENGTHS, neighbours.size)[:, None]
+    rho = np.repeat(neighbours, strengths.size)[:, None]
+    strength = np.tile(strengths, neighbours.size)[:, None]
     innovation = strength * (1 - rho**2)
     place = np.arange(bins)
     inverse = (1 + rho**2 * ((place > 0) & (place < bins - 1))) / innovation

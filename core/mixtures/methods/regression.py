@@ -1,0 +1,216 @@
+"""Candidate linear calibrations on known blends: generalised least squares, and ridge regression.
+
+Each candidate is a *metric*, which says how much each part of a spectrum counts, with a *regression* in that
+metric. All are solved on the standards' Gram matrix, so their cost hardly grows with the number of points.
+Each gives amounts `filter @ spectrum + offset`; in a closed mixture the shares are those over their sum.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from calibrant.core.mixtures.validation.noise import noise_variance, polynomials, running_mean
+
+FIXED, FREE, BACKGROUND, INVERSE = "fixed scale", "free scale", "common background", "inverse regression"
+
+# Added to the variances of the residual patterns, over the largest. The first ignores the patterns.
+_SHRINKAGES = np.array([1e6, 1e-2, 1e-3, 1e-4, 1e-5])
+_RIDGES = np.array([1e-1, 1e-2, 1e-3, 1e-4, 1e-6])  # over the least eigenvalue that the components need
+# Whether a point's weight allows for all of its residual or for its noise alone; whether to smooth.
+_WEIGHINGS = ((False, False), (False, True), (True, True))
+_SMOOTHING = 1 / 150  # of the axis
+_POLYNOMIALS = (0, 1, 3)  # terms
+_STIFFNESSES = (0.03, 0.005)  # of a wandering baseline: the stretch of the axis over which it is smooth
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What a metric ignores: a polynomial of `terms` terms or, given a `stiffness`, any smooth curve."""
+
+    terms: int
+    stiffness: float = 0.0
+
+    @property
+    def name(self) -> str:
+        return (
+            "smooth curve" if self.stiffness else ("none", "offset", "sloping line", "parabola")[self.terms]
+        )
+
+
+@dataclass(frozen=True)
+class Family:
+    """The candidates on offer: each weighing with each of these baselines and regressions."""
+
+    closed: bool
+    baselines: tuple[Baseline, ...]
+    regressions: tuple[str, ...]
+
+    @classmethod
+    def allowed(cls, closed: bool, terms: int | None, scale: str, spare_points: int) -> "Family":
+        """`terms` is a baseline that the user has set, and `scale` is "auto", "fixed" or "free"."""
+        baselines = [Baseline(each) for each in _POLYNOMIALS if 2 * each <= spare_points]
+        if spare_points >= 20:
+            baselines += [Baseline(3, stiffness) for stiffness in _STIFFNESSES]
+        by_scale = {"auto": (FIXED, FREE, INVERSE), "fixed": (FIXED,), "free": (FREE, INVERSE)}
+        regressions = by_scale[scale] if closed else (FIXED, BACKGROUND, INVERSE)
+        return cls(closed, tuple(baselines) if terms is None else (Baseline(terms),), regressions)
+
+    def describe(self) -> list[tuple[Baseline, str]]:
+        """Of each candidate, in the order of `fit_candidates`."""
+        each = product(_WEIGHINGS, self.baselines, self.regressions, _RIDGES)
+        return [(baseline, regression) for _, baseline, regression, _ in each]
+
+    def guarded(self) -> np.ndarray:
+        """(candidates,): those that ignore as much of a baseline and a change of scale as any does."""
+        terms = max(baseline.terms for baseline in self.baselines)
+        rescales = FREE in self.regressions
+        return np.array(
+            [each.terms == terms and not (rescales and name == FIXED) for each, name in self.describe()]
+        )
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Those of one metric. A candidate's filter is `coefficients @ whitened`."""
+
+    whitened: np.ndarray  # (standards, points): the standards times the metric
+    coefficients: np.ndarray  # (candidates, components, standards)
+    offsets: np.ndarray  # (candidates, components)
+
+    def amounts(self, spectra: np.ndarray) -> np.ndarray:
+        """(candidates, spectra, components)."""
+        return (self.coefficients @ (self.whitened @ spectra.T)).mT + self.offsets[:, None]
+
+
+def fit_candidates(spectra: np.ndarray, shares: np.ndarray, family: Family) -> Iterator[Candidates]:
+    """`spectra` is (standards, points), and `shares` (standards, components)."""
+    designs = {FIXED: shares, FREE: shares, BACKGROUND: np.column_stack([shares, np.ones(len(shares))])}
+    if np.linalg.matrix_rank(designs[BACKGROUND], tol=1e-3) <= shares.shape[1]:
+        designs[BACKGROUND] = shares
+    inverse = _ratio_ridge if family.closed else _centred_ridge
+    for whitened in _metrics(spectra, shares, family):
+        gram = whitened @ spectra.T
+        size = np.trace(gram) / len(gram) + 1e-300
+        gram = (gram + gram.T) / (2 * size)
+        parts = [
+            inverse(gram, shares)
+            if name == INVERSE
+            else _least_squares(gram, designs[name], shares.shape[1], family.closed, name == FREE)
+            for name in family.regressions
+        ]
+        yield Candidates(whitened / size, *(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+
+def point_weights(spectra: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One over the variance at each point: of the standards' noise, and of all their residual."""
+    points = spectra.shape[1]
+    residuals = spectra - shares @ np.linalg.lstsq(shares, spectra)[0]
+
+    def weights(variance: np.ndarray) -> np.ndarray:
+        typical = np.median(variance) + 1e-6 * variance.mean() + 1e-300
+        return 1.2 / (variance / typical + 0.2)  # no stretch counts over six times as much as the usual one
+
+    by_noise = weights(noise_variance(residuals).mean(axis=0))
+    if points < 20:
+        return np.ones(points), np.ones(points)
+    trend = np.vstack([polynomials(points, 3), spectra.mean(axis=0)])
+    rest = without(residuals, trend, by_noise)
+    return by_noise, weights(running_mean((rest**2).mean(axis=0), max(points // 20, 7)))
+
+
+def coefficients_of(spectra: np.ndarray, curves: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(spectra, curves), by weighted least squares. Curves may differ in size by any factor."""
+    root = np.sqrt(weights)
+    sizes = np.linalg.norm(curves * root, axis=1) + 1e-300
+    return (spectra * root) @ np.linalg.pinv(curves * root / sizes[:, None], rtol=1e-9) / sizes
+
+
+def without(spectra: np.ndarray, curves: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """What the curves leave of each spectrum."""
+    return spectra - coefficients_of(spectra, curves, weights) @ curves if len(curves) else spectra
+
+
+def _metrics(spectra: np.ndarray, shares: np.ndarray, family: Family) -> Iterator[np.ndarray]:
+    from scipy.ndimage import gaussian_filter1d
+
+    weighings, points = point_weights(spectra, shares), spectra.shape[1]
+    for whole, smoothed in _WEIGHINGS:
+        weights = weighings[whole]
+        if not smoothed:
+            yield from (_detrended(spectra, weights, each) * weights for each in family.baselines)
+            continue
+        width = min(_SMOOTHING * points, 12)
+        total = gaussian_filter1d(weights, width)
+        smooth = gaussian_filter1d(spectra * weights, width) / total
+        for baseline in family.baselines:  # smoothed on both sides, so that the metric is symmetric
+            yield weights * gaussian_filter1d(_detrended(smooth, weights, baseline) * weights / total, width)
+
+
+def _detrended(spectra: np.ndarray, weights: np.ndarray, baseline: Baseline) -> np.ndarray:
+    """A wandering baseline is a random walk, whose best estimate is Whittaker's smoother."""
+    from scipy.linalg import solveh_banded
+
+    points = weights.size
+    trend = polynomials(points, baseline.terms)
+    if not baseline.stiffness:
+        return without(spectra, trend, weights)
+    penalty = (baseline.stiffness * points) ** 2
+    bands = np.array([np.full(points, -penalty), weights + 2 * penalty])
+    bands[1, [0, -1]] -= penalty
+    trend = trend[1:]  # the walk takes any offset
+    both = np.vstack([spectra, trend])
+    rough, bent = np.split(both - solveh_banded(bands, (both * weights).T).T, [len(spectra)])
+    return rough - np.linalg.solve((bent * weights) @ trend.T, (bent * weights) @ spectra.T).T @ bent
+
+
+def _least_squares(
+    gram: np.ndarray, design: np.ndarray, components: int, closed: bool, rescaled: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Classical least squares, weighted by the shrunk covariance of the standards' own residuals.
+
+    A column of `design` beyond the components is a background, of which every sample holds exactly one.
+    """
+    to_pure, columns = np.linalg.pinv(design), design.shape[1]
+    factors = np.ones(len(gram))
+    if rescaled:
+        totals = (np.linalg.pinv(to_pure @ gram @ to_pure.T, hermitian=True) @ to_pure @ gram).sum(axis=0)
+        factors = 1 / np.maximum(totals, 0.05)
+        gram = gram * np.outer(factors, factors)
+    to_residuals = np.linalg.qr(design, mode="complete")[0][:, columns:]
+    variances, axes = np.linalg.eigh(to_residuals.T @ gram @ to_residuals)
+    to_patterns = to_residuals @ axes
+    shrunk = np.maximum(variances, 0) + _SHRINKAGES[:, None, None] * variances.max(initial=1e-10)
+    weighed = to_pure - (to_pure @ gram @ to_patterns / shrunk) @ to_patterns.T  # Woodbury's identity
+    normal = weighed @ gram @ to_pure.T
+    spread = np.linalg.inv(normal + 1e-13 * np.eye(columns) * np.einsum("nii->n", normal)[:, None, None])
+    coefficients, offsets = spread @ weighed * factors, np.zeros(spread.shape[:2])
+    if (closed and not rescaled) or columns > components:
+        held = np.ones(columns) if closed else np.eye(columns)[-1]  # the sum of these amounts is one
+        offsets = spread @ held / (held @ spread @ held)[:, None]
+        coefficients = coefficients - offsets[:, :, None] * (held @ coefficients)[:, None]
+    return coefficients[:, :components], offsets[:, :components]
+
+
+def _ridge_inverses(gram: np.ndarray, components: int) -> np.ndarray:
+    variances, axes = np.linalg.eigh(gram)
+    ridges = np.maximum(_RIDGES * variances[-components], 1e-11)
+    return axes / (np.maximum(variances, 0) + ridges[:, None, None]) @ axes.T
+
+
+def _centred_ridge(gram: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    centring, mean = np.eye(len(gram)) - 1 / len(gram), shares.mean(axis=0)
+    coefficients = (shares - mean).T @ _ridge_inverses(centring @ gram @ centring, mean.size) @ centring
+    return coefficients, mean - coefficients @ gram.mean(axis=1)
+
+
+def _ratio_ridge(gram: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ridge regression on the shares times a free factor for each standard, chosen to cost the least.
+
+    That allows for a varying path length, and for shares by mass or moles where volumes add.
+    """
+    inverses = _ridge_inverses(gram, shares.shape[1])
+    factors = np.linalg.solve(inverses * (shares @ shares.T), np.ones(len(gram)))
+    factors /= factors.mean(axis=1, keepdims=True)
+    return shares.T * factors[:, None] @ inverses, np.zeros((len(inverses), shares.shape[1]))
