@@ -12,8 +12,9 @@ from calibrant.core.wording import axis_title, with_unit
 
 PURE = Slot(
     "data",
-    "Pure spectra",
-    "A spectrum for each of 2 to 8 pure components. Concentration columns, if any, give each one's strength.",
+    "Standards",
+    "A spectrum for each of 2 to 8 pure components, and any known blends of them. Concentration columns say "
+    "what each spectrum holds; pure spectra can do without.",
     Reader(read_spectra, ReadOptions),
     shelf="mixture",
     default="oils",

@@ -7,11 +7,14 @@ from calibrant.core.examples.catalogue import Example
 from calibrant.core.forward import BatchSettings, ForwardSettings, simulate_set
 from calibrant.core.forward.bench import set_up
 from calibrant.core.forward.oils import OILS, oil_spectra
+from calibrant.core.forward.settings import REAL_SAMPLES
 from calibrant.core.io import write_spectra, write_table
 
 _OILS_SOURCE = "Simulated from the known near-infrared bands of triglycerides; not measured."
 _DYES_SOURCE = "Simulated from Gaussian bands; not measured."
 _DYES = ("Yellow dye", "Orange dye", "Red dye", "Blue dye")
+_KNOWN_BLENDS = ((4, 0), (0, 8), (20, 0), (0, 22), (8, 12), (14, 5))  # percent of corn and of nut oil
+_REAL_SOURCE = "Simulated, with a drifting baseline, a varying path length and shifting bands; not measured."
 _BENCH = ForwardSettings(slit="none", residual=0)
 
 
@@ -42,6 +45,29 @@ def _history() -> list[File]:
         for name, shares in zip(OILS, _production(40, 1).T, strict=True)
     }
     return [write_table({"batch": [f"batch {number}" for number in range(1, 41)], **columns}, "oil-history")]
+
+
+def _real_oils(names: list[str], percent: list[tuple[int, int]], seed: int) -> Spectra:
+    """Olive oil with that much corn and nut oil, with a baseline, a varying scale and shifting bands."""
+    bench = set_up(None, ForwardSettings(**REAL_SAMPLES, pixels=251))
+    shares = np.array([(corn, nut, 100 - corn - nut) for corn, nut in percent]) / 100
+    reading = bench.measure(shares, np.random.default_rng(seed), volume_error=0.002).reading
+    oils = bench.spectra(tuple(names), shares, reading, "absorbance")
+    return oils.replace(references={name: values.round(2) for name, values in oils.references.items()})
+
+
+def _olive_standards() -> Spectra:
+    recipes = {"olive": (0, 0), "corn": (100, 0), "nut": (0, 100)}
+    recipes |= {f"blend {number}": blend for number, blend in enumerate(_KNOWN_BLENDS, 1)}
+    names = [f"{name}{letter}" for name in recipes for letter in (" a", " b")]
+    return _real_oils(names, [blend for blend in recipes.values() for _ in range(2)], seed=4)
+
+
+def _shop_oils() -> Spectra:
+    percent = [(0, 0), (0, 0), (0, 4), (15, 0), (0, 0), (0, 18), (6, 0), (10, 10), (0, 0)]
+    oils = _real_oils([f"bottle {number}" for number in range(1, 10)], percent, seed=5)
+    oils.y[-1] += 0.03 * np.exp(-0.5 * ((oils.x - 1940) / 18) ** 2)  # water
+    return oils
 
 
 def _dyes() -> Spectra:
@@ -90,6 +116,22 @@ EXAMPLES = (
         {"unknowns": "drinks"},
     ),
     Example(
+        "olive-blends",
+        "Three oils and six known blends, with real nuisances (simulated)",
+        "mixture",
+        _REAL_SOURCE,
+        lambda: _file(_olive_standards(), "olive-standards"),
+        {"unknowns": "shop-oils"},
+    ),
+    Example(
+        "olive-pure",
+        "Those three oils without the blends (simulated)",
+        "mixture",
+        _REAL_SOURCE,
+        lambda: _file(_olive_standards().take([0, 2, 4]), "olive-pure"),
+        {"unknowns": "shop-oils"},
+    ),
+    Example(
         "oil-batches",
         "Eight oil batches, one off its recipe (simulated)",
         "mixture-unknowns",
@@ -102,6 +144,13 @@ EXAMPLES = (
         "mixture-unknowns",
         _OILS_SOURCE,
         lambda: _file(_oil_batches(drift=0.004), "oil-batches-drift"),
+    ),
+    Example(
+        "shop-oils",
+        "Nine bottles of olive oil, some adulterated (simulated)",
+        "mixture-unknowns",
+        _REAL_SOURCE,
+        lambda: _file(_shop_oils(), "shop-oils"),
     ),
     Example("drinks", "Six coloured drinks (simulated)", "mixture-unknowns", _DYES_SOURCE, _drinks),
     Example(

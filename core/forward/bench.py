@@ -1,10 +1,11 @@
 """Simulated measurements, stage by stage, from the pipette to the converter."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from calibrant.core.data import Spectra
+from calibrant.core.display import Brief
 from calibrant.core.errors import SettingsError
 from calibrant.core.forward.components import Components, find_components
 from calibrant.core.forward.oils import oil_spectra
@@ -22,9 +23,9 @@ from calibrant.core.forward.response import (
 from calibrant.core.forward.settings import BatchSettings, Blend, ForwardSettings, Instrument
 
 
-@dataclass(frozen=True)
-class Stages:
-    """A row a sample. The first three spectra lie on the components' axis, the rest on `pixels`."""
+@dataclass(frozen=True, repr=False)
+class Stages(Brief):
+    """A row a sample. `blurred` to `reading` lie on `pixels`, and the rest on the components' axis."""
 
     components: Components = field(repr=False)
     pixels: np.ndarray = field(repr=False)
@@ -35,6 +36,7 @@ class Stages:
     blurred: np.ndarray
     detected: np.ndarray  # after the detector's nonlinearity
     reading: np.ndarray  # with noise, and rounded
+    nuisance: np.ndarray  # the absorbance that baseline, scale and band shifts add
 
 
 class Bench:
@@ -46,6 +48,11 @@ class Bench:
         self.pixels = x if instrument.pixels is None else np.linspace(x[0], x[-1], instrument.pixels)
         self.bands = instrument.residual * residual_bands(x)
         self._open = build_response(components, instrument, self.pixels, extra=self.bands)
+        if instrument.pixel_spread:  # a property of the detector, so no seed changes it
+            own = truncated_normal(np.random.default_rng(0), self.pixels.shape)
+            self._open = replace(
+                self._open, nonlinearity=instrument.nonlinearity + instrument.pixel_spread * own
+            )
 
     def response(self, mean_residual: bool = True) -> Response:
         """Of an open mixture of the components, as an estimator that knows the instrument models it."""
@@ -60,12 +67,13 @@ class Bench:
         prepared = prepare(shares, volume_error, pipette)
         mixed = prepared @ self.components.absorbance
         residual = traces.random((len(shares), len(self.bands))) @ self.bands
-        transmitted = transmittance(mixed + residual)
+        nuisance = self._nuisance(prepared, mixed, traces)
+        transmitted = transmittance(mixed + residual + nuisance)
         if self._open.slit is not None:
             blurred = self._open.blur(transmitted)
         else:
-            blurred = transmittance(at_pixels(mixed + residual, grid, self.pixels))
-        reading = detected = detect(blurred, instrument.nonlinearity)
+            blurred = transmittance(at_pixels(mixed + residual + nuisance, grid, self.pixels))
+        reading = detected = detect(blurred, self._open.nonlinearity)
         if instrument.relative_noise:
             errors = instrument.relative_noise * truncated_normal(relative, reading.shape)
             reading = transmittance(absorbance(reading) * (1 + errors))
@@ -73,8 +81,35 @@ class Bench:
         if instrument.bits is not None:
             reading = np.round(reading / converter_step(instrument)) * converter_step(instrument)
         return Stages(
-            self.components, self.pixels, prepared, mixed, residual, transmitted, blurred, detected, reading
+            self.components,
+            self.pixels,
+            prepared,
+            mixed,
+            residual,
+            transmitted,
+            blurred,
+            detected,
+            reading,
+            nuisance,
         )
+
+    def _nuisance(self, shares: np.ndarray, mixed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        instrument, x, sample = self.instrument, self.components.x, mixed
+        if not (
+            instrument.drift or instrument.scale_error or instrument.band_shift or instrument.mixing_shift
+        ):
+            return np.zeros_like(mixed)
+        shift, scale, terms = np.split(truncated_normal(rng, (len(shares), 5)), [1, 2], axis=1)
+        if instrument.band_shift or instrument.mixing_shift:
+            from scipy.interpolate import CubicSpline
+
+            moves = instrument.band_shift * shift + instrument.mixing_shift * (1 - shares)
+            each = zip(self.components.absorbance, shares.T[..., None], moves.T[..., None], strict=True)
+            sample = sum(
+                share * CubicSpline(x, pure)(np.clip(x - move, x[0], x[-1])) for pure, share, move in each
+            )
+        baseline = terms @ np.polynomial.legendre.legvander(2 * (x - x[0]) / np.ptp(x) - 1, 2).T
+        return sample * (1 + instrument.scale_error * scale) + instrument.drift * baseline - mixed
 
     def variance_beside_detector(self, reading: np.ndarray) -> np.ndarray:
         """Of the relative noise and the rounding at each pixel, given the noise-free reading."""
@@ -138,7 +173,30 @@ def set_up(pure: Spectra | None, instrument: Instrument) -> Bench:
 
 
 def simulate(pure: Spectra | None = None, settings: ForwardSettings | None = None) -> Stages:
-    """One measurement of one blend of the pure spectra; of the simulated oils if there are none."""
+    """One measurement of one blend of the pure spectra, stage by stage.
+
+    Parameters
+    ----------
+    pure : Spectra, optional
+        Absorbance spectra of 2 to 8 pure components; by default the simulated oils.
+    settings : ForwardSettings, optional
+        The blend and the instrument.
+
+    Returns
+    -------
+    Stages
+        Each spectrum has the shape (1, points) or (1, pixels).
+
+    References
+    ----------
+    R. Z. Morawski and C. Niedziński, "Application of a Bayesian estimator for identification of edible oils
+    on the basis of spectrophotometric data", eqs. 2 and 17.
+
+    Examples
+    --------
+    >>> simulate(settings=ForwardSettings(resolution=20, pixels=128)).reading.shape
+    (1, 128)
+    """
     settings = settings or ForwardSettings()
     bench = set_up(pure, settings)
     shares = blend_shares(settings, len(bench.components.names))
@@ -148,7 +206,21 @@ def simulate(pure: Spectra | None = None, settings: ForwardSettings | None = Non
 def simulate_set(
     pure: Spectra | None = None, settings: ForwardSettings | None = None, batch: BatchSettings | None = None
 ) -> Spectra:
-    """Blends that scatter about the set one, with their intended concentrations as references."""
+    """Blends that scatter about the set one, with their intended concentrations as references.
+
+    Parameters
+    ----------
+    pure : Spectra, optional
+        Absorbance spectra of 2 to 8 pure components; by default the simulated oils.
+    settings : ForwardSettings, optional
+        The blend and the instrument.
+    batch : BatchSettings, optional
+        How many spectra, how far their compositions scatter, and in which unit.
+
+    Returns
+    -------
+    Spectra
+    """
     settings, batch = settings or ForwardSettings(), batch or BatchSettings()
     bench = set_up(pure, settings)
     rng = np.random.default_rng(settings.seed)
@@ -164,7 +236,21 @@ def simulate_set(
 def simulate_pure(
     pure: Spectra | None = None, settings: ForwardSettings | None = None, batch: BatchSettings | None = None
 ) -> Spectra:
-    """The pure components as the instrument reads them, without noise: the standards for `simulate_set`."""
+    """The pure components as the instrument reads them, without noise: the standards for `simulate_set`.
+
+    Parameters
+    ----------
+    pure : Spectra, optional
+        Absorbance spectra of 2 to 8 pure components; by default the simulated oils.
+    settings : ForwardSettings, optional
+        The blend and the instrument.
+    batch : BatchSettings, optional
+        How many spectra, how far their compositions scatter, and in which unit.
+
+    Returns
+    -------
+    Spectra
+    """
     bench = set_up(pure, settings or ForwardSettings())
     names = bench.components.names
     shares = np.eye(len(names))

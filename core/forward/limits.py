@@ -53,7 +53,27 @@ def assess(
     settings: ForwardSettings | None = None,
     requirement: Requirement | None = None,
 ) -> Assessment:
-    """Whether the instrument is good enough for the blend, and what would make it so."""
+    """Whether the instrument is good enough for the blend, and what would make it so.
+
+    Parameters
+    ----------
+    pure : Spectra, optional
+        Absorbance spectra of 2 to 8 pure components; by default the simulated oils.
+    settings : ForwardSettings, optional
+        The blend and the instrument.
+    requirement : Requirement, optional
+        The precision needed, in percentage points.
+
+    Returns
+    -------
+    Assessment
+        Cramér-Rao bounds on the shares, also against resolution and noise.
+
+    Examples
+    --------
+    >>> assess().bound.round(2).tolist()
+    [0.5, 0.21, 0.36]
+    """
     settings, requirement = settings or ForwardSettings(), requirement or Requirement()
     bench = set_up(pure, settings)
     components, closed = bench.components, requirement.closed

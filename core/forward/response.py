@@ -32,8 +32,8 @@ def absorbance(reading: np.ndarray) -> np.ndarray:
     return -np.log10(np.maximum(reading, DARKEST))
 
 
-def detect(light: np.ndarray, nonlinearity: float) -> np.ndarray:
-    return light + nonlinearity * light * (1 - light) if nonlinearity else light
+def detect(light: np.ndarray, nonlinearity: float | np.ndarray) -> np.ndarray:
+    return light + nonlinearity * light * (1 - light) if np.any(nonlinearity) else light
 
 
 def all_shares(free: np.ndarray, closed: bool) -> np.ndarray:
@@ -55,12 +55,12 @@ class Response:
     offset: np.ndarray  # (points,)
     directions: np.ndarray  # (unknowns, points)
     slit: Any = None  # (pixels, points), dense or sparse; None when each point is a pixel
-    nonlinearity: float = 0.0
+    nonlinearity: float | np.ndarray = 0.0  # for all pixels, or for each (eq. 2)
     in_absorbance: bool = False
 
     @property
     def linear(self) -> bool:
-        return self.in_absorbance and self.slit is None and not self.nonlinearity
+        return self.in_absorbance and self.slit is None and not np.any(self.nonlinearity)
 
     def blur(self, light: np.ndarray) -> np.ndarray:
         if self.slit is None:
@@ -90,7 +90,7 @@ class Response:
         slopes = self.blur(light[:, None, :] * (-LN10 * along))
         light = self.blur(light)
         reading = detect(light, self.nonlinearity)
-        if self.nonlinearity:
+        if np.any(self.nonlinearity):
             slopes = slopes * (1 + self.nonlinearity * (1 - 2 * light))[:, None, :]
         if self.in_absorbance:
             return absorbance(reading), slopes / (-LN10 * np.maximum(reading, DARKEST))[:, None, :]
@@ -110,7 +110,7 @@ class Response:
         """
         from scipy.linalg import qr
 
-        if self.nonlinearity or self.in_absorbance:
+        if np.any(self.nonlinearity) or self.in_absorbance:
             return self, None
         corners = np.full(len(self.directions) + 1, 0.5)
         blends = np.random.default_rng(0).dirichlet(corners, _TRIAL_BLENDS)[:, :-1]

@@ -1,5 +1,6 @@
 """The instrument and the simulated sample. Other settings models inherit what they need."""
 
+import copy
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
@@ -9,6 +10,8 @@ from calibrant.core.settings import Numbers, Settings, setting
 
 Slit = Literal["none", "gaussian", "triangular", "asymmetric", "measured"]
 SHAPED = {"slit": ("gaussian", "triangular", "asymmetric")}
+# What the examples and studies with real nuisances use. They suit the built-in oils.
+REAL_SAMPLES = {"drift": 0.01, "scale_error": 0.02, "band_shift": 0.2, "mixing_shift": 1.5, "noise": 2e-4}
 _SLITS = {
     "none": "None: as the pure spectra",
     "gaussian": "Gaussian",
@@ -175,7 +178,55 @@ class Instrument(Optics):
         placeholder="no rounding",
         group="Detector",
     )
+    pixel_spread: float = setting(
+        0.0,
+        "Differences between pixels",
+        "The standard deviation of the nonlinearity from pixel to pixel. Each pixel keeps its own for good.",
+        ge=0,
+        le=0.1,
+        group="Detector",
+    )
     residual: float = residual_setting(1e-3)
+    drift: float = setting(
+        0.0,
+        "Baseline",
+        "The standard deviation of each sample's offset, and of its slope and curvature at the axis's ends.",
+        unit="absorbance",
+        ge=0,
+        le=1,
+        group="Real samples",
+    )
+    scale_error: float = setting(
+        0.0,
+        "Varying scale",
+        "The relative standard deviation of the path length; 0.02 is 2 %.",
+        ge=0,
+        le=0.3,
+        group="Real samples",
+    )
+    band_shift: float = setting(
+        0.0,
+        "Band shift",
+        "The standard deviation of a shift of all bands, as with temperature, in the unit of the axis.",
+        ge=0,
+        le=1e3,
+        group="Real samples",
+    )
+    mixing_shift: float = setting(
+        0.0,
+        "Band shift on mixing",
+        "How far a component's bands move from pure to fully diluted, in the unit of the axis.",
+        ge=-1e3,
+        le=1e3,
+        group="Real samples",
+    )
+
+    @classmethod
+    def with_default(cls, name: str, default: float) -> Any:
+        """One of these settings with another default, for a model that inherits them."""
+        field = copy.copy(cls.model_fields[name])
+        field.default = default
+        return field
 
 
 def _share_setting(place: str, oil: str) -> Any:

@@ -2,11 +2,14 @@
 
 from calibrant.core.calibration import Calibration, Reader
 from calibrant.core.io import ReadOptions, read_spectra, read_table
+from calibrant.core.mixtures.adulterants import AdulterantSettings, Identification, identify
+from calibrant.core.mixtures.comparison import Comparison, compare_methods
 from calibrant.core.mixtures.fit import fit
 from calibrant.core.mixtures.methods import METHODS
 from calibrant.core.mixtures.model import MixtureModel
 from calibrant.core.mixtures.settings import MixtureSettings
 from calibrant.core.mixtures.studies.bayes import OilBayesSettings, OilBayesStudy
+from calibrant.core.mixtures.studies.blends import OilBlendsSettings, OilBlendsStudy
 from calibrant.core.mixtures.studies.estimators import OilEstimatorSettings, OilEstimatorStudy
 from calibrant.core.mixtures.studies.prior import OilPriorSettings, OilPriorStudy
 from calibrant.core.mixtures.studies.ridge import OilRidgeSettings, OilRidgeStudy
@@ -26,10 +29,15 @@ CALIBRATION = Calibration(
 
 __all__ = [
     "METHODS",
+    "AdulterantSettings",
+    "Comparison",
+    "Identification",
     "MixtureModel",
     "MixtureSettings",
     "OilBayesSettings",
     "OilBayesStudy",
+    "OilBlendsSettings",
+    "OilBlendsStudy",
     "OilEstimatorSettings",
     "OilEstimatorStudy",
     "OilPriorSettings",
@@ -38,5 +46,7 @@ __all__ = [
     "OilRidgeStudy",
     "TrialSettings",
     "compare_estimators",
+    "compare_methods",
     "fit",
+    "identify",
 ]

@@ -22,7 +22,14 @@ from calibrant.core.mixtures.model import MixtureModel
 from calibrant.core.mixtures.predict import Batch, Unmixer
 from calibrant.core.mixtures.settings import BASELINE_TERMS, MixtureSettings
 from calibrant.core.mixtures.unmix import MISFIT, UNSETTLED
-from calibrant.core.mixtures.validation.left_out import FEWEST_BLENDS, Folds, find_folds, learn
+from calibrant.core.mixtures.validation.left_out import (
+    FEWEST_BLENDS,
+    Folds,
+    Learnt,
+    Screening,
+    find_folds,
+    learn,
+)
 from calibrant.core.mixtures.validation.outliers import despiked_standards
 from calibrant.core.record import checksum
 from calibrant.core.wording import listing, number
@@ -93,7 +100,9 @@ def _calibrate(data: Spectra, settings: MixtureSettings, history: Table | None) 
         )
     belief = method.fit(components, closed, settings.expected, settings.prior_width, history)
     if belief is None and "expected" in method.settings:
-        warnings.append("No expected composition or batch history is given, so BM gives what CLSM does.")
+        warnings.append(
+            "No expected composition or batch history is given, so the result is that of least squares."
+        )
     model = MixtureModel(
         settings=settings,
         analytes=reported,
@@ -113,12 +122,12 @@ def _calibrate(data: Spectra, settings: MixtureSettings, history: Table | None) 
     return teach(model, standards)
 
 
-def teach(model: MixtureModel, standards: Standards) -> MixtureModel:
+def teach(model: MixtureModel, standards: Standards, screen: bool = True) -> MixtureModel:
     """The model with what replicates and known blends among its standards show."""
     size, settings = len(model.components.names), model.settings
     if len(standards.names) == size:
         return model
-    standards, notes = _tidied(standards, model.closed)
+    standards, notes = tidied(standards, model.closed)
     folds = find_folds(standards.shares)
     components = model.components.replace(absorbance=standards.pure())
     model = model.replace(components=components, warnings=(*model.warnings, *notes))
@@ -126,13 +135,35 @@ def teach(model: MixtureModel, standards: Standards) -> MixtureModel:
         terms = BASELINE_TERMS.get(settings.baseline)
         family = Family.allowed(model.closed, terms, settings.scale, model.x.size - size)
         learnt, left_out = learn(standards, folds, family)
-        return model.replace(learnt=learnt, left_out=left_out)
+        screening = _screening(standards, family, learnt) if screen else None
+        return model.replace(learnt=learnt, left_out=left_out, screening=screening)
     found = [each.shares for each in _left_out_fits(model, standards, folds, settings)]
     left_out = folds.left_out(standards, np.concatenate(found)) if found else None
     return model.replace(replicates=Replicates.of(standards), left_out=left_out)
 
 
-def _tidied(standards: Standards, closed: bool) -> tuple[Standards, list[str]]:
+def _screening(standards: Standards, family: Family, whole: Learnt) -> Screening | None:
+    """Where most known blends are one base with one of several adulterants, and it measures those better."""
+    shares, size = standards.shares, standards.shares.shape[1]
+    blends = shares[(shares > 0).sum(axis=1) > 1]
+    if not family.closed or size < 3 or not len(blends):
+        return None
+    base = int(blends.sum(axis=0).argmax())
+    if blends[:, base].min() < 0.5 or ((blends > 0).sum(axis=1) == 2).mean() <= 0.5:
+        return None
+    near = standards.take(np.flatnonzero(shares[:, base] >= 0.5))
+    folds = find_folds(near.shares)
+    if len(near.names) == len(shares) or folds.blends < 2 * (size - 1):
+        return None
+    learnt, left_out = learn(near, folds, family)
+    others = np.ix_(*[np.arange(size) != base] * 2)
+    own, other = (
+        np.log(np.diag(np.linalg.inv(each.usual.covariance[others]))).sum() for each in (learnt, whole)
+    )
+    return Screening(base=base, learnt=learnt, left_out=left_out) if own > other else None
+
+
+def tidied(standards: Standards, closed: bool) -> tuple[Standards, list[str]]:
     """Without spikes, no more than can be cross-validated in seconds, and summing to one if closed."""
     notes, totals = [], standards.shares.sum(axis=1)
     if closed:

@@ -98,6 +98,23 @@ class Unmixer:
         """Whether there are too few known blends to show what a misfit does to the result."""
         return self.left_out is None or self.left_out.mixtures < FEWEST_BLENDS
 
+    def corrections(self) -> Iterator[str]:
+        """What the calibration does beyond the plain fit, in sentences."""
+        if self.learnt is not None and self.left_out is not None:
+            yield from self.learnt.describe(self.left_out, self.closed)
+        elif not self._corrects:
+            yield "This is the plain fit: all points weigh the same, and nothing is learnt from known blends."
+        else:
+            if not self.untested:
+                yield "Noise alone explains the known blends, so they serve to refine the pure spectra."
+            terms = ["a baseline"] * (self.settings.baseline == "auto")
+            terms += ["a change of scale"] * (self.closed and self.settings.scale == "auto")
+            terms += ["the ways in which replicates differ"] * bool(
+                self.replicates and self.replicates.patterns.size
+            )
+            named = f"{', '.join(terms)}{' and ' * bool(terms)}noisy stretches"
+            yield f"Each sample is corrected for {named}, as far as its spectrum calls for it."
+
     def predict(self, data: Spectra, level: float, analytes: tuple[str, ...]) -> Predictions:
         found = self.unmix(data, level)
         return to_predictions(

@@ -120,6 +120,13 @@ def noisy_ends(x: np.ndarray, residuals: np.ndarray) -> tuple[str, ...]:
     )
 
 
+def flag_warnings(samples: Sequence[str], flags: Mapping[str, np.ndarray]) -> list[str]:
+    named = {flag: list(compress(samples, where)) for flag, where in flags.items()}
+    return [
+        f"Flag “{flag}” on {listing(names, 3)}: {_MEANINGS[flag]}" for flag, names in named.items() if names
+    ]
+
+
 def to_predictions(
     samples: Sequence[str],
     components: Components,
@@ -138,10 +145,7 @@ def to_predictions(
         for flag in _MEANINGS
         if flag in flags and flags[flag].any()
     }
-    named = {flag: list(compress(samples, map(any, where))) for flag, where in raised.items()}
-    warnings = [
-        f"Flag “{flag}” on {listing(names, 3)}: {_MEANINGS[flag]}" for flag, names in named.items() if names
-    ]
+    warnings = flag_warnings(samples, {flag: where.any(axis=1) for flag, where in raised.items()})
     return Predictions(
         samples=tuple(samples),
         analytes=analytes,

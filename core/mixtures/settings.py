@@ -27,6 +27,8 @@ def prior_width_setting(default: float, **details: Any) -> Any:
 
 
 class MixtureSettings(Optics):
+    """How a mixture is calibrated. The slit and the detector are those that read the samples."""
+
     method: Annotated[str, one_of(METHODS)] = setting(
         "clsm",
         "Method",

@@ -1,6 +1,7 @@
 """The guided demonstrations."""
 
 from calibrant.components.page import Demo
+from calibrant.core.forward.settings import REAL_SAMPLES
 
 DEMOS = [
     Demo(
@@ -23,6 +24,13 @@ DEMOS = [
         {"tab": "limits", "pixels": "32", "resolution": "30"},
         "The best interval is over four times as wide as with 501 pixels, and misses the target. Fewer "
         "readings average out less noise, so each pixel has to be that much quieter.",
+    ),
+    Demo(
+        "real-samples",
+        "How large are a real sample's nuisances?",
+        {name: f"{value:g}" for name, value in REAL_SAMPLES.items()},
+        "Baseline, path length and band shifts add over ten times as much as the traces do. Press “Try the "
+        "estimators on this instrument” to see the plain fit take them for a change of composition.",
     ),
     Demo(
         "coarse-converter",

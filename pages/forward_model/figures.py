@@ -33,8 +33,10 @@ def mixing_figure(stages: Stages) -> Figure:
 
 
 def residual_figure(stages: Stages) -> Figure:
-    trace = line(stages.components.x, stages.residual[0], colour=GREEN)
-    return figure([trace], axis_title(stages.components.x_unit), "Absorbance")
+    traces = [line(stages.components.x, stages.residual[0], "Traces", GREEN)]
+    if stages.nuisance.any():
+        traces.append(line(stages.components.x, stages.nuisance[0], "Baseline, scale and shifts", PINK))
+    return figure(traces, axis_title(stages.components.x_unit), "Absorbance")
 
 
 def blurring_figure(stages: Stages) -> Figure:

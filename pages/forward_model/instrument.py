@@ -34,4 +34,6 @@ def instrument_settings(view: View) -> ForwardSettings:
 def carry_button(view: View, settings: ForwardSettings) -> Button:
     data = {name: text for name, text in view.query.items() if name.split(".")[0] == "data"}
     values = {f"sim.{name}": to_text(value) for name, value in settings.changed().items()}
-    return Button("Try the estimators on this instrument", data | values, path="/oil-mixtures")
+    return Button(
+        "Try the estimators on this instrument", data | values | {"basis": "simulated"}, path="/oil-mixtures"
+    )

@@ -16,7 +16,15 @@ from calibrant.core.forward.limits import HALF_WIDTH
 from calibrant.core.wording import number
 from calibrant.pages.forward_model.instrument import FIELDS, SCAN, carry_button, instrument_settings
 
-_WITHOUT_EFFECT = ("seed", "volume_error")
+_WITHOUT_EFFECT = ("seed", "volume_error", "drift", "scale_error", "band_shift", "mixing_shift")
+_BOUND = (
+    "The best that noise allows: real samples err more. If it is too wide, lower the noise or add pixels."
+)
+_BEER = "Short of Beer's law"
+_BENT = (
+    "How far the absorbance falls below proportion, where the slit bends it the most. Above a few percent, "
+    "narrow the slit, or measure the standards through the same one."
+)
 _BOUNDED = tuple(name for name in FIELDS if name not in _WITHOUT_EFFECT)
 
 
@@ -34,9 +42,8 @@ def show_limits(view: View) -> Iterator[Block]:
     )
     place = f"{found.beer.position:g} {found.components.x_unit}".strip()
     facts = {name: f"± {number(value, 2)} points" for name, value in zip(names, reach, strict=True)}
-    yield Facts(
-        "bounds", facts | {"Short of Beer's law": f"{number(100 * found.beer.share, 2)} % at {place}"}
-    )
+    facts[_BEER] = f"{number(100 * found.beer.share, 2)} % at {place}"
+    yield Facts("bounds", facts, dict.fromkeys(names, _BOUND) | {_BEER: _BENT})
     caption = "The noise is held fixed, though a wider slit also lets in more light."
     yield Plot("by-width", "Precision against resolution", figures.width_figure(found, target), caption)
     caption = "Diamonds mark this instrument, and the dashed line what is needed."
@@ -47,7 +54,13 @@ def show_limits(view: View) -> Iterator[Block]:
     yield Plot("beer", f"Beer's law at {place}", figures.beer_figure(found), caption)
     yield Plot("shortfall", "Where the slit bends Beer's law", figures.shortfall_figure(found))
     columns = {"Component": names, "Standard deviation": found.bound, "95 % half-width": reach}
-    yield Table("bounds-table", "Cramér–Rao bounds, in percentage points", columns, digits=3)
+    yield Table(
+        "bounds-table",
+        "Cramér–Rao bounds, in percentage points",
+        columns,
+        digits=3,
+        help=dict.fromkeys(list(columns)[1:], _BOUND),
+    )
     yield Actions("carry", [carry_button(view, settings)])
 
 

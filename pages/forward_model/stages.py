@@ -54,8 +54,8 @@ def show_stages(view: View) -> Iterator[Block]:
     )
     yield Plot("pure", "1. Pure components", pure_figure(components))
     yield Plot("mixing", "2. Beer–Lambert mixing", figures.mixing_figure(stages))
-    caption = "Traces that no estimator knows of add to the absorbance."
-    yield Plot("residual", "3. Residual spectrum", figures.residual_figure(stages), caption)
+    caption = "Traces, and any nuisances set under “Real samples”, add to the absorbance unknown to the fit."
+    yield Plot("residual", "3. What the sample adds", figures.residual_figure(stages), caption)
     caption = "Absorbance becomes transmittance, 10⁻ᴬ, and only then is it blurred."
     yield Plot("blurring", "4. Transmittance and slit", figures.blurring_figure(stages), caption)
     yield Plot("detector", "5. What the detector adds", figures.detector_figure(stages))

@@ -1,12 +1,12 @@
 """The Calibrate tab: the standards, and what they promise."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 import calibrant.pages.oil_mixtures.figures as figures
-from calibrant.components.blocks import Block, Facts, Headline, Plot, Table
+from calibrant.components.blocks import Block, Button, Facts, Headline, Notice, Plot, Table
 from calibrant.components.page import Form, Slot, Tab
 from calibrant.components.pure_spectra import PURE, pure_figure
 from calibrant.components.results import notices
@@ -21,6 +21,7 @@ from calibrant.core.mixtures import (
 )
 from calibrant.core.settings import Settings, setting
 from calibrant.core.wording import count, number, with_unit
+from calibrant.pages.oil_mixtures.wording import points
 
 _HISTORY = Slot(
     "history",
@@ -31,7 +32,32 @@ _HISTORY = Slot(
     when={"method": ("bayes",), "prior": ("history",)},
 )
 _STATED = ("expected", "prior_width")
-_FIT_FIELDS = dict.fromkeys(("closed", "range", "baseline", "noise", "slit", *MixtureSettings.model_fields))
+_FIT_FIELDS = dict.fromkeys(
+    ("closed", "range", "baseline", "corrections", "scale", "noise", "slit", *MixtureSettings.model_fields)
+)
+
+
+_COLUMNS = {
+    "Standard": ("standard", 1),
+    "Expected": ("expected", 1),
+    "Left-out error": ("left_out_rmse", 1),
+    "Left-out bias": ("left_out_bias", 1),
+    "Selectivity (%)": ("selectivity", 100),
+    "SD at noise 0.001": ("sd_per_noise", 1e-3),
+}
+_HELP = {
+    "Known blends": "Different mixtures of known composition among the standards. With two or more the "
+    "calibration learns its real errors; five spread over your samples' range usually do.",
+    "Standard": "The concentration of the pure spectrum. Results above it are flagged: dilute such samples.",
+    "Expected": "The centre of the prior. Results are pulled towards it, so check that it is your recipe.",
+    "Left-out error": "The root mean square error of the known blends, each predicted without its own "
+    "spectra. Expect as much in samples like them; if it is too large, add blends.",
+    "Left-out bias": "The mean of those errors. If it is most of the error, check the standards' values.",
+    "Selectivity (%)": "The part of a spectrum that the others cannot imitate. Below about 1 %, small errors "
+    "in a spectrum cause large ones in the result: widen the range, or add known blends.",
+    "SD at noise 0.001": "The standard deviation that white noise of 0.001 would give the plain fit. Scale "
+    "it to your own noise for the best precision to be had.",
+}
 
 
 class PriorSource(Settings):
@@ -62,32 +88,52 @@ _CALIBRATION_INPUTS: list[Slot | Form] = [
 
 
 def fit_model(view: View) -> MixtureModel:
+    return view.compute("model", fit, *fit_arguments(view))
+
+
+def fit_arguments(view: View) -> tuple[Any, ...]:
+    """The standards, the settings and any history."""
     settings = view.settings(MixtureSettings)
     if not view.meets(_HISTORY.when):
-        return view.compute("model", fit, view.data(), settings)
+        return view.data(), settings
     if not view.has("history"):
         raise NothingYetError(
             "Add a batch history on the Calibrate tab, or state an expected composition there."
         )
-    return view.compute("model", fit, view.data(), settings.replace(expected=()), view.data("history"))
+    return view.data(), settings.replace(expected=()), view.data("history")
 
 
 def show_calibration(view: View) -> Iterator[Block]:
     model: MixtureModel = view.fitted()
     summary, components = model.summary(), model.components
     each = list(summary["components"].values())
-    hardest = int(np.argmin([one["selectivity"] for one in each]))
-    sd = f"{number(1e-3 * each[hardest]['sd_per_noise'], 2)} {components.units[hardest]}".strip()
-    yield Headline(
-        f"{count(len(each), 'component')}, in {'a closed' if model.closed else 'an open'} mixture. "
-        f"{components.names[hardest]} has the least distinct spectrum",
-        f"Noise of 0.001 in absorbance gives it a standard deviation of {sd}, before any prior.",
-    )
+    yield _headline(model, each)
     yield from notices(model.warnings)
+    yield Notice(" ".join(summary["corrections"]), "info", _restore_corrections(model))
     span = f"{model.x[0]:g}–{model.x[-1]:g} {components.x_unit}".strip()
-    facts = {"Method": METHODS[model.settings.method].label, "Range": span, "Points": f"{model.x.size:,}"}
-    yield Facts("calibration", facts | ({"Prior": summary["prior"].capitalize()} if summary["prior"] else {}))
-    yield Plot("pure", "Pure spectra", pure_figure(components), wide=not model.closed)
+    facts = {
+        "Method": METHODS[model.settings.method].label,
+        "Range": span,
+        "Points": f"{model.x.size:,}",
+        "Known blends": str(model.left_out.mixtures if model.left_out else 0),
+    }
+    facts |= {"Prior": summary["prior"].capitalize()} if summary["prior"] else {}
+    yield Facts("calibration", facts, {label: text for label, text in _HELP.items() if label in facts})
+    if model.left_out is not None:
+        caption = "Each blend is predicted by a calibration without it. Points off the line show its errors."
+        left_out = model.left_out
+        known, found = (each * components.strength for each in (left_out.known, left_out.found))
+        drawn = figures.known_figure(components.names, components.units, left_out.names, known, found)
+        yield Plot("left-out", "Known blends, left out: predicted against known", drawn, caption)
+    caption = "Drag across the plot to fit that range only."
+    yield Plot(
+        "pure",
+        "Pure spectra",
+        pure_figure(components),
+        caption,
+        not (model.closed or model.left_out),
+        on_drag="range",
+    )
     if model.closed:
         caption = "In a closed mixture only these differences tell the components apart."
         yield Plot(
@@ -96,15 +142,49 @@ def show_calibration(view: View) -> Iterator[Block]:
             figures.contrast_figure(components),
             caption,
         )
+    if model.learnt is not None and model.closed:
+        caption = "The result rests on the stretches where these are far from zero."
+        yield Plot("filter", "What each wavelength counts for", figures.filter_figure(model), caption)
     columns = {
         "Component": list(map(with_unit, components.names, components.units)),
-        "Standard": [one["standard"] for one in each],
-        **({"Expected": [one["expected"] for one in each]} if summary["prior"] else {}),
-        "Selectivity (%)": [100 * one["selectivity"] for one in each],
-        "SD at noise 0.001": [1e-3 * one["sd_per_noise"] for one in each],
+        **{
+            title: [factor * one[key] for one in each]
+            for title, (key, factor) in _COLUMNS.items()
+            if key in each[0]
+        },
     }
-    caption = "Selectivity is the part of a spectrum that the others and the baseline cannot imitate."
-    yield Table("components", "Components", columns, caption, digits=3)
+    yield Table("components", "Components", columns, digits=3, help=_HELP)
+
+
+def _headline(model: MixtureModel, each: list[dict[str, Any]]) -> Headline:
+    names, units = model.components.names, model.components.units
+    kind = f"{count(len(each), 'component')}, in {'a closed' if model.closed else 'an open'} mixture"
+    if model.left_out is not None:
+        errors = [
+            f"{number(one['left_out_rmse'], 2)} {points(unit)}".strip()
+            for one, unit in zip(each, units, strict=True)
+        ]
+        worst = np.argsort([-one["left_out_rmse"] / one["standard"] for one in each])[:3]
+        return Headline(
+            "Left-out error: " + "; ".join(f"{names[place]} {errors[place]}" for place in sorted(worst)),
+            f"{kind}. The root mean square error of {count(model.left_out.blends, 'known composition')}, "
+            "each predicted without its own spectra.",
+        )
+    hardest = int(np.argmin([one["selectivity"] for one in each]))
+    sd = f"{number(1e-3 * each[hardest]['sd_per_noise'], 2)} {points(units[hardest])}".strip()
+    return Headline(
+        f"{kind}. {names[hardest]} has the least distinct spectrum",
+        f"Noise of 0.001 in absorbance gives it a standard deviation of {sd}, before any prior. Real "
+        "samples err more: add three to five known blends to the standards to see how much, and to cure it.",
+    )
+
+
+def _restore_corrections(model: MixtureModel) -> Button | None:
+    return (
+        Button("Switch the corrections on", {"corrections": "auto"})
+        if model.settings.corrections == "none"
+        else None
+    )
 
 
 TAB = Tab("calibrate", "Calibrate", _CALIBRATION_INPUTS, show_calibration)

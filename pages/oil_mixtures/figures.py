@@ -1,27 +1,40 @@
-"""One mixture's fit and composition."""
+"""The figures of the calibration, of its known blends, and of each sample."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from calibrant.components.figures.kit import Figure, Trace, axis, error_bars, figure, guide, line, points
+from calibrant.components.figures.kit import (
+    Figure,
+    Trace,
+    axis,
+    bars,
+    error_bars,
+    figure,
+    guide,
+    line,
+    points,
+)
 from calibrant.components.pure_spectra import by_component, signal_title
 from calibrant.components.theme import (
     FLAGGED,
     GREEN,
+    PALETTE,
     REFERENCE,
     analyte_colour,
     method_colour,
     translucent,
 )
 from calibrant.core.forward.components import Components
-from calibrant.core.mixtures import METHODS
+from calibrant.core.mixtures import METHODS, Identification, MixtureModel
+from calibrant.core.mixtures.comparison import COMPARED
 from calibrant.core.mixtures.results import SampleFit
 from calibrant.core.mixtures.validation.regions import Panel
 from calibrant.core.predictions import Predictions
 from calibrant.core.wording import axis_title, with_unit
 
+_MOST_NAMED = 12
 _COLOURS = {name: method_colour(method) for name, method in METHODS.items()}
 _CURVE_COLOURS = {"prior": GREEN, "likelihood": _COLOURS["clsm"], "posterior": _COLOURS["bayes"]}
 
@@ -64,7 +77,7 @@ def errors_figure(results: Mapping[str, Predictions], truth: np.ndarray) -> Figu
     traces, places = [], np.arange(truth.size)
     for shift, (method, result) in zip((-0.12, 0.12), results.items(), strict=True):
         colour = _COLOURS[method]
-        bars = error_bars(result.estimate[0], result.lower[0], result.upper[0], colour) | {
+        reach = error_bars(result.estimate[0], result.lower[0], result.upper[0], colour) | {
             "thickness": 2,
             "width": 5,
         }
@@ -75,7 +88,7 @@ def errors_figure(results: Mapping[str, Predictions], truth: np.ndarray) -> Figu
                 METHODS[method].label,
                 colour,
                 size=9,
-                error_y=bars,
+                error_y=reach,
             )
         )
     units = set(result.units)
@@ -111,7 +124,9 @@ def samples_figure(predictions: Predictions, place: int, references: np.ndarray 
     ):
         if rows.any():
             estimate, named = predictions.estimate[rows, place], names[rows].tolist()
-            bars = error_bars(estimate, predictions.lower[rows, place], predictions.upper[rows, place], shade)
+            reach = error_bars(
+                estimate, predictions.lower[rows, place], predictions.upper[rows, place], shade
+            )
             traces.append(
                 points(
                     numbers[rows],
@@ -119,17 +134,83 @@ def samples_figure(predictions: Predictions, place: int, references: np.ndarray 
                     name,
                     shade,
                     symbol,
-                    error_y=bars,
+                    error_y=reach,
                     hovertext=named,
                     customdata=named,
                 )
             )
     if references is not None:
         traces.append(points(numbers, references, "Reference", REFERENCE, "x-thin-open", hoverinfo="skip"))
-    ticks: dict[str, Any] = (
-        {"tickvals": numbers, "ticktext": [name[:14] for name in names], "tickangle": -45}
-        if names.size <= 12
-        else {}
-    )
     title = with_unit(predictions.analytes[place], predictions.units[place])
-    return figure(traces, axis("" if ticks else "Sample number", **ticks), title)
+    return figure(traces, _samples_axis(predictions.samples), title)
+
+
+def known_figure(
+    components: Sequence[str],
+    units: Sequence[str],
+    samples: Sequence[str],
+    known: np.ndarray,
+    found: np.ndarray,
+) -> Figure:
+    """Both (samples, components). A base that would squeeze the others into a corner is left out."""
+    shown = list(range(len(components)))
+    main = int(known.mean(axis=0).argmax())
+    if known[:, main].min() > 1.5 * np.delete(known, main, axis=1).max():
+        shown.remove(main)
+    traces = [
+        points(
+            known[:, place],
+            found[:, place],
+            components[place],
+            analyte_colour(place),
+            hovertext=list(samples),
+        )
+        for place in shown
+    ]
+    ends = [known[:, shown].min(), known[:, shown].max()]
+    unit = units[0] if len(set(units)) == 1 else "own units"
+    diagonal = line(ends, ends, "", REFERENCE, "dash", width=1, hoverinfo="skip")
+    return figure(
+        [diagonal, *traces], with_unit("Known", unit), with_unit("Predicted", unit), showlegend=True
+    )
+
+
+def filter_figure(model: MixtureModel) -> Figure:
+    assert model.learnt
+    traces = by_component(model.components, model.x, model.learnt.usual.weights)
+    return figure(traces, axis_title(model.components.x_unit), "Weight", shapes=[guide(y=0)])
+
+
+def methods_figure(methods: Sequence[str], errors: np.ndarray, title: str) -> Figure:
+    trace = bars(errors, list(methods), orientation="h")
+    trace["marker"] = {"color": [PALETTE[COMPARED[name]] for name in methods]}
+    return figure(
+        [trace],
+        axis(title, log=True, dtick="D2", tickformat="~g"),
+        axis("", autorange="reversed", showgrid=False),
+    )
+
+
+def probability_figure(found: Identification) -> Figure:
+    places, names = np.arange(1, len(found.samples) + 1), list(found.samples)
+    traces = [bars(places, 100 * found.pure, f"Pure {found.base}", REFERENCE, hovertext=names)]
+    traces += [
+        bars(places, 100 * column, name, analyte_colour(place), hovertext=names)
+        for place, (name, column) in enumerate(zip(found.candidates, found.probability.T, strict=True))
+    ]
+    return figure(traces, _samples_axis(found.samples), "Probability (%)", barmode="stack")
+
+
+def adulterant_figure(found: Identification) -> Figure:
+    places, names = np.arange(1, len(found.samples) + 1), list(found.samples)
+    reach = error_bars(found.share, found.lower, found.upper, _COLOURS["bayes"])
+    trace = points(places, found.share, colour=_COLOURS["bayes"], error_y=reach, hovertext=names)
+    return figure([trace], _samples_axis(found.samples), with_unit("Adulterant", found.unit))
+
+
+def _samples_axis(names: Sequence[str]) -> dict[str, Any]:
+    if len(names) > _MOST_NAMED:
+        return axis("Sample number")
+    return axis(
+        "", tickvals=np.arange(1, len(names) + 1), ticktext=[name[:14] for name in names], tickangle=-45
+    )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 import calibrant.pages.oil_mixtures.figures as figures
-from calibrant.components.blocks import Block, Plot, Table
+from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
 from calibrant.components.page import MODEL, Form, Slot, Tab
 from calibrant.components.results import notices, prediction_blocks
 from calibrant.components.view import View
@@ -14,18 +14,28 @@ from calibrant.core.mixtures import (
     MixtureModel,
     MixtureSettings,
 )
+from calibrant.core.mixtures.design import ROUGH
 from calibrant.core.mixtures.results import check_references
 from calibrant.core.settings import PredictSettings, Settings, setting
 from calibrant.core.wording import percent, with_unit
 from calibrant.pages.oil_mixtures.sample import composition_plots, spectrum_plots
 
-_UNKNOWNS = Slot(
+UNKNOWNS = Slot(
     "unknowns",
     "Samples",
     "Spectra of mixtures, in absorbance or transmittance. Known concentrations, if any, are compared.",
     CALIBRATION.unknowns,
     shelf="mixture-unknowns",
 )
+
+
+_HELP = {
+    "RMSE": "The root mean square of estimate less reference. If it is too large, add known blends.",
+    "Bias": "The mean of estimate less reference. If it is most of the error, check that standard's value.",
+    "RMSE (% of the mean)": "The error relative to the mean reference value, to compare the components by.",
+    "Intervals that hold it (%)": "It should be near the interval level. If it is far below, add known "
+    "blends like these samples, or raise “Uncertainty of the standards”.",
+}
 
 
 class Choice(Settings):
@@ -40,6 +50,20 @@ class Choice(Settings):
 
 def _sample_names(view: View) -> Mapping[str, Sequence[str]]:
     return {"sample": list(dict.fromkeys(view.data("unknowns").names))}
+
+
+def _proposal(model: MixtureModel, view: View) -> Table:
+    blends = view.compute("next_blends", model.next_blends, view.predictions())
+    names = map(with_unit, model.components.names, model.components.units)
+    columns = {
+        "Blend": [str(row + 1) for row in range(len(blends))],
+        **dict(zip(names, blends.T.tolist(), strict=True)),
+    }
+    caption = (
+        "The pure spectra do not fully describe these samples. Make up these blends, measure them as you do "
+        "the samples, and add them to the standards with their concentrations."
+    )
+    return Table("next-blends", "Blends to make up next", columns, caption, digits=3)
 
 
 def show_predictions(view: View) -> Iterator[Block]:
@@ -66,7 +90,17 @@ def show_predictions(view: View) -> Iterator[Block]:
         truth = np.array(known) if len(known) == len(names) else None
         estimates = {"bayes" if model.belief else "clsm": fit.estimate}
         plots += [*composition_plots(fit, estimates, truth, predictions.level), *spectrum_plots(fit)]
-    yield from prediction_blocks(predictions, *plots)
+    headline, *blocks = prediction_blocks(predictions, *plots)
+    if isinstance(headline, Headline) and (
+        advice := [text for text in predictions.warnings if text.startswith(ROUGH)]
+    ):
+        headline = Headline(
+            f"Rough result. {headline.text}",
+            f"{headline.detail} Known blends would mend it: see below.".strip(),
+        )
+        blocks = [_proposal(model, view), *(block for block in blocks if block != Notice(advice[0]))]
+    yield headline
+    yield from blocks
     yield from notices(check.warnings)
     if check.references:
         columns = {
@@ -78,17 +112,17 @@ def show_predictions(view: View) -> Iterator[Block]:
             "RMSE (% of the mean)": 100 * check.relative_rmse,
             "Intervals that hold it (%)": 100 * check.coverage,
         }
-        yield Table("check", "Against the samples' reference values", columns, digits=3)
+        yield Table("check", "Against the samples' reference values", columns, digits=3, help=_HELP)
 
 
 TAB = Tab(
     "predict",
     "Predict",
     [
-        _UNKNOWNS,
+        UNKNOWNS,
         Form(Choice, options=_sample_names),
         Form(PredictSettings),
-        Form(MixtureSettings, only=("range", "baseline"), when={MODEL: ("",)}),
+        Form(MixtureSettings, only=("range", "baseline", "corrections"), when={MODEL: ("",)}),
     ],
     show_predictions,
 )

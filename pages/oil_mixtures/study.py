@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import calibrant.pages.oil_mixtures.study_figures as figures
-from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
+from calibrant.components.blocks import Block, Button, Headline, Notice, Plot, Table
 from calibrant.components.page import Form, Slot, Tab
 from calibrant.components.pure_spectra import PURE
 from calibrant.components.view import View
@@ -13,6 +13,7 @@ from calibrant.core.forward.components import find_components
 from calibrant.core.forward.settings import Blend, Instrument
 from calibrant.core.mixtures import (
     OilBayesStudy,
+    OilBlendsStudy,
     OilEstimatorStudy,
     OilPriorStudy,
     OilRidgeStudy,
@@ -21,7 +22,8 @@ from calibrant.core.mixtures import (
 from calibrant.core.mixtures.studies.bayes import largest_errors
 from calibrant.core.settings import Settings, setting
 from calibrant.core.study import Study, StudyResult
-from calibrant.core.wording import number, to_interval
+from calibrant.core.wording import count, number, to_interval
+from calibrant.pages.oil_mixtures.wording import IN_WORDS
 
 _INSTRUMENT = tuple(Instrument.model_fields)
 # Name -> the study, the prefix of its own settings, and the settings that it takes from the Compare tab.
@@ -30,6 +32,7 @@ _STUDIES: dict[str, tuple[type[Study[Any]], str, tuple[str, ...]]] = {
     "oil-prior": (OilPriorStudy, "prior.", (*Blend.model_fields, *_INSTRUMENT)),
     "oil-ridge": (OilRidgeStudy, "ridge.", ()),
     "oil-estimators": (OilEstimatorStudy, "all.", _INSTRUMENT),
+    "oil-blends": (OilBlendsStudy, "blends.", ()),
 }
 _MEASURES = {
     "signed": {"bias": "Relative bias", "sd": "Relative SD"},
@@ -41,15 +44,16 @@ _BARS = "Bars are two Monte Carlo standard errors."
 
 
 class StudyChoice(Settings):
-    study: Literal["oil-bayes", "oil-prior", "oil-ridge", "oil-estimators"] = setting(
+    study: Literal["oil-bayes", "oil-prior", "oil-ridge", "oil-estimators", "oil-blends"] = setting(
         "oil-bayes",
         "Study",
         "Each one measures simulated blends of the pure spectra many times over.",
         choices={
-            "oil-bayes": "BM against CLSM, as in the paper",
+            "oil-bayes": "Bayesian against least squares, as in the paper",
             "oil-prior": "How wrong may a prior be?",
             "oil-ridge": "Piecewise ridge, as in the paper",
             "oil-estimators": "All estimators and PLS",
+            "oil-blends": "Real nuisances, and how few blends cure them",
         },
     )
     blend: str | None = setting(
@@ -120,10 +124,10 @@ def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
     first = rows[rows["component"] == names[0]]
     clsm, right, wrong = (first[first["prior"] == prior].iloc[-1] for prior in ("none", "V1", "V2"))
     yield Headline(
-        f"{names[0]} at {blend}: relative RMSE {_uncertain(clsm, 'rmse')} by CLSM, and "
-        f"{_uncertain(right, 'rmse')} by BM",
-        f"BM's prior, with σv = {right['prior_width']:g}, is centred on the truth (V1), which flatters it. "
-        "Off centre (V2) it gives "
+        f"{names[0]} at {blend}: relative RMSE {_uncertain(clsm, 'rmse')} by constrained least squares, and "
+        f"{_uncertain(right, 'rmse')} by the Bayesian method",
+        f"The prior, of width σv = {right['prior_width']:g}, is centred on the truth (the paper's V1), which "
+        "flatters it. Off centre (V2) it gives "
         f"{_uncertain(wrong, 'rmse')}. Simulated; ± is the Monte Carlo standard error.",
     )
     shown = [
@@ -133,7 +137,12 @@ def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
     ]
     for prior, heading, column, title in shown:
         drawn = figures.widths_figure(rows[rows["prior"].isin([prior, "none"])], column, title)
-        yield Plot(f"{prior}-{column}", heading, drawn, f"Solid: BM. Dashed: CLSM. {_BARS}")
+        yield Plot(
+            f"{prior}-{column}",
+            heading,
+            drawn,
+            f"Solid: Bayesian. Dashed: constrained least squares. {_BARS}",
+        )
     for prior, heading, column, _ in shown:
         columns: dict[str, list[str]] = {"Blend": blends}
         largest = largest_errors(result, prior, column)
@@ -143,12 +152,16 @@ def _bayes_blocks(result: StudyResult, choice: StudyChoice) -> Iterator[Block]:
                 f"{_size(row[column])}{_MARKS[names.index(row['component'])]}"
             )
         key = ", ".join(mark + name for mark, name in zip(_MARKS, names, strict=False))
-        caption = f"The largest in size among {key}. The download has signs and standard errors."
+        caption = (
+            f"CLSM is constrained least squares, and the rest is Bayesian with that prior width. The "
+            f"largest in size among {key}. The download has signs and standard errors."
+        )
         yield Table(f"table-{prior}-{column}", heading, columns, caption, export=largest)
 
 
 def _prior_blocks(result: StudyResult) -> Iterator[Block]:
     sweep, even, drawn = result.tables.values()
+    widths = even["prior_width"].tolist()
     narrow, name = even.iloc[0], sweep["component"].iloc[0]
     sides = [
         f"{abs(narrow[side]):.2g} % too {word}"
@@ -156,15 +169,16 @@ def _prior_blocks(result: StudyResult) -> Iterator[Block]:
         if not math.isnan(narrow[side])
     ]
     verdict = (
-        f"loses to CLSM once the prior is {' or '.join(sides)}"
+        f"loses to least squares once the prior is {' or '.join(sides)}"
         if sides
-        else "beats CLSM at every error tried"
+        else "beats least squares at every error tried"
     )
     yield Headline(
-        f"With σv = {narrow['prior_width']:g}, BM {verdict}",
-        f"For {name}, simulated. CLSM's RMSE is {_uncertain(sweep.iloc[0], 'clsm_rmse')} percentage points.",
+        f"With a prior width of {narrow['prior_width']:g}, the Bayesian method {verdict}",
+        f"For {name}, simulated. Constrained least squares errs by "
+        f"{_uncertain(sweep.iloc[0], 'clsm_rmse')} percentage points (RMSE).",
     )
-    caption = "BM wins below the dashed line. Bands are two Monte Carlo standard errors."
+    caption = "The prior helps below the dashed line. Bands are two Monte Carlo standard errors."
     yield Plot(
         "sweep",
         f"Error in {name} as the prior moves off the truth",
@@ -177,33 +191,60 @@ def _prior_blocks(result: StudyResult) -> Iterator[Block]:
         "too_low": "Prior too low (%)",
         "too_high": "Prior too high (%)",
     }
-    caption = "A dash where BM never loses within the errors tried."
-    yield Table("break-even", "Where BM starts to lose", even.rename(columns=titles), caption, digits=3)
+    caption = "A dash where the Bayesian method never loses within the errors tried."
+    yield Table(
+        "break-even",
+        "Where the Bayesian method starts to lose",
+        even.rename(columns=titles),
+        caption,
+        digits=3,
+    )
     columns = {
         "Prior width σv": [f"{width:g}" for width in drawn["prior_width"]],
-        "Estimator": drawn["estimator"],
+        "Estimator": drawn["estimator"].map(IN_WORDS),
         "RMSE (points)": [_uncertain(row, "rmse") for _, row in drawn.iterrows()],
         "Share of 95 % intervals that hold it": [_uncertain(row, "coverage") for _, row in drawn.iterrows()],
     }
-    caption = "The fair test of BM: each simulated blend is drawn from the prior that BM is given."
+    caption = "The fair test of a prior: each simulated blend is drawn from the one that the method is given."
     yield Table("drawn", "With the truth drawn from the prior", columns, caption, export=drawn)
+    caption = "The paper's Figure 1. The prior is skewed, so its mean is not its centre."
+    yield Plot("prior-mean", "The prior's mean", figures.prior_figure(widths, spread=False), caption)
+    caption = "A narrow prior's standard deviation is σv × centre × (1 − centre), not σv itself."
+    yield Plot(
+        "prior-sd", "The prior's standard deviation", figures.prior_figure(widths, spread=True), caption
+    )
 
 
-def _ridge_blocks(result: StudyResult) -> Iterator[Block]:
-    table = result.table
+def _ridge_blocks(result: StudyResult, floor: float) -> Iterator[Block]:
+    table, spread = result.table, result.tables["spread"].set_index("estimator")
     analyte, second = table["component"].unique()
     rows, rough = (table[table["component"] == name] for name in (analyte, second))
     worst = rows.loc[rows.groupby("estimator", sort=False)["worst_case"].idxmax()].set_index("estimator")
     yield Headline(
         f"Worst error in {analyte} (points): "
         + "; ".join(
-            f"{name} {_uncertain(worst.loc[name], 'worst_case')}" for name in ("OLS", "RiLS", "pRiLS")
+            f"{IN_WORDS[name].lower()} {_uncertain(worst.loc[name], 'worst_case')}"
+            for name in ("OLS", "RiLS", "pRiLS")
         ),
-        "Simulated. The paper found pRiLS a little better than OLS; that depends on the spectra.",
+        f"Simulated. Piecewise ridge's ranges from {number(spread.loc['pRiLS', 'least'], 2)} to "
+        f"{number(spread.loc['pRiLS', 'greatest'], 2)} over separate groups of calibrations, and changes "
+        "with the seed. The paper found it a little better than least squares; that depends on the spectra.",
     )
+    if spread.loc["pRiLS", "greatest"] > 1.5 * spread.loc["OLS", "greatest"] and not floor:
+        yield Notice(
+            "Piecewise ridge tunes its α on five blends, and by chance often picks nearly zero. A floor "
+            "helps.",
+            "info",
+            Button("Set a floor of 3e-8", {"ridge.least_alpha": "3e-8"}),
+        )
     for name, title, source, estimators in (
-        ("rils", "OLS and RiLS (the paper's Figure 2)", rows, ("OLS", "RiLS")),
-        ("prils", "OLS and pRiLS (the paper's Figure 3)", rows, ("OLS", "Piecewise OLS", "pRiLS")),
+        ("rils", "Least squares and ridge (the paper's Figure 2)", rows, ("OLS", "RiLS")),
+        (
+            "prils",
+            "Least squares and piecewise ridge (the paper's Figure 3)",
+            rows,
+            ("OLS", "Piecewise OLS", "pRiLS"),
+        ),
         ("rough", f"{second}, which picks the piece", rough, ("OLS", "Piecewise OLS")),
     ):
         yield Plot(name, title, figures.worst_case_figure(source, estimators, analyte), _BARS)
@@ -216,8 +257,9 @@ def _ridge_blocks(result: StudyResult) -> Iterator[Block]:
     caption = "Condition numbers of the noise-free calibration spectra; the best is found by search."
     yield Table("triplets", "Wavelengths", triplets, caption, wide=False)
     columns = {
-        "Estimator": list(worst.index),
+        "Estimator": [IN_WORDS[name] for name in worst.index],
         "Worst error": [_uncertain(row, "worst_case") for _, row in worst.iterrows()],
+        "In separate groups": [f"{number(low, 2)} to {number(high, 2)}" for low, high in spread.to_numpy()],
         "At a share of (%)": [f"{share:g}" for share in worst["analyte_share"]],
         "RMSE there": [_uncertain(row, "rmse") for _, row in worst.iterrows()],
     }
@@ -229,13 +271,14 @@ def _estimator_blocks(result: StudyResult) -> Iterator[Block]:
     best, worst = (table.loc[place] for place in (table["rmse"].idxmin(), table["rmse"].idxmax()))
     yield Headline(
         f"RMSE in {best['component']}: from {_uncertain(best, 'rmse')} percentage points by "
-        f"{best['estimator']} to {_uncertain(worst, 'rmse')} by {worst['estimator']}",
-        "All read the same simulated blends. BM's prior is the spread of the calibration blends.",
+        f"{IN_WORDS[best['estimator']]} to {_uncertain(worst, 'rmse')} by "
+        f"{IN_WORDS[worst['estimator']]}",
+        "All read the same simulated blends. The Bayesian prior is the spread of the calibration blends.",
     )
     yield Plot("estimators", "Error of each estimator", figures.estimators_figure(table), _BARS, wide=True)
     titles = {"rmse": "RMSE", "bias": "Bias", "worst_of_100": "Worst of 100"}
     columns = {
-        "Estimator": table["estimator"].tolist(),
+        "Estimator": table["estimator"].map(IN_WORDS).tolist(),
         "Needs": table["needs"].tolist(),
         **{
             title: [_uncertain(row, column) for _, row in table.iterrows()]
@@ -245,11 +288,54 @@ def _estimator_blocks(result: StudyResult) -> Iterator[Block]:
     yield Table("estimators-table", "Errors, in percentage points", columns, export=table)
 
 
+def _blends_blocks(result: StudyResult) -> Iterator[Block]:
+    table = result.table
+    plain, corrected = (rows for _, rows in table.groupby("estimator", sort=False))
+    first, last = corrected.iloc[0], corrected.iloc[-1]
+    yield Headline(
+        f"Plain least squares errs by {_uncertain(plain.iloc[-1], 'rmse')} percentage points, and the "
+        f"default by {_uncertain(last, 'rmse')}, with {count(last['known_blends'], 'known blend')}",
+        f"With {first['known_blends']} the default errs by {_uncertain(first, 'rmse')}. Simulated, with a "
+        "baseline, a varying scale and shifting bands; ± is the Monte Carlo standard error.",
+    )
+    caption = (
+        f"The plain fit takes each nuisance for a change of composition, and blends do not help it. {_BARS}"
+    )
+    yield Plot("blends-error", "Error", figures.blends_figure(table, "rmse", "RMSE"), caption)
+    caption = "Two blends cure much of the error, but it takes more to know how much is left."
+    yield Plot(
+        "blends-width",
+        "Width of the intervals",
+        figures.blends_figure(table, "half_width", "Half-width"),
+        caption,
+    )
+    titles = {
+        "rmse": "RMSE (points)",
+        "half_width": "Half-width (points)",
+        "coverage": "Share of 95 % intervals that hold it",
+    }
+    columns = {
+        "Known blends": table["known_blends"].astype(str).tolist(),
+        "Estimator": table["estimator"].tolist(),
+        **{
+            title: [_uncertain(row, column) for _, row in table.iterrows()]
+            for column, title in titles.items()
+        },
+    }
+    yield Table("blends-table", "Errors and intervals", columns, export=table)
+
+
 def show_study(view: View) -> Iterator[Block]:
     choice = view.settings(StudyChoice)
-    result = view.study(_STUDIES[choice.study][0], *_arguments(view, choice.study))
-    others = {"oil-prior": _prior_blocks, "oil-ridge": _ridge_blocks, "oil-estimators": _estimator_blocks}
-    yield from others[choice.study](result) if choice.study in others else _bayes_blocks(result, choice)
+    settings, data = _arguments(view, choice.study)
+    result = view.study(_STUDIES[choice.study][0], settings, data)
+    yield from {
+        "oil-bayes": lambda: _bayes_blocks(result, choice),
+        "oil-prior": lambda: _prior_blocks(result),
+        "oil-ridge": lambda: _ridge_blocks(result, getattr(settings, "least_alpha", 0)),
+        "oil-estimators": lambda: _estimator_blocks(result),
+        "oil-blends": lambda: _blends_blocks(result),
+    }[choice.study]()
     yield from (Notice(note, "info") for note in result.notes)
 
 

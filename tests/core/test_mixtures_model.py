@@ -18,6 +18,7 @@ from calibrant.core.mixtures.results import check_references
 from support import shared
 
 OPEN = MixtureSettings(closed=False)
+PLAIN = MixtureSettings(corrections="none")
 BAYES = MixtureSettings(method="bayes")
 PURE, TRUTH = bands(3), np.array([0.2, 0.3, 0.5])
 
@@ -29,7 +30,9 @@ def ions():
 
 def test_metal_ions_give_the_recomputed_errors(ions):
     pure, samples = ions
-    found = fit(pure, MixtureSettings.parse({"closed": "false", "range": "360:590"})).predict(samples)
+    found = fit(
+        pure, MixtureSettings.parse({"closed": "false", "range": "360:590", "corrections": "none"})
+    ).predict(samples)
     check, keep = check_references(found, samples), (pure.x >= 360) & (pure.x <= 590)
     assert (100 * check.relative_rmse).round(1).tolist() == [1.5, 3.9, 4.7]
     expected = [nnls(pure.y[:, keep].T, y[keep])[0] * [0.0764, 0.1965, 0.172] for y in samples.y]
@@ -42,7 +45,7 @@ def test_metal_ions_give_the_recomputed_errors(ions):
 
 def test_metal_ions_with_their_noisy_ends_get_honest_intervals_and_advice(ions):
     pure, samples = ions
-    model = fit(pure)
+    model = fit(pure, PLAIN)
     found = model.predict(samples)
     assert not model.closed
     assert coverage(found, references(samples, found)).min() > 0.93
@@ -207,7 +210,7 @@ def test_components_that_are_not_reported_are_still_fitted():
 
 
 def test_bm_without_a_prior_says_so():
-    assert any("gives what CLSM does" in warning for warning in fit(PURE, BAYES).warnings)
+    assert any("that of least squares" in warning for warning in fit(PURE, BAYES).warnings)
 
 
 @pytest.mark.parametrize(
@@ -257,7 +260,7 @@ def test_one_column_may_give_the_concentration_of_each_pure_standard():
 
 def test_one_bad_sample_stands_out_in_a_batch_that_is_all_flagged(ions):
     pure, samples = ions
-    model, y = fit(pure, MixtureSettings.parse({"closed": "false", "range": "360-590"})), samples.y.copy()
+    model, y = fit(pure, PLAIN.replace(closed=False, range="360-590")), samples.y.copy()
     y[7] += 0.3 * np.exp(-(((samples.x - 470) / 10) ** 2))
     slipped = samples.replace(
         y=y, references=samples.references | {"Ni": samples.references["Ni"] + 0.06 * (np.arange(130) == 9)}

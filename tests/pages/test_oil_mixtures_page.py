@@ -45,7 +45,7 @@ def test_uploaded_metal_ions_give_the_recomputed_errors(look, stored):
     pure, samples = (
         stored(File.open(shared(f"data/metal-ions/{name}.csv"))) for name in ("pure", "mixtures")
     )
-    view = look(PAGE, tab="predict", data=pure, unknowns=samples, closed="false", range="360:590")
+    view = look(PAGE, tab="predict", data=pure, unknowns=samples, range="360:590", corrections="none")
     assert block(view, "check").columns["RMSE (% of the mean)"].round(1).tolist() == [1.5, 3.9, 4.7]
 
 
@@ -102,7 +102,7 @@ def test_a_wide_prior_gives_clsm(look):
 
 
 def test_a_baseline_term_mends_a_drifting_baseline(look):
-    views = [look(PAGE, DEMOS["cloudy-cell"], baseline=baseline) for baseline in ("none", "linear")]
+    views = [look(PAGE, DEMOS["cloudy-cell"], baseline=baseline) for baseline in ("none", "auto")]
     drifting, mended = (view.predictions() for view in views)
     truth = references(views[0].data("unknowns"), mended)
     assert np.abs(drifting.estimate - truth)[:, 0].min() > 3

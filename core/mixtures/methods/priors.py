@@ -36,12 +36,17 @@ class BoundedPrior:
         """The cost is convex while every |v| < 1/3; a point that costs less than this cannot leave that."""
         return 2 * cost * self.width[:, 0] ** 2 > 0.1
 
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and standard deviation of each share on its own, (fits, shares): the paper's Fig. 1."""
+        grid, density = _along_v(self.centre, self.width)
+        middles, masses = (grid[1:] + grid[:-1]) / 2, (density[1:] + density[:-1]) * np.diff(grid, axis=0)
+        mean = np.average(middles, axis=0, weights=masses)
+        return mean, np.sqrt(np.average((middles - mean) ** 2, axis=0, weights=masses))
+
     def draw(self, rng: np.random.Generator, number: int) -> np.ndarray:
         """(number, shares) from the first row's prior, inside the simplex."""
-        v = self.width[0] * np.linspace(-7, 7, 4001)[:, None]
         centre = self.centre[0]
-        grid = 2 * centre / (1 - v + np.sqrt((1 - v) ** 2 + 4 * v * centre))
-        density = np.exp(-0.5 * (v / self.width[0]) ** 2)
+        grid, density = _along_v(centre, self.width[0])
         mass = np.cumsum((density[1:] + density[:-1]) * np.diff(grid, axis=0), axis=0)
         mass = np.vstack([np.zeros(centre.size), mass / mass[-1]])
         drawn = np.empty((0, centre.size))
@@ -51,6 +56,12 @@ class BoundedPrior:
             )
             drawn = np.vstack([drawn, tried[tried.sum(axis=1) <= 1]])
         return drawn[:number]
+
+
+def _along_v(centre: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Shares at even steps of v, along a new first axis, and the density there."""
+    v = width * np.linspace(-7, 7, 4001).reshape(-1, *[1] * centre.ndim)
+    return 2 * centre / (1 - v + np.sqrt((1 - v) ** 2 + 4 * v * centre)), np.exp(-0.5 * (v / width) ** 2)
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ class Baseline:
 
     terms: int
     stiffness: float = 0.0
+    shifts: bool = False  # and the slopes of the pure spectra, which a shift of their bands adds
 
     @property
     def name(self) -> str:
@@ -53,6 +54,8 @@ class Family:
         baselines = [Baseline(each) for each in _POLYNOMIALS if 2 * each <= spare_points]
         if spare_points >= 20:
             baselines += [Baseline(3, stiffness) for stiffness in _STIFFNESSES]
+            if closed:  # undiluted liquids shift each other's bands
+                baselines += [Baseline(3, stiffness, shifts=True) for stiffness in (0, _STIFFNESSES[0])]
         by_scale = {"auto": (FIXED, FREE, INVERSE), "fixed": (FIXED,), "free": (FREE, INVERSE)}
         regressions = by_scale[scale] if closed else (FIXED, BACKGROUND, INVERSE)
         return cls(closed, tuple(baselines) if terms is None else (Baseline(terms),), regressions)
@@ -72,16 +75,41 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Candidates:
-    """Those of one metric. A candidate's filter is `coefficients @ whitened`."""
+class Smoother:
+    """A weighted Gaussian mean over `width` points; none if that is zero."""
 
-    whitened: np.ndarray  # (standards, points): the standards times the metric
+    weights: np.ndarray
+    width: float
+
+    def __call__(self, spectra: np.ndarray) -> np.ndarray:
+        return self._blur(spectra * self.weights) / self._blur(self.weights)
+
+    def transposed(self, filters: np.ndarray) -> np.ndarray:
+        """The filters that give on raw spectra what these give on smoothed ones."""
+        return self.weights * self._blur(filters / self._blur(self.weights))
+
+    def _blur(self, values: np.ndarray) -> np.ndarray:
+        from scipy.ndimage import gaussian_filter1d
+
+        return gaussian_filter1d(values, self.width, truncate=3) if self.width else values
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Those of one metric. On a smoothed spectrum, a candidate's filter is `coefficients @ whitened`."""
+
+    smoother: Smoother
+    whitened: np.ndarray  # (standards, points): the smoothed standards times the metric
     coefficients: np.ndarray  # (candidates, components, standards)
     offsets: np.ndarray  # (candidates, components)
 
     def amounts(self, spectra: np.ndarray) -> np.ndarray:
         """(candidates, spectra, components)."""
-        return (self.coefficients @ (self.whitened @ spectra.T)).mT + self.offsets[:, None]
+        return (self.coefficients @ (self.whitened @ self.smoother(spectra).T)).mT + self.offsets[:, None]
+
+    def filters(self, weights: np.ndarray) -> np.ndarray:
+        """(sums, components, points), of sums of the candidates with the weights (sums, candidates)."""
+        return self.smoother.transposed(np.tensordot(weights, self.coefficients, 1) @ self.whitened)
 
 
 def fit_candidates(spectra: np.ndarray, shares: np.ndarray, family: Family) -> Iterator[Candidates]:
@@ -90,8 +118,8 @@ def fit_candidates(spectra: np.ndarray, shares: np.ndarray, family: Family) -> I
     if np.linalg.matrix_rank(designs[BACKGROUND], tol=1e-3) <= shares.shape[1]:
         designs[BACKGROUND] = shares
     inverse = _ratio_ridge if family.closed else _centred_ridge
-    for whitened in _metrics(spectra, shares, family):
-        gram = whitened @ spectra.T
+    for smoother, smooth, whitened in _metrics(spectra, shares, family):
+        gram = whitened @ smooth.T
         size = np.trace(gram) / len(gram) + 1e-300
         gram = (gram + gram.T) / (2 * size)
         parts = [
@@ -100,7 +128,9 @@ def fit_candidates(spectra: np.ndarray, shares: np.ndarray, family: Family) -> I
             else _least_squares(gram, designs[name], shares.shape[1], family.closed, name == FREE)
             for name in family.regressions
         ]
-        yield Candidates(whitened / size, *(np.concatenate(each) for each in zip(*parts, strict=True)))
+        yield Candidates(
+            smoother, whitened / size, *(np.concatenate(each) for each in zip(*parts, strict=True))
+        )
 
 
 def point_weights(spectra: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -112,9 +142,9 @@ def point_weights(spectra: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, 
         typical = np.median(variance) + 1e-6 * variance.mean() + 1e-300
         return 1.2 / (variance / typical + 0.2)  # no stretch counts over six times as much as the usual one
 
-    by_noise = weights(noise_variance(residuals).mean(axis=0))
     if points < 20:
         return np.ones(points), np.ones(points)
+    by_noise = weights(noise_variance(residuals).mean(axis=0))
     trend = np.vstack([polynomials(points, 3), spectra.mean(axis=0)])
     rest = without(residuals, trend, by_noise)
     return by_noise, weights(running_mean((rest**2).mean(axis=0), max(points // 20, 7)))
@@ -132,37 +162,39 @@ def without(spectra: np.ndarray, curves: np.ndarray, weights: np.ndarray) -> np.
     return spectra - coefficients_of(spectra, curves, weights) @ curves if len(curves) else spectra
 
 
-def _metrics(spectra: np.ndarray, shares: np.ndarray, family: Family) -> Iterator[np.ndarray]:
-    from scipy.ndimage import gaussian_filter1d
-
-    weighings, points = point_weights(spectra, shares), spectra.shape[1]
+def _metrics(
+    spectra: np.ndarray, shares: np.ndarray, family: Family
+) -> Iterator[tuple[Smoother, np.ndarray, np.ndarray]]:
+    weighings, to_pure = point_weights(spectra, shares), np.linalg.pinv(shares)
     for whole, smoothed in _WEIGHINGS:
-        weights = weighings[whole]
-        if not smoothed:
-            yield from (_detrended(spectra, weights, each) * weights for each in family.baselines)
-            continue
-        width = min(_SMOOTHING * points, 12)
-        total = gaussian_filter1d(weights, width)
-        smooth = gaussian_filter1d(spectra * weights, width) / total
-        for baseline in family.baselines:  # smoothed on both sides, so that the metric is symmetric
-            yield weights * gaussian_filter1d(_detrended(smooth, weights, baseline) * weights / total, width)
+        smoother = Smoother(weighings[whole], smoothed * min(_SMOOTHING * spectra.shape[1], 12))
+        smooth = smoother(spectra)
+        slopes = np.gradient(to_pure @ smooth, axis=1)
+        for baseline in family.baselines:
+            yield smoother, smooth, smoother.weights * _detrended(smooth, smoother.weights, baseline, slopes)
 
 
-def _detrended(spectra: np.ndarray, weights: np.ndarray, baseline: Baseline) -> np.ndarray:
+def _detrended(
+    spectra: np.ndarray, weights: np.ndarray, baseline: Baseline, slopes: np.ndarray
+) -> np.ndarray:
     """A wandering baseline is a random walk, whose best estimate is Whittaker's smoother."""
     from scipy.linalg import solveh_banded
 
     points = weights.size
-    trend = polynomials(points, baseline.terms)
+    trend = np.vstack([polynomials(points, baseline.terms), slopes[: len(slopes) * baseline.shifts]])
     if not baseline.stiffness:
         return without(spectra, trend, weights)
     penalty = (baseline.stiffness * points) ** 2
     bands = np.array([np.full(points, -penalty), weights + 2 * penalty])
     bands[1, [0, -1]] -= penalty
-    trend = trend[1:]  # the walk takes any offset
+    trend = trend[1:] / (
+        np.linalg.norm(trend[1:], axis=1, keepdims=True) + 1e-300
+    )  # the walk takes any offset
     both = np.vstack([spectra, trend])
     rough, bent = np.split(both - solveh_banded(bands, (both * weights).T).T, [len(spectra)])
-    return rough - np.linalg.solve((bent * weights) @ trend.T, (bent * weights) @ spectra.T).T @ bent
+    return (
+        rough - (spectra * weights) @ bent.T @ np.linalg.pinv((bent * weights) @ trend.T, rtol=1e-11) @ bent
+    )
 
 
 def _least_squares(

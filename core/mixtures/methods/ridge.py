@@ -34,12 +34,12 @@ def least_squares(spectra: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def ridge(
-    spectra: np.ndarray, shares: np.ndarray, tuning: np.ndarray, tuning_shares: np.ndarray
+    spectra: np.ndarray, shares: np.ndarray, tuning: np.ndarray, tuning_shares: np.ndarray, floor: float
 ) -> np.ndarray:
-    """Eq. 23, with the α that gives the least worst error on the tuning blends."""
+    """Eq. 23, with the α, from `floor` up, that gives the least worst error on the tuning blends."""
     left, sizes, right = np.linalg.svd(spectra, full_matrices=False)
     sizes = sizes[..., None, :]
-    gains = sizes / (sizes**2 + (_ALPHAS[:, None] + 1e-26) * sizes[..., :1] ** 2)
+    gains = sizes / (sizes**2 + (np.maximum(_ALPHAS, floor)[:, None] + 1e-26) * sizes[..., :1] ** 2)
     candidates = (gains * (shares[..., None, :] @ left)) @ right
     best = np.abs(candidates @ tuning.mT - tuning_shares[..., None, :]).max(axis=-1).argmin(axis=-1)
     return np.take_along_axis(candidates, best[..., None, None], axis=-2)[..., 0, :]
@@ -74,7 +74,7 @@ class LinearEstimators:
         )
 
 
-def fit_linear(spectra: np.ndarray, grid: np.ndarray) -> LinearEstimators:
+def fit_linear(spectra: np.ndarray, grid: np.ndarray, least_alpha: float = 0.0) -> LinearEstimators:
     """`spectra` is (calibrations, levels, levels, 3), measured on the blends of `grid`."""
     even, odd = slice(0, None, 2), slice(1, None, 2)
 
@@ -89,9 +89,9 @@ def fit_linear(spectra: np.ndarray, grid: np.ndarray) -> LinearEstimators:
     to_line = np.linalg.pinv(np.vander(grid[0, :, 1], 2))
     return LinearEstimators(
         ols=least_squares(*pooled(whole)),
-        rils=ridge(*pooled(even), *pooled(odd)),
+        rils=ridge(*pooled(even), *pooled(odd), least_alpha),
         pols=to_line @ least_squares(*pieces(whole)),
-        prils=to_line @ ridge(*pieces(even), *pieces(odd)),
+        prils=to_line @ ridge(*pieces(even), *pieces(odd), least_alpha),
         second_ols=least_squares(*pooled(whole, 1)),
         second_pols=to_line @ least_squares(*pieces(whole, 1)),
     )

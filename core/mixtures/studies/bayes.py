@@ -39,6 +39,8 @@ _FURTHER_SHARE = 0.05  # of each component after the second, but for the last
 
 
 class OilBayesSettings(Instrument, Goal):
+    """The design and the instrument of `OilBayesStudy`; by default the paper's."""
+
     repeats: int = repeats_setting(100)
     shares: Numbers = setting(
         (1.0, 5.0, 9.0),
@@ -77,6 +79,8 @@ class OilBayesSettings(Instrument, Goal):
 
 
 class OilBayesStudy(OilStudy[OilBayesSettings]):
+    """The relative errors of the Bayesian method and of least squares, on the paper's design."""
+
     name, version, settings_model = "oil-bayes", 1, OilBayesSettings
 
     @cached_property

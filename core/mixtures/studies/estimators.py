@@ -31,6 +31,8 @@ _DIMMEST = 1e-4  # noise can take a reading below zero, where it has no absorban
 
 
 class OilEstimatorSettings(Instrument, TernaryDesign):
+    """The design and the instrument of `OilEstimatorStudy`."""
+
     repeats: int = repeats_setting(30)
     pls_components: int = setting(
         3,
@@ -100,7 +102,9 @@ class OilEstimatorStudy(OilStudy[OilEstimatorSettings]):
         pls = PLSRegression(self.settings.pls_components, scale=False).fit(standards, known[:, order[0]])
         by_pls = pls.predict(samples)
         standards, samples = (absorbance(np.maximum(each, _DIMMEST)) for each in (standards, samples))
-        linear = fit_linear(standards[:, self._triplet].reshape(1, *grid.shape), grid)
+        linear = fit_linear(
+            standards[:, self._triplet].reshape(1, *grid.shape), grid, self.settings.least_alpha
+        )
         found = np.vstack([*physical, by_pls, linear.predict(samples[:, self._triplet])[0][:, 0]])
         return 100 * (found - unknown[:, order[0]])
 

@@ -57,7 +57,8 @@ class OilStudy(Study[S]):
         points = max(self.components.x.size, instrument.pixels or 0)
         step = float(np.ptp(self.components.x)) / self.components.x.size
         whole = points / 200 * (1 + (0 if instrument.slit == "none" else slit_reach(instrument) / step / 15))
-        return spectra * whole + fits * (1 if size <= 3 and not instrument.nonlinearity else 2 * size * whole)
+        bent = instrument.nonlinearity or instrument.pixel_spread
+        return spectra * whole + fits * (1 if size <= 3 and not bent else 2 * size * whole)
 
 
 @dataclass(frozen=True)

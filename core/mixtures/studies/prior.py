@@ -21,7 +21,8 @@ from calibrant.core.mixtures.studies.monte_carlo import (
     check_within,
     repeats_setting,
 )
-from calibrant.core.mixtures.studies.trial import LEVEL, Estimators, Goal, prior_centre
+from calibrant.core.mixtures.studies.trial import Estimators, Goal, prior_centre
+from calibrant.core.mixtures.unmix import USUAL_LEVEL
 from calibrant.core.mixtures.validation.intervals import confidence_limits, credible_limits
 from calibrant.core.settings import Numbers, setting
 from calibrant.core.study import Chunk, StudyResult, chunk_rng
@@ -34,6 +35,8 @@ _INTERVAL_WORK = 60
 
 
 class OilPriorSettings(Instrument, Blend, Goal):
+    """The blend, the instrument and the priors of `OilPriorStudy`."""
+
     repeats: int = repeats_setting(200)
     prior_widths: Numbers = setting(
         (0.01, 0.03, 0.1, 0.3), "Prior widths", "The values of σv to try.", min_length=1, max_length=6
@@ -54,7 +57,7 @@ class OilPriorSettings(Instrument, Blend, Goal):
 
 
 class OilPriorStudy(OilStudy[OilPriorSettings]):
-    """All errors are those of the first component, in percentage points."""
+    """The first component's error, in percentage points, as the prior moves off the truth."""
 
     name, version, settings_model = "oil-prior", 1, OilPriorSettings
 
@@ -105,8 +108,8 @@ class OilPriorStudy(OilStudy[OilPriorSettings]):
             estimators.solve(readings, prior.centre, prior),
         )
         found = (
-            (clsm.shares, confidence_limits(clsm.bowl, clsm.shares, True, LEVEL)),
-            (bayes.shares, credible_limits(bayes.bowl, prior, bayes.shares, True, LEVEL)),
+            (clsm.shares, confidence_limits(clsm.bowl, clsm.shares, True, USUAL_LEVEL)),
+            (bayes.shares, credible_limits(bayes.bowl, prior, bayes.shares, True, USUAL_LEVEL)),
         )
         first = truth[:, 0]
         return np.array(

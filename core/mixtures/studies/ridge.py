@@ -25,6 +25,8 @@ _AT_ONCE = 10  # validation sets
 
 
 class OilRidgeSettings(TernaryDesign):
+    """The design of `OilRidgeStudy`; by default the paper's."""
+
     repeats: int = repeats_setting(100, most=1000)
     relative_noise: float = relative_noise_setting(1e-4, "Design")
 
@@ -40,7 +42,7 @@ def synthesise(
 class OilRidgeStudy(OilStudy[OilRidgeSettings]):
     """Each of `repeats` calibrations meets as many validation sets. Errors are in percentage points."""
 
-    name, version, settings_model = "oil-ridge", 1, OilRidgeSettings
+    name, version, settings_model = "oil-ridge", 2, OilRidgeSettings
 
     @cached_property
     def _order(self) -> list[int]:
@@ -79,7 +81,8 @@ class OilRidgeStudy(OilStudy[OilRidgeSettings]):
             self._grid(True),
         )
         shares = np.broadcast_to(grid, (self._group(index).size, *grid.shape))
-        estimators = fit_linear(synthesise(pure, shares, settings, chunk_rng(settings.seed, 0, index)), grid)
+        spectra = synthesise(pure, shares, settings, chunk_rng(settings.seed, 0, index))
+        estimators = fit_linear(spectra, grid, settings.least_alpha)
         levels = len(between)
         worst, squares = np.zeros((2, self._groups, len(LINEAR_METHODS) + 2, levels))
         for group in range(self._groups):
@@ -131,4 +134,13 @@ class OilRidgeStudy(OilStudy[OilRidgeSettings]):
             if points is not None
         ]
         conditions = pd.DataFrame(rows, columns=["triplet", "first", "second", "third", "condition_number"])
-        return StudyResult({"errors": table, "triplets": conditions})
+        # A worst case hangs on a few unlucky calibrations, so each group's own is given too.
+        by_group = worst.max(axis=(1, 3))[:, : len(LINEAR_METHODS)]
+        spread = pd.DataFrame(
+            {
+                "estimator": list(LINEAR_METHODS),
+                "least": by_group.min(axis=0),
+                "greatest": by_group.max(axis=0),
+            }
+        )
+        return StudyResult({"errors": table, "triplets": conditions, "spread": spread})

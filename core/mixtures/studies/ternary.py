@@ -30,6 +30,14 @@ class TernaryDesign(Settings):
         when={"triplet": ("own",)},
         per_data=True,
     )
+    least_alpha: float = setting(
+        0.0,
+        "Floor for the ridge α",
+        "Times the largest squared singular value. The paper has none, and then often picks nearly zero by "
+        "chance; try 3e-8.",
+        ge=0,
+        le=0.1,
+    )
     analyte: str | None = setting(
         None,
         "Analyte",

@@ -14,14 +14,13 @@ from calibrant.core.mixtures.methods.priors import Prior, bounded_prior
 from calibrant.core.mixtures.methods.solver import Problem, Solution, estimate
 from calibrant.core.mixtures.results import SampleFit, to_predictions
 from calibrant.core.mixtures.settings import prior_width_setting
-from calibrant.core.mixtures.unmix import Errors, unmix
+from calibrant.core.mixtures.unmix import USUAL_LEVEL, Errors, unmix
 from calibrant.core.mixtures.validation.regions import panels
 from calibrant.core.predictions import Predictions
 from calibrant.core.settings import Settings, setting
 
 Subtraction = Literal["bayes", "both", "neither"]
 
-LEVEL = 0.95
 _LEAST_CENTRE = 1e-4  # the paper's prior has no width at a share of zero
 
 
@@ -48,6 +47,8 @@ class Goal(Settings):
 
 
 class TrialSettings(ForwardSettings, Goal):
+    """A simulated blend and instrument, and the prior that the Bayesian method is given."""
+
     prior_width: float = prior_width_setting(0.05)
     prior_error: float = setting(
         -5.0,
@@ -115,7 +116,20 @@ class Trial:
 
 
 def compare_estimators(pure: Spectra | None = None, settings: TrialSettings | None = None) -> Trial:
-    """One simulated blend of the pure spectra, or of the built-in oils, by CLSM and by BM."""
+    """One simulated blend, by the papers' constrained least squares and Bayesian method.
+
+    Parameters
+    ----------
+    pure : Spectra, optional
+        Absorbance spectra of 2 to 8 pure components; by default the simulated oils.
+    settings : TrialSettings, optional
+        The blend, the instrument and the prior.
+
+    Returns
+    -------
+    Trial
+        The true composition, and the predictions of each method.
+    """
     settings = settings or TrialSettings()
     bench = set_up(pure, settings)
     components, estimators = bench.components, Estimators(bench, settings)
@@ -123,14 +137,16 @@ def compare_estimators(pure: Spectra | None = None, settings: TrialSettings | No
     stages = bench.measure(intended[None], np.random.default_rng(settings.seed), settings.volume_error)
     prior = bounded_prior(prior_centre(intended, settings.prior_error), settings.prior_width)
     errors = Errors(None if settings.relative_noise else estimators.noise(stages.detected))
-    clsm = unmix(estimators.problems["clsm"], stages.reading, errors, LEVEL)
-    bayes = unmix(estimators.problems["bayes"], stages.reading, errors, LEVEL, prior, estimators.emphasis)
+    clsm = unmix(estimators.problems["clsm"], stages.reading, errors, USUAL_LEVEL)
+    bayes = unmix(
+        estimators.problems["bayes"], stages.reading, errors, USUAL_LEVEL, prior, estimators.emphasis
+    )
     name = "simulated blend"
     first, second = (
-        to_predictions([name], components, found.shares, found.limits, LEVEL, found.flags)
+        to_predictions([name], components, found.shares, found.limits, USUAL_LEVEL, found.flags)
         for found in (clsm, bayes)
     )
-    drawn = panels(bayes.bowl, prior, bayes.shares[:, :-1], True, LEVEL)
+    drawn = panels(bayes.bowl, prior, bayes.shares[:, :-1], True, USUAL_LEVEL)
     fit = SampleFit(
         name,
         second.estimate[0],

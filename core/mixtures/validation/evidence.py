@@ -25,7 +25,7 @@ _UNMIXED = 2  # mixtures are taken to err this many times as much as a left-out 
 _BEYOND = 2  # times the largest baseline, or change of scale, among the known blends
 _NEAR = 0.15  # a share this close to the known blends counts as among them
 _SURE, _MATERIAL = 5.5, 0.01  # a band in the residual: in standard deviations, and over the signal
-_VAGUE = 0.025  # a smaller band counts too, if it leaves a share with this standard deviation
+_VAGUE = 0.025  # a lesser misfit counts too, if it leaves a share with this standard deviation
 _ROUGH_FREEDOM, _FEATURES = 5, 6
 _PIPETTE = 0.01  # a real standard, made up once, is seldom truer than this
 
@@ -107,7 +107,7 @@ def by_own_residual(
     )
     band = _highest_band(readings - weighed.fitted, weighed.signal)
     flags = {
-        MISFIT: (band > _MATERIAL) | ((band > 0) & (spread > _VAGUE)),
+        MISFIT: (band > _MATERIAL) | (((band > 0) | (weighed.wandering > 0.9)) & (spread > _VAGUE)),
         NOT_CLOSED: np.abs(weighed.scale) > max(_RESCALED, 4 * usual),
         UNSETTLED: ~weighed.converged,
     }

@@ -1,6 +1,7 @@
 """Cross-validation on the known blends: it weighs the candidate calibrations, and sizes the intervals."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 from typing import Self
@@ -10,15 +11,23 @@ from pydantic import model_validator
 from scipy.special import fdtrc
 
 from calibrant.core.forward.components import Standards
-from calibrant.core.mixtures.methods.regression import Family, fit_candidates, without
+from calibrant.core.mixtures.methods.regression import (
+    BACKGROUND,
+    FIXED,
+    INVERSE,
+    Family,
+    fit_candidates,
+    without,
+)
 from calibrant.core.mixtures.validation.noise import polynomials
 from calibrant.core.mixtures.validation.outliers import Departures, Monitor, Span
 from calibrant.core.progress import counted
 from calibrant.core.record import Array, Record
+from calibrant.core.wording import count
 
 FEWEST_BLENDS = 2  # to learn from
 
-_MOST_FOLDS, _FOLDS_OF_MANY, _MANY = 12, 6, 100
+_MOST_FOLDS, _FOLDS_OF_MANY, _MANY = 10, 6, 100
 _SHARPNESS = 2  # a candidate's weight is (least squared error / its own) to this power
 _BORROWED = 2  # how many blends' worth of belief goes to the shape that noise alone would give the errors
 
@@ -72,6 +81,35 @@ class Learnt(Record):
             if shapes != ((size, points), (size,), (size, size)) or span.curves.shape[1:] != (points,):
                 raise ValueError("a filter needs a weight for each component and point")
         return self
+
+    def describe(self, left_out: LeftOut, closed: bool) -> Iterator[str]:
+        source = count(left_out.blends, "known blend" if left_out.mixtures >= FEWEST_BLENDS else "standard")
+        baseline = max(self.baselines, key=self.baselines.__getitem__)
+        removed = [] if baseline == "none" else [f"a baseline ({baseline})"]
+        if closed and self.regressions.get(FIXED, 0) < 0.5:
+            removed.append("the overall scale")
+        if self.regressions.get(BACKGROUND, 0) > 0.5:
+            removed.append("a common background")
+        ignored = f"{', '.join(removed)}{' and ' * bool(removed)}the patterns of the standards' own errors"
+        yield f"Learnt from {source}: the fit ignores {ignored}. The intervals come from left-out errors."
+        inverse = self.regressions.get(INVERSE, 0)
+        if self.curved and inverse > 0.2:
+            yield (
+                f"Mixing is not linear. To correct for that, {100 * inverse:.0f} % of the result comes from "
+                "regressing the shares on the spectra, as PLS does, and the rest from least squares."
+            )
+        elif self.curved:
+            yield "Mixing is not linear. The pattern that this leaves in a spectrum is among those ignored."
+        if left_out.mixtures < FEWEST_BLENDS:
+            yield "Those standards hold one component each, so the intervals are doubled to allow for mixing."
+
+
+class Screening(Record):
+    """A second calibration, without the pure adulterants: they lie far from the samples, and bend it."""
+
+    base: int  # the position of the component that the known blends mostly consist of
+    learnt: Learnt
+    left_out: LeftOut
 
 
 @dataclass(frozen=True)
@@ -146,7 +184,7 @@ def learn(standards: Standards, folds: Folds, family: Family) -> tuple[Learnt, L
     filters, offsets, start = 0.0, 0.0, 0
     for each in fit_candidates(spectra, shares, family):
         own = weights[:, start : start + len(each.offsets)]
-        filters = filters + np.tensordot(own, each.coefficients, 1) @ each.whitened
+        filters = filters + each.filters(own)
         offsets, start = offsets + own @ each.offsets, start + len(each.offsets)
     span = Span.of(spectra, shares)
     usual, guarded = (

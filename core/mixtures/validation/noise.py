@@ -64,6 +64,7 @@ def running_mean(values: np.ndarray, width: int) -> np.ndarray:
     """Along the last axis, which is mirrored at its ends."""
     from scipy.ndimage import convolve1d
 
+    # Not a sliding sum, whose rounding after a loud stretch would swamp a quiet one.
     return convolve1d(values, np.full(width, 1 / width))
 
 
