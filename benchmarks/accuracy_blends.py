@@ -35,8 +35,12 @@ def known(spectra: Spectra) -> np.ndarray:
 
 def with_blends(pure: Spectra, samples: Spectra, chosen: np.ndarray) -> Split:
     blends = samples.take(chosen)
-    references = {name: np.append(values, blends.references[name]) for name, values in pure.references.items()}
-    standards = pure.replace(names=pure.names + blends.names, y=np.vstack([pure.y, blends.y]), references=references)
+    references = {
+        name: np.append(values, blends.references[name]) for name, values in pure.references.items()
+    }
+    standards = pure.replace(
+        names=pure.names + blends.names, y=np.vstack([pure.y, blends.y]), references=references
+    )
     return standards, samples.take(~chosen)
 
 
@@ -45,9 +49,12 @@ def oil_splits(levels: Sequence[int] = KNOWN_LEVELS) -> Iterator[Split]:
     pure, samples = load("blends/oil-nir")
     for oil in list(pure.references)[1:]:
         own = [
-            each.take(each.references["olive"] + each.references[oil] == 100).replace(labels={}) for each in (pure, samples)
+            each.take(each.references["olive"] + each.references[oil] == 100).replace(labels={})
+            for each in (pure, samples)
         ]
-        own = [each.replace(references={name: each.references[name] for name in ("olive", oil)}) for each in own]
+        own = [
+            each.replace(references={name: each.references[name] for name in ("olive", oil)}) for each in own
+        ]
         yield with_blends(*own, np.isin(own[1].references[oil], levels))
 
 
@@ -55,7 +62,9 @@ def random_splits(name: str, choices: int = CHOICES) -> Iterator[Split]:
     pure, samples = load(name)
     blends, rng = np.flatnonzero((known(samples) > 0).sum(axis=1) > 1), np.random.default_rng(2024)
     for _ in range(choices):
-        yield with_blends(pure, samples, np.isin(np.arange(len(samples.names)), rng.choice(blends, 5, replace=False)))
+        yield with_blends(
+            pure, samples, np.isin(np.arange(len(samples.names)), rng.choice(blends, 5, replace=False))
+        )
 
 
 def by_pls(standards: Spectra, samples: Spectra) -> np.ndarray:
@@ -115,7 +124,9 @@ def measure(splits: Sequence[Split], relative: bool = False, pls: bool = True) -
     errors, peers, held, reach, flagged, foreign = map(np.concatenate, zip(*parts, strict=True))
     each, peer = (np.sqrt((values**2).mean(axis=0)) for values in (errors, peers))
     overall = np.mean if relative else lambda values: np.sqrt((values**2).mean())
-    return Figures(overall(each), each, overall(peer), held.mean(), np.median(reach), flagged.mean(), foreign.mean())
+    return Figures(
+        overall(each), each, overall(peer), held.mean(), np.median(reach), flagged.mean(), foreign.mean()
+    )
 
 
 def meets(found: Figures, target: float) -> bool:
@@ -128,7 +139,9 @@ def score(case: str, found: Figures, unit: str, target: float | None = None, pee
     if target is None:
         return Score(case, error, f"{peer} {other}", found.coverage, reach, found.flagged)
     wanted = f"≤ {target} {unit}; a foreign band flagged ({100 * found.foreign:.0f} % are)"
-    return Score(case, error, f"{peer} {other}", found.coverage, reach, found.flagged, wanted, meets(found, target))
+    return Score(
+        case, error, f"{peer} {other}", found.coverage, reach, found.flagged, wanted, meets(found, target)
+    )
 
 
 def adulterants() -> Iterator[Score]:
@@ -142,9 +155,10 @@ def adulterants() -> Iterator[Score]:
         rows = np.isin(share, levels)
         yield Score(
             f"Which of six seed oils, at {' and '.join(map(str, levels))} % in olive oil",
-            f"{np.sqrt(((found.share - share)[rows] ** 2).mean()):.2g} points; {100 * called[rows].mean():.0f} % "
-            f"detected; the likeliest oil is right in {100 * (given.argmax(axis=1) == oil)[rows].mean():.0f} % "
-            f"(claimed: {100 * given.max(axis=1)[rows].mean():.0f} %)",
+            f"{np.sqrt(((found.share - share)[rows] ** 2).mean()):.2g} points; "
+            f"{100 * called[rows].mean():.0f} % detected; the likeliest oil is right in "
+            f"{100 * (given.argmax(axis=1) == oil)[rows].mean():.0f} % (claimed: "
+            f"{100 * given.max(axis=1)[rows].mean():.0f} %)",
             "",
             ((found.lower <= share) & (share <= found.upper))[rows].mean(),
             f"{np.median((found.upper - found.lower)[rows]) / 2:.2g} points",
@@ -152,20 +166,31 @@ def adulterants() -> Iterator[Score]:
         )
     olives = np.flatnonzero(standards.references["olive"] == 100)
     everyone = np.arange(len(standards.names))
-    chances = [identify(fit(standards.take(everyone != row)), standards.take([row])).pure[0] for row in olives]
+    chances = [
+        identify(fit(standards.take(everyone != row)), standards.take([row])).pure[0] for row in olives
+    ]
     least = np.median(found.detectable, axis=0)
     yield Score(
         "Pure olive oil, tested for those six",
         f"{sum(chance < 0.05 for chance in chances)} false alarms in {olives.size}; "
         f"{least.min():.1f} to {least.max():.1f} % would be detected",
-        "", None, "", None,
+        "",
+        None,
+        "",
+        None,
     )
 
 
 def run() -> Iterator[Score]:
-    oil, alcohols, metals = "Olive oil with one seed oil (NIR)", "Three alcohols (NIR)", "Four metal ions (UV-vis)"
+    oil, alcohols, metals = (
+        "Olive oil with one seed oil (NIR)",
+        "Three alcohols (NIR)",
+        "Four metal ions (UV-vis)",
+    )
     yield score(f"{oil}, three known blends", measure(list(oil_splits())), "points", 1.5)
-    yield score(f"{alcohols}, five known blends", measure(list(random_splits("blends/alcohols"))), "points", 1.7)
+    yield score(
+        f"{alcohols}, five known blends", measure(list(random_splits("blends/alcohols"))), "points", 1.7
+    )
     found = measure(list(random_splits("blends/metals-uvvis")), relative=True)
     yield score(f"{metals}, five known blends", found, "%", 4.5)
 

@@ -1,4 +1,4 @@
-"""The oil studies against a loop over a general optimiser, and mixture predictions at scale."""
+"""The oil studies against a loop over a general optimiser, and mixture fits and predictions at scale."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 from calibrant.core.forward import BatchSettings, ForwardSettings, simulate_set
 from calibrant.core.forward.oils import oil_spectra
 from calibrant.core.forward.response import LN10, Response, all_shares
+from calibrant.core.forward.settings import REAL_SAMPLES
 from calibrant.core.mixtures import (
     OilBayesSettings,
     OilBayesStudy,
@@ -15,7 +16,7 @@ from calibrant.core.mixtures import (
 )
 from calibrant.core.mixtures.studies.trial import prior_centre
 from calibrant.core.study import StudyResult, run_study
-from harness import Row, compare, growth
+from harness import Row, compare, growth, timed
 
 _LOOPED = 3  # of the nine blends, with all their repeats
 
@@ -69,10 +70,21 @@ def run() -> Iterator[Row]:
         lambda: run_study(OilBayesStudy(few)),
         lambda: run_study(OilBayesStudy(many)),
     )
-    model = fit(oil_spectra())
-    samples = simulate_set(None, ForwardSettings(slit="none"), BatchSettings(samples=1000))
+    real = ForwardSettings(**REAL_SAMPLES, pixels=1000, first=30, second=30)
+    standards = simulate_set(None, real, BatchSettings(samples=30))
+    seconds, taught = timed(lambda: fit(standards))
+    assert taught.learnt is not None
+    yield Row("Mixture fit, 30 known blends of 1,000 points", f"{seconds:.2f} s", "< 1 s", seconds < 1)
+    samples = simulate_set(None, real.replace(seed=2), BatchSettings(samples=1000))
     yield growth(
-        "Mixture predictions, 100 spectra",
-        lambda: model.predict(samples.take(slice(100))),
+        "Mixture predictions after known blends, 100 spectra",
+        lambda: taught.predict(samples.take(slice(100))),
+        lambda: taught.predict(samples),
+    )
+    model = fit(oil_spectra())
+    samples = simulate_set(None, ForwardSettings(slit="none"), BatchSettings(samples=500))
+    yield growth(
+        "Mixture predictions from pure spectra, 50 spectra",
+        lambda: model.predict(samples.take(slice(50))),
         lambda: model.predict(samples),
     )

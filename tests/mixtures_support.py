@@ -57,3 +57,19 @@ def result(view, name):
     error = view.show().error
     assert error is None, error
     return next(step.value for step in view.script.steps if step.name == name)
+
+
+def with_shares(pure, y, shares):
+    """Spectra with their known shares of the components of `pure`."""
+    return measured(pure, y).replace(references=dict(zip(pure.names, np.transpose(shares), strict=True)))
+
+
+def real_blends(pure, shares, rng, baseline=0.02, scale=0.04, noise=0.002):
+    """With a sloping baseline, a varying scale and noise."""
+    y = shares @ pure.y * np.exp(rng.normal(0, scale, (len(shares), 1)))
+    y = y + rng.normal(0, baseline, (len(y), 2)) @ np.vander(np.linspace(-1, 1, pure.x.size), 2).T
+    return with_shares(pure, y + rng.normal(0, noise, y.shape), shares)
+
+
+def foreign_band(spectra, height, at=600, width=8):
+    return spectra.replace(y=spectra.y + height * np.exp(-0.5 * ((spectra.x - at) / width) ** 2))

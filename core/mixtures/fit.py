@@ -204,7 +204,7 @@ def _ideal(model: MixtureModel, standards: Standards, folds: Folds) -> bool:
     plain = model.settings.replace(corrections="none")
     for part, found in zip(folds.parts, _left_out_fits(model, standards, folds, plain), strict=False):
         doubts += found.flags[MISFIT].sum() + found.flags[UNSETTLED].sum()
-        if doubts > folds.rows.size // 20:
+        if doubts > folds.rows.size // 4:
             return False
         distances += [2 * Bowl(found.centres, found.precisions).cost(standards.shares[part, :free]).sum()]
     return bool(sum(distances) < chdtri(free * folds.rows.size, 0.05))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import calibrant.pages.forward_model.figures as figures
-from calibrant.components.blocks import Actions, Block, Download, Headline, Notice, Plot
+from calibrant.components.blocks import Actions, Block, Download, Headline, Notice, Pause, Plot
 from calibrant.components.page import Form, Tab
 from calibrant.components.pure_spectra import PURE, pure_figure
 from calibrant.components.view import View
@@ -52,6 +52,7 @@ def show_stages(view: View) -> Iterator[Block]:
             ),
         ],
     )
+    yield Pause()
     yield Plot("pure", "1. Pure components", pure_figure(components))
     yield Plot("mixing", "2. Beer–Lambert mixing", figures.mixing_figure(stages))
     caption = "Traces, and any nuisances set under “Real samples”, add to the absorbance unknown to the fit."

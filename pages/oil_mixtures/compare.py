@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 import calibrant.pages.oil_mixtures.figures as figures
-from calibrant.components.blocks import Block, Headline, Plot, Table
+from calibrant.components.blocks import Block, Headline, Pause, Plot, Table
 from calibrant.components.page import Form, Tab
 from calibrant.components.pure_spectra import PURE
 from calibrant.components.results import notices
@@ -67,6 +67,7 @@ def _on_simulated_blend(view: View) -> Iterator[Block]:
     yield from composition_plots(trial.fit, estimates, trial.truth, level)
     caption = f"Bars are {percent(level)} intervals; one that crosses the line holds the truth."
     yield Plot("errors", "Both methods side by side", figures.errors_figure(results, trial.truth), caption)
+    yield Pause()
     yield from spectrum_plots(trial.fit)
     columns: dict[str, Sequence[object]] = {
         "Component": list(map(with_unit, trial.clsm.analytes, trial.clsm.units)),

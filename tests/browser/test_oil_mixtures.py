@@ -26,3 +26,12 @@ def test_the_instrument_is_carried_from_the_forward_model(user):
     user.page.get_by_text("The simulated blend holds 20.0 %").wait_for()
     assert user.query()["sim.resolution"] == "30"
     assert "Bayesian" in user.status() and "least squares" in user.status()
+
+
+def test_known_blends_lead_to_a_comparison_and_a_named_adulterant(user):
+    user.open("/oil-mixtures?data=olive-blends")
+    assert "by the default" in user.status()
+    assert len(user.table("methods-table")) == 6
+    user.tab("adulterants")
+    bottle = next(row for row in user.table("verdicts") if row[0] == "bottle 4")
+    assert (bottle[1], bottle[3]) == ("adulterated", "Corn oil")

@@ -18,7 +18,7 @@ from calibrant.core.forward.bench import set_up
 from calibrant.core.forward.oils import oil_spectra
 from calibrant.core.forward.slit import measured_slit, slit_matrix
 from calibrant.core.io import read_spectra, read_table, write_spectra
-from calibrant.core.mixtures import fit
+from calibrant.core.mixtures import TrialSettings, compare_estimators, fit
 
 OILS = oil_spectra()
 SHARES = np.array([0.05, 0.05, 0.9])
@@ -151,3 +151,30 @@ def test_downloaded_spectra_calibrate_with_no_settings(signal):
     )
     found = fit(pure).predict(samples)
     np.testing.assert_allclose(found.estimate.T, list(samples.references.values()), atol=0.06)
+
+
+def test_each_pixel_keeps_its_own_response_and_an_estimator_may_know_it():
+    settings = ForwardSettings(nonlinearity=0.05, pixel_spread=0.02, residual=0, noise=1e-8)
+    own = [
+        ((each.detected - each.blurred) / (each.blurred * (1 - each.blurred)))[0]
+        for each in (simulate(settings=settings.replace(seed=seed, first=5 * seed)) for seed in (1, 2))
+    ]
+    np.testing.assert_allclose(*own)
+    assert (own[0].mean(), own[0].std()) == pytest.approx((0.05, 0.02), abs=0.003)
+    trial = compare_estimators(None, TrialSettings(**settings.changed()))
+    np.testing.assert_allclose(trial.clsm.estimate[0], trial.truth, atol=1e-3)
+
+
+def test_each_nuisance_has_its_stated_size():
+    def added(**nuisance):
+        bench = set_up(None, ForwardSettings(**nuisance))
+        return bench.measure(np.tile(SHARES, (400, 1)), np.random.default_rng(0)).nuisance
+
+    blend, slopes = SHARES @ OILS.y, np.gradient(OILS.y, OILS.x, axis=1)
+    assert not added().any()
+    assert added(drift=0.01).mean(axis=1).std() == pytest.approx(0.01, rel=0.1)
+    np.testing.assert_allclose(added(scale_error=0.02).std(axis=0), 0.02 * blend, rtol=0.1)
+    moves = np.linalg.lstsq((SHARES @ slopes)[:, None], added(band_shift=0.3).T)[0]
+    assert moves.std() == pytest.approx(0.3, rel=0.1)
+    expected = -0.2 * (SHARES * (1 - SHARES)) @ slopes
+    np.testing.assert_allclose(added(mixing_shift=0.2)[0], expected, atol=0.03 * np.abs(expected).max())

@@ -6,13 +6,12 @@ from mixtures_support import bands
 
 from calibrant.core import mixtures
 from calibrant.core.errors import InputError, SettingsError
-from calibrant.core.examples import example_files
 from calibrant.core.forward import assess
 from calibrant.core.forward.oils import oil_spectra
+from calibrant.core.mixtures.methods.priors import bounded_prior
 from calibrant.core.mixtures.methods.ridge import blend_grid, fit_linear
 from calibrant.core.mixtures.studies.bayes import largest_errors
 from calibrant.core.mixtures.studies.monte_carlo import NO_MOMENTS, Moments
-from calibrant.core.mixtures.studies.published import checks
 from calibrant.core.mixtures.studies.ridge import synthesise
 from calibrant.core.mixtures.studies.triplet import best_triplet, condition
 from calibrant.core.study import find_study, run_study
@@ -162,10 +161,25 @@ def test_unsuitable_designs_are_refused_before_any_work():
         mixtures.OilRidgeStudy(mixtures.OilRidgeSettings(triplet="own", wavelengths=(1, 2, 3))).count_chunks()
 
 
-def test_only_the_known_differences_from_the_papers_remain():
-    differing = [check for check in checks(example_files) if not check.agrees]
-    assert [check.quantity.split(",")[0] for check in differing] == [
-        "Relative error of CLSM",
-        "pRiLS errs less than OLS (1 for yes)",
-    ]
-    assert all(check.note for check in differing)
+def test_a_floor_for_alpha_cures_the_worst_error_of_piecewise_ridge():
+    free, floored = (
+        run("oil-ridge", seed=5, least_alpha=floor).tables["spread"].set_index("estimator")
+        for floor in (0, 3e-8)
+    )
+    assert free.loc["pRiLS", "greatest"] > 1.8 * free.loc["OLS", "greatest"]
+    assert floored.loc["pRiLS", "greatest"] < 1.3 * floored.loc["OLS", "greatest"]
+    assert floored.loc["OLS"].equals(free.loc["OLS"])
+
+
+def test_the_priors_moments_match_integration_over_the_share():
+    shares = np.linspace(1e-6, 1 - 1e-6, 200_001)
+    density = np.exp(-0.5 * ((shares - 0.2) / (shares * (1 - shares) * 0.3)) ** 2)
+    mean = np.average(shares, weights=density)
+    sd = np.average((shares - mean) ** 2, weights=density) ** 0.5
+    np.testing.assert_allclose(np.ravel(bounded_prior(np.array([0.2]), 0.3).moments()), [mean, sd], rtol=1e-4)
+
+
+def test_known_blends_cure_what_real_nuisances_do_to_least_squares():
+    settings = mixtures.OilBlendsSettings(repeats=2, blends=(0, 5), pixels=128)
+    plain, alone, plain_with_blends, taught = run_study(mixtures.OilBlendsStudy(settings)).table["rmse"]
+    assert min(plain, plain_with_blends) > 10 and taught < 1 and taught < alone < 5

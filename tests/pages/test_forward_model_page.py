@@ -60,3 +60,11 @@ def test_six_bits_round_off_more_than_the_noise_adds(look):
     stages = result(look(PAGE, DEMOS["coarse-converter"]), "stages")
     assert np.diff(np.unique(stages.reading)).min() == pytest.approx(0.016, abs=5e-4)
     assert (stages.reading - stages.detected).std() > 4e-3
+
+
+def test_real_nuisances_dwarf_the_traces_and_mislead_the_plain_fit(look):
+    view = look(PAGE, DEMOS["real-samples"])
+    stages = result(view, "stages")
+    assert np.abs(stages.nuisance).max() > 10 * stages.residual.max()
+    trial = result(look(oil_mixtures.PAGE, block(view, "carry").items[0].values), "trial")
+    assert np.abs(trial.clsm.estimate[0] - trial.truth).max() > 4

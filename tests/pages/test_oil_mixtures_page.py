@@ -19,7 +19,7 @@ def test_it_opens_on_both_estimators(look):
 
 
 @pytest.mark.parametrize("size", [2, 8])
-@pytest.mark.parametrize("tab", ["compare", "calibrate", "predict"])
+@pytest.mark.parametrize("tab", ["compare", "calibrate", "predict", "adulterants"])
 def test_each_tab_takes_two_to_eight_components(look, stored, size, tab):
     pure, shares = bands(size), np.full(size, 1 / size)
     data, unknowns = (stored(write_spectra(each, "a")) for each in (pure, noisy(pure, shares, 1e-3)))
@@ -56,6 +56,7 @@ def test_uploaded_metal_ions_give_the_recomputed_errors(look, stored):
         {"study": "oil-prior", "prior.repeats": "10"},
         {"study": "oil-ridge", "ridge.repeats": "10", "ridge.analyte": "Corn oil"},
         {"study": "oil-estimators", "all.repeats": "10"},
+        {"study": "oil-blends", "blends.repeats": "2", "blends.blends": "0,3", "blends.pixels": "64"},
     ],
 )
 def test_each_study_is_shown_with_its_uncertainty(look, query):
@@ -116,3 +117,38 @@ def test_the_history_catches_the_batch_that_is_off_its_recipe(look):
     )
     assert [flags[0] for flags in bayes.flags] == [()] * 7 + [("prior conflict",)]
     assert ((bayes.upper - bayes.lower) / (clsm.upper - clsm.lower))[:7].mean() == pytest.approx(0.5, abs=0.1)
+
+
+def test_known_blends_are_what_the_methods_are_compared_on(look):
+    view = look(PAGE, DEMOS["real-nuisances"])
+    methods, errors, *_ = block(view, "methods-table").columns.values()
+    found = dict(zip(methods, errors, strict=True))
+    assert {"Constrained least squares", "Bayesian", "Ridge", "Piecewise ridge", "PLS"} < set(found)
+    assert found["Constrained least squares"] > 10 and errors[0] < 0.5
+    assert "least squares" in block(view, "known").title
+    assert "3 or more different known blends" in str(look(PAGE, basis="known").show().error)
+
+
+def test_the_calibration_shows_its_left_out_blends_and_says_what_it_did(look):
+    view = look(PAGE, tab="calibrate", data="olive-blends")
+    headline, notice, *_ = view.show().blocks
+    assert headline.text.startswith("Left-out error") and "Mixing is not linear" in notice.text
+    assert len(block(view, "left-out").figure["data"][1]["x"]) == 12
+
+
+def test_pure_spectra_alone_are_called_rough_and_blends_are_proposed(look):
+    rough, taught = look(PAGE, DEMOS["rough"]), look(PAGE, DEMOS["rough"], data="olive-blends")
+    assert rough.show().blocks[0].text.startswith("Rough result")
+    assert not taught.show().blocks[0].text.startswith("Rough")
+    blends = np.array(list(block(rough, "next-blends").columns.values())[1:])
+    assert 3 <= blends.shape[1] <= 5 and np.allclose(blends.sum(axis=0), 100)
+    wide, narrow = (
+        np.median(each.upper - each.lower) for each in (rough.predictions(), taught.predictions())
+    )
+    assert wide > 3 * narrow
+
+
+def test_the_adulterated_bottles_are_named(look):
+    columns = block(look(PAGE, DEMOS["fraud"]), "verdicts").columns
+    assert columns["Adulterant"][:7] == ["", "", "Nut oil", "Corn oil", "", "Nut oil", "Corn oil"]
+    assert columns["Flags"] == [""] * 7 + ["several adulterants", "misfit"]

@@ -13,7 +13,8 @@ from calibrant.core.mixtures.studies.ridge import OilRidgeSettings, OilRidgeStud
 from calibrant.core.study import run_study
 
 _BAYES, _RIDGE = "Morawski and Niedziński", "Miękina and Morawski"
-_STAND_INS = "The paper's spectra are not published; the simulated ones aim to be as hard, to a factor of 2."
+_MONTE_CARLO = 0.21  # two standard errors of a ratio of two mean absolute errors, each of 100 repeats
+_STAND_INS = "The paper's spectra are not published, and the simulated ones were made to be about as hard."
 
 
 def checks(example_files: Callable[[str], list[File]]) -> list[Check]:
@@ -32,46 +33,49 @@ def _bayes_checks() -> list[Check]:
     absolute, plain = largest("V1", "mean_abs", 1e-2), largest("V1", "mean_abs", None)
     return [
         Check(
-            "Relative bias of corn oil, V2, σv = 1e-7",
+            "Relative bias of corn oil under a very narrow prior that is 5 % too low",
             f"{_BAYES}, Table 3",
             5e-2,
             largest("V2", "bias", 1e-7),
             5e-5,
         ),
         Check(
-            "Growth of BM's error from σv = 1e-3 to 1e-2, V1",
+            "Relative error of the Bayesian method, with a prior of width 0.01 on the truth",
             f"{_BAYES}, Table 1",
-            100,
-            absolute / largest("V1", "mean_abs", 1e-3),
-            20,
-            "The error grows as σv², a little less where the data begin to count. The paper's nine blends "
-            "give 63 to 102.",
+            2.82e-3,
+            absolute,
+            _MONTE_CARLO * 2.82e-3,
+            f"The mean absolute error, as which the paper's “bias” behaves. {_STAND_INS}",
         ),
         Check(
-            "Printed “bias” over printed standard deviation, V1, σv = 1e-2",
-            f"{_BAYES}, Tables 1 and 2",
+            "Relative error of constrained least squares",
+            f"{_BAYES}, Table 1",
+            3.9e-2,
+            plain,
+            _MONTE_CARLO * 3.9e-2,
+            "The simulated corn oil is harder to tell from the others than the paper's, and the paper's "
+            "apparatus function is not published.",
+            pinned=0.0844,
+        ),
+        Check(
+            "Growth of the Bayesian method's error as the prior's width goes from 0.001 to 0.01",
+            f"A ratio of two values in {_BAYES}, Table 1",
+            2.82e-3 / 2.82e-5,
+            absolute / largest("V1", "mean_abs", 1e-3),
+            _MONTE_CARLO * 100,
+            "The error grows as the square of the width, a little less where the data begin to count. The "
+            "paper's nine blends give 63 to 102.",
+            printed=False,
+        ),
+        Check(
+            "The paper's “bias” over its standard deviation, with a prior of width 0.01 on the truth",
+            f"A ratio of two values in {_BAYES}, Tables 1 and 2",
             2.82 / 2.05,
             absolute / largest("V1", "sd_abs", 1e-2),
             0.25,
             "Computed as the mean and spread of the absolute error, whose ratio is 1.32 for normal errors. "
             "The signed bias is near zero.",
-        ),
-        Check(
-            "Relative error of BM, V1, σv = 1e-2",
-            f"{_BAYES}, Table 1",
-            2.82e-3,
-            absolute,
-            2.82e-3 / 2,
-            _STAND_INS,
-        ),
-        Check(
-            "Relative error of CLSM, V1",
-            f"{_BAYES}, Table 1",
-            3.9e-2,
-            plain,
-            3.9e-2,
-            "The simulated corn oil is harder to tell from the others than the paper's, and the paper's "
-            "apparatus function is not published.",
+            printed=False,
         ),
     ]
 
@@ -86,35 +90,38 @@ def _ridge_checks() -> list[Check]:
     worst = table[table["component"] == "Nut oil"].groupby("estimator")["worst_case"].mean()
     return [
         Check(
-            "First over fourth singular value",
+            "First over fourth singular value of the calibration spectra",
             f"{_RIDGE}, section 3",
             5e4,
             sizes[0] / sizes[3],
-            2.5e4,
-            _STAND_INS,
+            5e3,
+            f"{_STAND_INS} This ratio was one of their aims, so it checks the spectra and not the method.",
         ),
         Check(
-            "Third over fourth singular value",
+            "Third over fourth singular value of the calibration spectra",
             f"{_RIDGE}, section 3",
             15,
             sizes[2] / sizes[3],
-            15,
-            _STAND_INS,
+            1.5,
+            f"{_STAND_INS} Their third direction stands further above the noise.",
+            pinned=26.6,
         ),
         Check(
-            "RiLS errs more than OLS (1 for yes)",
+            "Ridge errs more than least squares (1 for yes)",
             f"{_RIDGE}, Figure 2",
             1,
             float(worst["RiLS"] > worst["OLS"]),
             0,
         ),
         Check(
-            "pRiLS errs less than OLS (1 for yes)",
+            "Piecewise ridge errs less than least squares (1 for yes)",
             f"{_RIDGE}, Figure 3",
             1,
             float(worst["pRiLS"] < worst["OLS"]),
             0,
-            f"On these oils its worst error is {worst['pRiLS'] / worst['OLS']:.1f} times that of OLS. "
-            "Each piece has six blends on a line for three weights, so it depends on the spectra.",
+            f"On the simulated oils its worst error is {worst['pRiLS'] / worst['OLS']:.1f} times that of "
+            "least squares with this seed, and larger with most others. Each piece tunes its α on five "
+            "blends, and often picks nearly zero; with a floor for α the two come close.",
+            pinned=0,
         ),
     ]

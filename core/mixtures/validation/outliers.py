@@ -21,7 +21,8 @@ def despiked(spectra: np.ndarray, curves: np.ndarray) -> np.ndarray:
     points = spectra.shape[1]
     if points < max(_FEWEST_FOR_SPIKES, 3 * len(curves)):
         return spectra
-    residuals = without(spectra, np.vstack([curves, polynomials(points, 3)]), np.ones(points))
+    curves = np.vstack([curves, polynomials(points, 3)])
+    residuals = without(spectra, curves, np.ones(points))
     jumps, own = _jumps(residuals), _jumps(spectra)
     sizes = np.abs(jumps)
     around = _windows(sizes, _NEIGHBOURS)
@@ -31,7 +32,10 @@ def despiked(spectra: np.ndarray, curves: np.ndarray) -> np.ndarray:
     steps = np.quantile(np.abs(np.diff(residuals)), 0.75, axis=1, keepdims=True)
     floor = np.maximum(8 * steps, 1e-3 * np.ptp(spectra, axis=1, keepdims=True))
     spikes = (sizes > np.maximum(6 * beside, floor)) & (own * jumps > jumps**2 / 3)
-    return spectra - jumps * spikes
+    cleaned = spectra - jumps * spikes
+    for _ in range(4 * spikes.any()):  # the first fit was itself drawn towards the spike
+        cleaned -= _jumps(without(cleaned, curves, np.ones(points))) * spikes
+    return cleaned
 
 
 def despiked_standards(spectra: np.ndarray, shares: np.ndarray) -> np.ndarray:
