@@ -169,23 +169,24 @@ def _metrics(
     for whole, smoothed in _WEIGHINGS:
         smoother = Smoother(weighings[whole], smoothed * min(_SMOOTHING * spectra.shape[1], 12))
         smooth = smoother(spectra)
-        slopes = np.gradient(to_pure @ smooth, axis=1)
+        slopes, powers = np.gradient(to_pure @ smooth, axis=1), smoother(polynomials(smooth.shape[1], 3))
         for baseline in family.baselines:
-            yield smoother, smooth, smoother.weights * _detrended(smooth, smoother.weights, baseline, slopes)
+            trend = np.vstack([powers[: baseline.terms], slopes[: len(slopes) * baseline.shifts]])
+            yield (
+                smoother,
+                smooth,
+                smoother.weights * _detrended(smooth, smoother.weights, trend, baseline.stiffness),
+            )
 
 
-def _detrended(
-    spectra: np.ndarray, weights: np.ndarray, baseline: Baseline, slopes: np.ndarray
-) -> np.ndarray:
-    """A wandering baseline is a random walk, whose best estimate is Whittaker's smoother."""
+def _detrended(spectra: np.ndarray, weights: np.ndarray, trend: np.ndarray, stiffness: float) -> np.ndarray:
+    """Less the `trend` and, given a stiffness, a random walk, whose best estimate is Whittaker's smoother."""
     from scipy.linalg import solveh_banded
 
-    points = weights.size
-    trend = np.vstack([polynomials(points, baseline.terms), slopes[: len(slopes) * baseline.shifts]])
-    if not baseline.stiffness:
+    if not stiffness:
         return without(spectra, trend, weights)
-    penalty = (baseline.stiffness * points) ** 2
-    bands = np.array([np.full(points, -penalty), weights + 2 * penalty])
+    penalty = (stiffness * weights.size) ** 2
+    bands = np.array([np.full(weights.size, -penalty), weights + 2 * penalty])
     bands[1, [0, -1]] -= penalty
     trend = trend[1:] / (
         np.linalg.norm(trend[1:], axis=1, keepdims=True) + 1e-300
