@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from calibrant import __version__
 
 if TYPE_CHECKING:
+    from calibrant.core.calibration import Model
     from calibrant.core.settings import Settings
 
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w-]*)=(.*)", re.DOTALL)
@@ -75,6 +76,12 @@ def _parser() -> argparse.ArgumentParser:
     predict = command(_predict)
     predict.add_argument("model", metavar="MODEL.json")
     predict.add_argument("words", nargs="+", metavar="DATA", help="files, then any settings as NAME=VALUE")
+    update = command(_update)
+    update.add_argument("model", metavar="MODEL.json")
+    update.add_argument(
+        "words", nargs="+", metavar="DATA", help="new spectra, then standards=FILE and settings as NAME=VALUE"
+    )
+    update.add_argument("-o", "--output", metavar="NEW.json", type=Path, help="where to save the new model")
     quantify = command(_quantify)
     quantify.add_argument("words", nargs="+", metavar="EXPORT", help="files, then any settings as NAME=VALUE")
     quantify.add_argument(
@@ -88,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
     study.add_argument("words", nargs="*", metavar="NAME=VALUE", help="settings, such as repeats=50 seed=1")
     study.add_argument("--table", help="which of the study's tables to print; the first by default")
     settings = command(_settings)
-    settings.add_argument("group", choices=("read", "fit", "predict", "quantify", "study"))
+    settings.add_argument("group", choices=("read", "fit", "predict", "update", "quantify", "study"))
     settings.add_argument("name", nargs="?", default="", metavar="NAME", help="the kind or the study")
     library = command(_library, add_help=False, prefix_chars="+")  # its own parser takes every option
     library.add_argument("arguments", nargs=argparse.REMAINDER)
@@ -120,7 +127,6 @@ def _fit(options: argparse.Namespace) -> None:
     from calibrant.core.calibration import find_calibration
     from calibrant.core.io.beside import files_beside
     from calibrant.core.io.model_file import save_model
-    from calibrant.core.record import json_ready
 
     calibration = find_calibration(options.kind)
     priors = {
@@ -137,10 +143,25 @@ def _fit(options: argparse.Namespace) -> None:
     model = calibration.fit(data, settings, **priors)
     if options.output:
         save_model(model, options.output)
-    warnings = list(dict.fromkeys([*data.reading.warnings, *model.warnings]))
-    _warn(warnings)
-    summary = {"kind": model.kind, "data": model.data_summary, **model.summary(), "warnings": warnings}
-    print(json.dumps(json_ready(summary), indent=2, ensure_ascii=False))
+    _print_summary(model, data.reading.warnings)
+
+
+def _update(options: argparse.Namespace) -> None:
+    """Carry a model of spectra over to another instrument, save it, and print a summary as JSON."""
+    from calibrant.core.functional import UpdateSettings, update
+    from calibrant.core.io import ReadOptions, load_model, read_spectra, save_model
+
+    old = [options.texts.pop("standards")] if "standards" in options.texts else []
+    settings, read_options = _parse(options.texts, UpdateSettings, ReadOptions)
+    _refuse_to_overwrite(options.output, [options.model, *options.paths, *old])
+    parent: Any = load_model(options.model)  # `update` refuses one of another kind
+    data = read_spectra(_open(options.paths), read_options)
+    standards = read_spectra(old, read_options) if old else None
+    model = update(parent, data, settings, standards)
+    if options.output:
+        save_model(model, options.output)
+    _note([model.ancestry[-1].describe()])
+    _print_summary(model, [*data.reading.warnings, *(standards.reading.warnings if standards else ())])
 
 
 def _predict(options: argparse.Namespace) -> None:
@@ -233,6 +254,10 @@ def _settings(options: argparse.Namespace) -> None:
     models: list[type[Settings]] = [ReadOptions]
     if options.group == "study":
         models = [find_study(options.name).settings_model]
+    elif options.group == "update":
+        from calibrant.core.functional import UpdateSettings
+
+        models = [UpdateSettings, ReadOptions]
     elif options.group == "quantify":
         from calibrant.core.sequence import SequenceOptions, SequenceSettings
 
@@ -299,7 +324,16 @@ def _refuse_to_overwrite(output: Path | None, inputs: Iterable[str]) -> None:
     from calibrant.core.errors import InputError
 
     if output and any(output.resolve() == Path(path).resolve() for path in inputs):
-        raise InputError(f"{output} is one of the data files. Save the result under another name.")
+        raise InputError(f"{output} is one of the files to read. Save the result under another name.")
+
+
+def _print_summary(model: Model, of_reading: Iterable[str]) -> None:
+    from calibrant.core.record import json_ready
+
+    warnings = list(dict.fromkeys([*of_reading, *model.warnings]))
+    _warn(warnings)
+    summary = {"kind": model.kind, "data": model.data_summary, **model.summary(), "warnings": warnings}
+    print(json.dumps(json_ready(summary), indent=2, ensure_ascii=False))
 
 
 def _note(notes: Iterable[str]) -> None:

@@ -27,6 +27,7 @@ __all__ = [
     "MSC",
     "SNV",
     "Absorbance",
+    "Baseline",
     "Detrend",
     "FunctionalRegressor",
     "MixtureRegressor",
@@ -48,6 +49,13 @@ class _OnSpectra(BaseEstimator):
     """
 
     axis: ArrayLike | None
+
+    def _settings(self) -> dict[str, Any]:
+        """The parameters that were given, as settings of the core."""
+        given = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
+        return {name: given[name] for name in given.keys() - {"axis", "options"}} | dict(
+            given.get("options", {})
+        )
 
     def _learn_axis(self, X: Any, values: Floats) -> None:
         in_titles, self._x_unit = axis_in_titles(X)
@@ -77,7 +85,6 @@ class _Regressor(MultiOutputMixin, RegressorMixin, _OnSpectra):
     """
 
     model_: Model
-    options: Mapping[str, Any] | None
 
     def _standards(self, X: Any, y: Any) -> Spectra:
         values, known = validate_data(
@@ -97,10 +104,6 @@ class _Regressor(MultiOutputMixin, RegressorMixin, _OnSpectra):
         self._targets = tuple(references)
         spectra = as_spectra(values, axis=self.axis_, x_unit=self._x_unit)
         return spectra.replace(references=references, units=units)
-
-    def _settings(self) -> dict[str, Any]:
-        given = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
-        return {name: given[name] for name in given.keys() - {"axis", "options"}} | dict(self.options or {})
 
     def _like_y(self, predictions: Predictions, table: Floats) -> Floats:
         if lacking := [name for name in self._targets if name not in predictions.analytes]:
@@ -368,8 +371,7 @@ class _Step(OneToOneFeatureMixin, TransformerMixin, _OnSpectra):
         self.axis = axis
 
     def _preprocessor(self, x: Floats) -> functional.Preprocessor:
-        given = {name: value for name, value in self.get_params(deep=False).items() if name != "axis"}
-        settings = functional.PreprocessingSettings(preprocess=(self._name,), **given)
+        settings = functional.PreprocessingSettings(preprocess=(self._name,), **self._settings())
         return functional.Preprocessor(settings=settings, x=x)
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
@@ -423,6 +425,22 @@ class Detrend(_Step):
     """
 
     _name, _least_points = "detrend", 2
+
+
+class Baseline(_Step):
+    """Each spectrum less a smooth baseline that runs under its bands.
+
+    Parameters
+    ----------
+    stiffness : float, optional
+        Raise it if the baseline climbs into broad bands. By default that of `PreprocessingSettings`.
+    """
+
+    _name, _least_points = "baseline", 2
+
+    def __init__(self, stiffness: float | None = None, *, axis: ArrayLike | None = None) -> None:
+        self.stiffness = stiffness
+        self.axis = axis
 
 
 class SavitzkyGolay(_Step):

@@ -2,10 +2,12 @@ import csv
 import io
 import json
 
+import numpy as np
 import pytest
 
 from calibrant.cli import main
 from calibrant.core.examples import example_files
+from calibrant.core.io import read_spectra
 from calibrant.core.io.export import to_csv
 from calibrant.core.study import find_study, run_study
 
@@ -94,6 +96,27 @@ def test_quantify_prints_the_tables_that_python_gives_and_saves_a_workbook(run, 
     assert "curve=" in run("settings", "quantify")[1]
 
 
+def test_update_carries_a_model_over_to_a_second_instrument(run, tmp_path):
+    (old,), (new,), (test,) = (
+        written(name, tmp_path / name) for name in ("tecator", "tecator-second", "tecator-second-test")
+    )
+    run("fit", "functional", old, "method=pls", "analytes=fat", "-o", "old.json")
+    status, output, messages = run("update", "old.json", new, f"standards={old}", "-o", "new.json")
+    assert status == 0 and json.loads(output)["kind"] == "functional" and "Updated on 10 samples" in messages
+
+    def error(model):
+        estimates = [
+            float(row["estimate"]) for row in csv.DictReader(run("predict", model, test)[1].splitlines())
+        ]
+        return np.linalg.norm(estimates - read_spectra(test).references["fat"])
+
+    assert error("new.json") < 0.7 * error("old.json")
+    assert "one of the files to read" in run("update", "old.json", new, "-o", "old.json")[2]
+    run("fit", "univariate", "line.csv", "-o", "line.json")
+    assert "Only a calibration of spectra" in run("update", "line.json", new)[2]
+    assert "correction=auto" in run("settings", "update")[1]
+
+
 def test_a_model_picks_its_own_compound_from_an_export(run, tmp_path):
     paths = written("steroid-panel", tmp_path / "export")
     assert run("fit", "univariate", *paths, "analytes=Cortisol", "method=wls", "-o", "model.json")[0] == 0
@@ -137,7 +160,7 @@ def test_settings_are_listed_and_one_without_effect_is_pointed_out(run):
         ("fit cubic line.csv", "univariate, functional"),
         ("fit univariate line.csv metod=ols", "Did you mean method?"),
         ("fit univariate line.csv method=guess", "bayes, ols, wls"),
-        ("fit univariate line.csv -o line.csv", "one of the data files"),
+        ("fit univariate line.csv -o line.csv", "one of the files to read"),
         ("fit univariate line.csv -o no/such/folder.json", "Cannot write"),
         ("fit univariate method=ols", "Name a data file"),
         ("predict line.csv line.csv", "not a Calibrant model"),

@@ -61,8 +61,24 @@ def test_no_two_methods_give_the_same_numbers(kind):
     """As they would if a new name fell through to an old estimator."""
     unknowns = example_data(kind)[1]
     estimates = {method: fitted(kind, method)[0].predict(unknowns).estimate for method in TABLES[kind]}
-    pairs = itertools.combinations(estimates, 2)
+    pairs = set(itertools.combinations(estimates, 2)) - {("pls", "ipls")}
     assert [(a, b) for a, b in pairs if np.allclose(estimates[a], estimates[b], rtol=1e-7, atol=0)] == []
+
+
+def test_interval_pls_differs_from_pls_where_part_of_the_axis_is_noise():
+    """In the example every stretch holds signal, so there the two rightly agree."""
+    rng, spectra = np.random.default_rng(0), example_data("functional")[0]
+    X, calibration = (
+        np.hstack([spectra.y, rng.normal(0, spectra.y.std(), spectra.y.shape)]),
+        find_calibration("functional"),
+    )
+    whole, part = (
+        calibration.fit(X, spectra.references["A"], calibration.settings(method=method))
+        .to_frame()["rmsecv"]
+        .item()
+        for method in ("pls", "ipls")
+    )
+    assert part < 0.8 * whole
 
 
 @pytest.mark.parametrize(("kind", "method"), METHODS)

@@ -19,6 +19,7 @@ from calibrant.estimators import (
     MSC,
     SNV,
     Absorbance,
+    Baseline,
     Detrend,
     FunctionalRegressor,
     MixtureRegressor,
@@ -40,7 +41,7 @@ CHECKED = [
     FunctionalRegressor(method="pls"),
     MixtureRegressor(),
     SavitzkyGolay(window=3),
-    *(step() for step in (Absorbance, Detrend, MSC, RangeCut, SNV)),
+    *(step() for step in (Absorbance, Baseline, Detrend, MSC, RangeCut, SNV)),
 ]
 
 
@@ -130,6 +131,13 @@ def test_each_step_agrees_with_a_peer_or_its_formula():
         (RangeCut([(10, 19)], axis=x[::-1]), new[:, 80:90]),
     ]:
         np.testing.assert_allclose(step.fit(X).transform(new), expected, atol=1e-9, err_msg=repr(step))
+
+
+def test_the_baseline_step_leaves_the_band():
+    x = np.linspace(0, 1, 300)
+    band = np.exp(-(((x - 0.4) / 0.01) ** 2))
+    spectrum = band + 2 + x + np.random.default_rng(0).normal(0, 1e-3, x.size)
+    np.testing.assert_allclose(Baseline().fit_transform([spectrum])[0], band, atol=0.03)
 
 
 def test_a_mixture_gives_the_cores_numbers_from_absorbance_or_transmittance():
