@@ -16,6 +16,7 @@ from calibrant import __version__
 
 if TYPE_CHECKING:
     from calibrant.core.calibration import Model
+    from calibrant.core.data import Data
     from calibrant.core.settings import Settings
 
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w-]*)=(.*)", re.DOTALL)
@@ -76,6 +77,9 @@ def _parser() -> argparse.ArgumentParser:
     predict = command(_predict)
     predict.add_argument("model", metavar="MODEL.json")
     predict.add_argument("words", nargs="+", metavar="DATA", help="files, then any settings as NAME=VALUE")
+    identify = command(_identify)
+    identify.add_argument("model", metavar="MODEL.json")
+    identify.add_argument("words", nargs="+", metavar="DATA", help="files, then any settings as NAME=VALUE")
     update = command(_update)
     update.add_argument("model", metavar="MODEL.json")
     update.add_argument(
@@ -95,7 +99,9 @@ def _parser() -> argparse.ArgumentParser:
     study.add_argument("words", nargs="*", metavar="NAME=VALUE", help="settings, such as repeats=50 seed=1")
     study.add_argument("--table", help="which of the study's tables to print; the first by default")
     settings = command(_settings)
-    settings.add_argument("group", choices=("read", "fit", "predict", "update", "quantify", "study"))
+    settings.add_argument(
+        "group", choices=("read", "fit", "predict", "identify", "update", "quantify", "study")
+    )
     settings.add_argument("name", nargs="?", default="", metavar="NAME", help="the kind or the study")
     library = command(_library, add_help=False, prefix_chars="+")  # its own parser takes every option
     library.add_argument("arguments", nargs=argparse.REMAINDER)
@@ -167,7 +173,6 @@ def _update(options: argparse.Namespace) -> None:
 def _predict(options: argparse.Namespace) -> None:
     """Print estimates, intervals and flags as CSV."""
     from calibrant.core.calibration import find_calibration
-    from calibrant.core.io.export import to_csv
     from calibrant.core.io.model_file import load_model
 
     model = load_model(options.model)
@@ -175,14 +180,18 @@ def _predict(options: argparse.Namespace) -> None:
     settings, read_options = _parse(options.texts, calibration.predict_settings, calibration.unknowns.options)
     data = calibration.read_for(model, _open(options.paths), read_options)
     predictions = model.predict(data, settings)
-    _warn(
-        [
-            *(f"Of the calibration: {text}" for text in model.warnings),
-            *data.reading.warnings,
-            *predictions.warnings,
-        ]
-    )
-    sys.stdout.write(to_csv(predictions.to_columns()))
+    _print_results(model, data, predictions)
+
+
+def _identify(options: argparse.Namespace) -> None:
+    """Print whether each sample is pure and, if not, its adulterant and share, as CSV."""
+    from calibrant.core.io import ReadOptions, load_model, read_spectra
+    from calibrant.core.mixtures import AdulterantSettings, identify
+
+    model: Any = load_model(options.model)  # `identify` refuses one of another kind
+    settings, read_options = _parse(options.texts, AdulterantSettings, ReadOptions)
+    data = read_spectra(_open(options.paths), read_options)
+    _print_results(model, data, identify(model, data, settings))
 
 
 def _quantify(options: argparse.Namespace) -> None:
@@ -254,6 +263,10 @@ def _settings(options: argparse.Namespace) -> None:
     models: list[type[Settings]] = [ReadOptions]
     if options.group == "study":
         models = [find_study(options.name).settings_model]
+    elif options.group == "identify":
+        from calibrant.core.mixtures import AdulterantSettings
+
+        models = [AdulterantSettings, ReadOptions]
     elif options.group == "update":
         from calibrant.core.functional import UpdateSettings
 
@@ -334,6 +347,14 @@ def _print_summary(model: Model, of_reading: Iterable[str]) -> None:
     _warn(warnings)
     summary = {"kind": model.kind, "data": model.data_summary, **model.summary(), "warnings": warnings}
     print(json.dumps(json_ready(summary), indent=2, ensure_ascii=False))
+
+
+def _print_results(model: Model, data: Data, results: Any) -> None:
+    from calibrant.core.io.export import to_csv
+
+    of_model = [f"Of the calibration: {text}" for text in model.warnings]
+    _warn([*of_model, *data.reading.warnings, *results.warnings])
+    sys.stdout.write(to_csv(results.to_columns()))
 
 
 def _note(notes: Iterable[str]) -> None:

@@ -104,6 +104,7 @@ STUDIES = {
     "oil-prior": "calibrant.core.mixtures:OilPriorStudy",
     "oil-ridge": "calibrant.core.mixtures:OilRidgeStudy",
     "oil-estimators": "calibrant.core.mixtures:OilEstimatorStudy",
+    "oil-blends": "calibrant.core.mixtures:OilBlendsStudy",
     "functional": "calibrant.core.functional:FunctionalStudy",
     "functional-auto": "calibrant.core.functional:AutoStudy",
     "headspace": "calibrant.core.univariate:HeadspaceStudy",

@@ -117,6 +117,14 @@ def test_update_carries_a_model_over_to_a_second_instrument(run, tmp_path):
     assert "correction=auto" in run("settings", "update")[1]
 
 
+def test_identify_names_the_adulterant(run, tmp_path):
+    run("fit", "mixture", *written("olive-blends", tmp_path / "standards"), "-o", "model.json")
+    status, output, _ = run("identify", "model.json", *written("shop-oils", tmp_path / "samples"))
+    rows = list(csv.DictReader(output.splitlines()))
+    assert (status, rows[0]["verdict"], rows[3]["adulterant"]) == (0, "none found", "Corn oil")
+    assert "pure_share=50" in run("settings", "identify")[1]
+
+
 def test_a_model_picks_its_own_compound_from_an_export(run, tmp_path):
     paths = written("steroid-panel", tmp_path / "export")
     assert run("fit", "univariate", *paths, "analytes=Cortisol", "method=wls", "-o", "model.json")[0] == 0

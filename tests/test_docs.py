@@ -11,6 +11,15 @@ from calibrant.services.config import PREFIX, Config
 from support import ROOT
 
 DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMAND_LINE_FILES = {
+    "standards.csv": "headspace-area",
+    "samples.csv": "headspace-area-samples",
+    "export.csv": "steroid-panel",
+    "meat.csv": "tecator",
+    "second-instrument.csv": "tecator-second",
+    "blends.csv": "olive-blends",
+    "shop-oils.csv": "shop-oils",
+}
 
 
 def blocks(path, language):
@@ -41,8 +50,8 @@ def test_the_worked_estimator_is_the_shipped_one_and_the_worked_page_shows(monke
 def test_command_line_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CALIBRANT_DATA_DIR", str(tmp_path))
-    for name, example in {"standards.csv": "headspace-area", "samples.csv": "headspace-area-samples"}.items():
-        (tmp_path / name).write_bytes(example_files(example)[0].content)
+    for name, example in COMMAND_LINE_FILES.items():
+        example_files(example)[0].save(name)
     lines = "".join(blocks(ROOT / "docs" / "command-line.md", "sh")).splitlines()
     assert {main(shlex.split(line.split(">")[0], comments=True)[1:]) for line in lines} == {0}
 
