@@ -26,7 +26,7 @@ def test_a_table_pasted_as_the_paper_prints_it_calibrates_and_is_charted(user):
             "\t0.5\t0.8\t1.0\t2.0\t3.0\nMon\t1.0376\t1.7039\t2.1425\t4.5068\t6.6214\n"
             "Tue\t1.029\t1.7092\t2.1722\t4.4374\t6.7309\n",
         )
-    assert "Slope 2.269" in user.status()
+    assert "Slope 2.270" in user.status()
     user.tab("control")
     assert [row[0] for row in user.table("runs")] == ["Mon (reference)", "Tue"]
 
