@@ -269,7 +269,7 @@ class MixtureRegressor(_Regressor):
     closed : bool, optional
         Whether the components make up the whole sample. By default, whether the rows of `y` do.
     baseline : str, optional
-        A polynomial that is fitted to each sample: "none", "offset", "linear" or "quadratic".
+        A polynomial that is fitted to each sample: "auto", "none", "offset", "linear" or "quadratic".
     range : str or (low, high), optional
         The stretch of the axis to use.
     expected : sequence of float, optional
@@ -330,10 +330,9 @@ class MixtureRegressor(_Regressor):
         standards, settings = self._standards(X, y).replace(y_unit=self.y_unit), self._settings()
         del settings["y_unit"]
         if len(self._targets) == 1:
-            standards, settings = (
-                _with_blank(standards),
-                settings | {"closed": True, "analytes": self._targets},
-            )
+            # Beside a blank, the overall size of a spectrum is the concentration, so it may not float.
+            settings |= {"closed": True, "scale": "fixed", "analytes": self._targets}
+            standards = _with_blank(standards)
         self.model_ = mixtures.fit(standards, mixtures.MixtureSettings(**settings))
         return self
 
