@@ -1,6 +1,7 @@
 """What a column of standards or samples holds, judged by the titles that labs give them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,16 +11,22 @@ import numpy as np
 from calibrant.core.data import Column
 from calibrant.core.io import vocabulary as known
 from calibrant.core.io.labels import positions, says
+from calibrant.core.io.numerals import is_blank
 from calibrant.core.record import Array
 
 _UNCERTAINTY = re.compile(
     r"u[ _]?[(\[]\s*[a-z].*|u_\w+|u[xy]?|.*\b(?:uncertainty|unsicherheit)\b.*", re.IGNORECASE
 )
 _CHANNEL = re.compile(
-    r"transition|(fragment[ _]?)?ion|fragment|isotope|wavelength|channel|m/?z", re.IGNORECASE
+    r"transition|((fragment|product)[ _]?)?ion([ _]?type)?|fragment|isotope|wavelength|channel|m/?z",
+    re.IGNORECASE,
 )
-_EXCLUDED = re.compile(r"(is[ _]?)?exclu\w*|reject(ed)?|rjct|omit(ted)?|masked", re.IGNORECASE)
-_USED = re.compile(r"used?|included?|use record", re.IGNORECASE)
+_OF_THE_CURVE = r"([ _]?(from|in|for)[ _]?(cal\w*|curve|fit))?"
+_EXCLUDED = re.compile(
+    rf"(is[ _]?)?(exclu\w*|reject(ed)?|rjct|omit(ted)?|masked|outlier|ausgeschlossen){_OF_THE_CURVE}\??",
+    re.IGNORECASE,
+)
+_USED = re.compile(rf"(used?|included?|enabled?|valid|use record){_OF_THE_CURVE}\??", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +58,9 @@ class Labelled:
     @cached_property
     def words(self) -> frozenset[str]:
         marks_internal = self.unit.lower() in known.INTERNAL_WORDS
-        return known.words(self.title if marks_internal else self.name.replace("I.S.", "IS"))
+        return known.words(
+            self.title if marks_internal else re.sub(r"I\.S\.|\bIS(TD)?(?=[A-Z][a-z])", "IS ", self.name)
+        )
 
     @property
     def untitled(self) -> bool:
@@ -91,7 +100,7 @@ class Labelled:
         words, concentration = self.words, self.starts(known.CONCENTRATION_STEMS)
         if self.starts(("dilu", "verdunn")) or words in known.DILUTION_TITLES:
             return "dilution"
-        if _EXCLUDED.fullmatch(self.name) or _USED.fullmatch(self.name):
+        if means_exclusions(self.name):
             return "exclusions"
         if (
             _UNCERTAINTY.fullmatch(self.title.replace("_uncertainty", " uncertainty"))
@@ -106,7 +115,8 @@ class Labelled:
             return "other"
         if words & known.OTHER_WORDS or words in ({"s"}, {"n"}, {"s", "n"}):
             return "other"
-        if (words & known.INTERNAL_WORDS or {"int", "std"} <= words) and not self.is_ratio:
+        is_internal = words & known.INTERNAL_WORDS or {"int", "std"} <= words or {"heavy", "area"} <= words
+        if is_internal and not self.is_ratio:
             return "other" if concentration or "name" in words else "internal"
         if not self.numeric and self.names_analytes:
             return "analyte"
@@ -154,7 +164,7 @@ class Labelled:
     @property
     def excludes(self) -> np.ndarray:
         """The rows that a column of exclusions, or of those used, leaves out."""
-        return says(self.column.text, not _USED.fullmatch(self.name))
+        return excluded_rows(self.name, self.column.text)
 
     @property
     def may_matter(self) -> bool:
@@ -186,6 +196,20 @@ class Labelled:
         return self.column.values * scale / (float(coverage[1]) if coverage else 1.0)
 
 
+def means_exclusions(title: str) -> bool:
+    return bool(_EXCLUDED.fullmatch(title[:60]) or _USED.fullmatch(title[:60]))
+
+
+def excluded_rows(title: str, cells: Sequence[str]) -> np.ndarray:
+    """Under "excluded", any mark or reason counts. Under "used", a no does, or a gap in a list of ticks."""
+    yes, no, empty = says(cells, True), says(cells, False), np.array(list(map(is_blank, cells)), dtype=bool)
+    if len(cells) and not (yes | no | empty).any():  # in a language not known, the usual answer keeps a row
+        return np.array(cells) != Counter(cells).most_common(1)[0][0]
+    if _EXCLUDED.fullmatch(title):
+        return yes if no.any() and yes.any() else ~no & ~empty
+    return empty if yes.any() and not no.any() else no
+
+
 def are_replicates(found: Sequence[Labelled]) -> bool:
     """Numbered 1, 2, 3, and close in value: 'Peak 1' and 'Peak 2' may be two analytes."""
     stem = (found[0].numbering or ("", 0))[0]
@@ -213,6 +237,13 @@ def is_divided(response: Labelled, signals: Sequence[Labelled], internal: Labell
             undivided = np.log(values[rows] / signal[rows])
             if np.ptp(undivided + np.log(divisor[rows])) < 0.2 * np.ptp(undivided):
                 return True
+    return is_dwarfed(values, divisor)
+
+
+def is_dwarfed(values: Array, divisor: Array) -> bool:
+    """Whether responses are a few units beside an internal standard's thousands, as ratios are."""
+    if not ((values > 0).any() and (divisor > 0).any()):
+        return False
     largest, typical = np.nanmax(values), np.median(divisor[divisor > 0])
     return bool(largest < 100 and typical > max(1000, 100 * largest))
 

@@ -43,5 +43,5 @@ def positions(labels: Iterable[Any]) -> dict[Any, Indices]:
 def says(cells: Iterable[str], answer: bool) -> NDArray[np.bool_]:
     """Where a column of yes and no, in a spreadsheet's language, gives this answer."""
     cells = list(cells)
-    found = {cell for cell in set(cells) if fold(cell) in (_YES if answer else _NO)}
+    found = {cell for cell in set(cells) if fold(cell).rstrip(".") in (_YES if answer else _NO)}
     return np.array([cell in found for cell in cells], dtype=bool)

@@ -178,7 +178,6 @@ def test_an_option_that_names_what_is_not_there_is_refused(options, message):
         ("sample|type|conc|area|area\na|std|1|10|11\nb|unknown||5|6", "Several columns are titled 'area'"),
         (EXPORTS["tasq"].replace("|Quantity|", "|Area|"), "Columns 3, 4 are all titled 'Area'"),
         ("sample,type,conc,area\na,std,1,10,5\nb,unknown,,5,5", "Row 2 has more cells than the header"),
-        ("analyte|conc|unit|area\nCu|1|ppm|10\nCu|2|ppb|5", "Cu has several units"),
         ("Sample|X Results\nName|Final Conc.\na|1.5", "no column Area"),
         ("alpha|beta\n1|2", "no export that Calibrant knows"),
     ],

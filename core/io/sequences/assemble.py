@@ -5,12 +5,16 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.errors import SettingsError
 from calibrant.core.io.labels import positions
 from calibrant.core.io.notes import Notes, quoted
-from calibrant.core.io.sequences.batch import MOST_RESULTS, Compound
-from calibrant.core.io.sequences.entries import Entries, joined
-from calibrant.core.io.sequences.internal_standards import mark_internal_standards, offer_internal_standards
+from calibrant.core.io.sequences.batch import Compound, check_size
+from calibrant.core.io.sequences.entries import Entries, joined, several_units
+from calibrant.core.io.sequences.internal_standards import (
+    keep_ratio_undivided,
+    mark_internal_standards,
+    offer_internal_standards,
+)
 from calibrant.core.io.sequences.nominals import labels_of_standards, settle_nominals, spellings
 from calibrant.core.io.sequences.options import NONE, SequenceOptions
 from calibrant.core.io.sequences.order import injection_numbers
@@ -21,7 +25,7 @@ from calibrant.core.io.sequences.responses import (
     is_named,
     lacks_internal_standard,
     rounding_step,
-    unexplained,
+    unstated_factors,
 )
 from calibrant.core.io.sequences.sample_types import settle_types
 from calibrant.core.io.sequences.typed import EVERY, Typed, parse_nominals, per_compound
@@ -40,19 +44,20 @@ def assemble(
     everything = _merged(found)
     for entries in everything:
         entries.types = settle_types(entries, notes)
+        # A column of those used in the curve says no for every unknown, and excludes none of them.
+        if (unknowns := entries.types == "unknown").sum() > 1 and entries.excluded[unknowns].all():
+            entries.excluded = entries.excluded & (entries.nominal > 0)
     mark_internal_standards(everything)
     runs = {entries: _by_run(entries) for entries in everything}
     names = list(dict.fromkeys(item.name for entries in everything for item in (entries, *runs[entries])))
     internals = per_compound(options.internal_standard, names)
     divisors = {fold(name) for name in internals.values()}
     chosen = _chosen(runs, options.analytes, divisors, notes)
-    if (size := sum(len(part) for _, part in chosen)) > MOST_RESULTS:
-        raise InputError(
-            f"There are {size:,} results, and the limit is {MOST_RESULTS:,}. Split it, or set analytes."
-        )
+    check_size(sum(len(part) for _, part in chosen))
     spare = [item for item in everything if item.role == "internal standard" or fold(item.name) in divisors]
     for _, part in chosen:
         offer_internal_standards(part, spare, divisors)
+        keep_ratio_undivided(part, notes)
     _check_choices([part for _, part in chosen], options.signal or "", internals, notes)
     typed = {name: parse_nominals(text, names) for name, text in per_compound(options.nominal, names).items()}
     _check_typed_labels(typed, everything)
@@ -79,13 +84,14 @@ def _merged(found: Sequence[Entries]) -> list[Entries]:
     merged = []
     for name, places in positions(entries.name or fallback for entries in found).items():
         parts = [found[place] for place in places]
+        whole = joined(parts)
+        whole.name = name
         if len(units := {fold(part.unit): part.unit for part in parts if part.unit}) > 1:
-            raise InputError(f"{name} is in several units: {listing(list(units.values()))}. Convert to one.")
-        if any(name not in part.signals for name in list(parts[0].signals)[:1] for part in parts):
+            whole.problem = several_units(units.values())
+        elif any(signal not in part.signals for signal in list(parts[0].signals)[:1] for part in parts):
             kinds = listing(sorted({next(iter(part.signals), "a ratio") for part in parts}))
-            raise InputError(f"{name} has different signals in different tables: {kinds}. Title them alike.")
-        merged.append(joined(parts))
-        merged[-1].name = name
+            whole.problem = f"It has different signals in different tables: {kinds}. Title them alike."
+        merged.append(whole)
     return merged
 
 
@@ -145,7 +151,7 @@ def _check_choices(parts: Sequence[Entries], signal: str, internals: Mapping[str
         notes.offer("signal", signals)
     if offered or any(part.ratios for part in parts):
         notes.offer("internal_standard")
-    if not any(is_named(name, signal) for name in signals):
+    if signal and not any(is_named(name, signal) for name in signals):
         raise SettingsError({"signal": f"There is no {quoted(signal)}. There are: {listing(signals, 12)}."})
     for name in internals.values():
         if not any(is_named(label, name) for label in (*offered, NONE)):
@@ -180,6 +186,8 @@ def _compound(
         nothing = np.full(len(entries), np.nan)
         response = Response("response", nothing, nothing, "", nothing, np.full(len(entries), "no reading"))
         problem = "The file has no such signal or internal standard for it."
+    problem = entries.problem or problem
+    _follow_the_software(entries, response, notes)
     undiluted = ~(entries.dilution > 0)
     problems = np.where(undiluted, "unreadable dilution", response.problems).astype(object)
     problems = np.where(entries.problems != "", entries.problems, problems)
@@ -215,6 +223,21 @@ def _compound(
     )
 
 
+def _follow_the_software(entries: Entries, response: Response, notes: Notes) -> None:
+    """An export may leave out the column of dilutions, though the software's results include them."""
+    factors, unexplained = unstated_factors(entries, response.values)
+    entries.dilution = entries.dilution * factors
+    notes.warn_of(
+        "The software's concentrations show dilutions that the export does not list. They are applied: {}.",
+        [f"{entries.samples[row]} (x{factors[row]:g})" for row in np.flatnonzero(factors != 1)],
+    )
+    notes.warn_of(
+        "The software's concentrations of {} do not follow from their responses. It may have applied a "
+        "dilution or a factor that the export leaves out, and that is missing here.",
+        entries.samples[unexplained],
+    )
+
+
 def _warn_of_doubts(entries: Entries, response: Response, notes: Notes) -> None:
     notes.fact("Response", response.name)
     with_standards = set(entries.plates[entries.types == "standard"])
@@ -223,11 +246,6 @@ def _warn_of_doubts(entries: Entries, response: Response, notes: Notes) -> None:
             "These have no standards, and are read off another plate's: {}.",
             sorted(set(entries.plates) - with_standards),
         )
-    notes.warn_of(
-        "The software's concentrations of {} do not follow from their responses. It may have applied a "
-        "dilution or a factor that the export leaves out, and that is missing here.",
-        unexplained(entries, response.values),
-    )
     if lacks_internal_standard(entries, response):
         notes.warn_of(
             "The software seems to have used an internal standard for {}, but its signal is not in the "

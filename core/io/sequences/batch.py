@@ -5,11 +5,19 @@ from typing import Literal
 import numpy as np
 
 from calibrant.core.data import Data
+from calibrant.core.errors import InputError
 from calibrant.core.record import Array, Record
 from calibrant.core.wording import count
 
 SampleType = Literal["standard", "qc", "blank", "unknown"]
 MOST_RESULTS = 100_000
+
+
+def check_size(results: int) -> None:
+    if results > MOST_RESULTS:
+        raise InputError(
+            f"There are {results:,} results, and the limit is {MOST_RESULTS:,}. Split it, or set analytes."
+        )
 
 
 class Compound(Record):

@@ -9,10 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from calibrant.core.io.columns import excluded_rows, means_exclusions
 from calibrant.core.io.labels import numbered_apart, positions
 from calibrant.core.io.numerals import is_blank, to_number
 from calibrant.core.io.scans import Floats, Indices
 from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, texts
+from calibrant.core.wording import listing
 
 Signals = dict[str, Floats]  # "area" -> a value an entry; the likeliest first
 Marks = NDArray[np.bool_]
@@ -32,6 +34,7 @@ class Entries:
     tied: bool = False  # the file says that the first of them is this analyte's, or that it has none
     role: Literal["analyte", "internal standard", "qualifier"] = "analyte"
     unit: str = ""
+    problem: str = ""  # why it cannot be quantified
     grouped: bool = False  # entries with one id are replicates that give one result
     undiluted_standards: bool = False  # the software divides a standard's nominal value by its dilution
 
@@ -119,8 +122,13 @@ def joined(parts: Sequence[Entries]) -> Entries:
             for name in dict.fromkeys(name for part in parts for name in part.internal)
         },
         unit=next((part.unit for part in parts if part.unit), ""),
+        problem=next((part.problem for part in parts if part.problem), ""),
         **values,
     )
+
+
+def several_units(units: Iterable[str]) -> str:
+    return f"It has several units: {listing(sorted(units))}. Convert to one."
 
 
 def commonest(cells: Iterable[str]) -> str:
@@ -133,11 +141,13 @@ def commonest(cells: Iterable[str]) -> str:
 
 
 def dilution_factors(cells: Iterable[str], sheet: Sheet) -> Floats:
-    """From 10, 10x, 1:10 or 1/10. An empty cell is 1, and any other text is NaN."""
+    """From 10, 10x, 1:10, 1/10 or 1+9. An empty cell is 1, and any other text is NaN."""
 
     def factor(cell: str) -> float:
-        number = re.sub(r"^1 ?(?:[:/]|in) ?|^[x×] ?| ?(?:[xX×]|-?fold)$", "", cell)
-        return 1.0 if is_blank(cell) or cell.lower() in ("neat", "none") else to_number(number, sheet.mark)
+        if is_blank(cell) or cell.lower() in ("neat", "none", "undiluted"):
+            return 1.0
+        number = re.sub(r"^1 ?(?:[:/+]|in) ?|^[x×] ?| ?(?:[xX×]|-?fold)$", "", cell)
+        return to_number(number, sheet.mark) + bool(re.match(r"1 ?\+", cell))
 
     cells = list(cells)
     known = {cell: factor(cell) for cell in set(cells)}
@@ -149,6 +159,15 @@ def implied_dilution(final: Floats, in_vial: Floats, stated: Floats) -> Floats:
     rounding = 0.01 * np.abs(final) + 0.001 * (1 + stated)
     differs = (in_vial * final > 0) & (np.abs(final - in_vial * stated) > rounding)
     return np.where(differs, final / np.where(differs, in_vial, 1.0), stated)
+
+
+def exclusions_in(table: Rows) -> Marks:
+    """By the program's own column, or by one such as Excluded or Used that the analyst has added."""
+    excluded = np.zeros(len(table), dtype=bool)
+    for place in table.columns or range(len(table.titles)):
+        if means_exclusions(title := table.titles[place]) and table.find(title) is not None:
+            excluded |= excluded_rows(title, table.text(title, role="exclusions").tolist())
+    return excluded
 
 
 def signals_in(table: Rows, titles: Mapping[str, Sequence[str]], role: str) -> Signals:

@@ -6,19 +6,26 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
+from calibrant.core.io.columns import is_dwarfed
+from calibrant.core.io.notes import Notes
 from calibrant.core.io.scans import Floats
 from calibrant.core.io.sequences.entries import Entries, Signals
 from calibrant.core.io.text import fold
 
-_MARKED = re.compile(r"(?<![A-Za-z])(IS|ISTD|SIL|I\.S\.)(?![A-Za-z])|(?i:internal standard)")
-_LABELLED = re.compile(r"(?<![A-Za-z])[dD]\d{1,2}(?!\d)|13C|15N|2H\d")
+_MARKED = re.compile(r"(?<![A-Za-z])(IS|ISTD|SIL|I\.S\.)(?![A-Za-z])|(?i:internal standard)| heavy$")
+# Not the D3 of a vitamin, or the d18:1 of a lipid. M8PFOA is a mass-labelled PFAS.
+_LABELLED = re.compile(r"(?<![A-Za-z])(?<!(?i:vitamin) )[dD]\d{1,2}(?![\d:])|13C|15N|2H\d|^M\d?-?PF")
 
 
 def mark_internal_standards(everything: Sequence[Entries]) -> None:
     """By their own names, or as another analyte names them or has their very signal for a divisor."""
-    by_name = {fold(entries.name): entries for entries in everything}
+    by_name = {_unmarked(entries.name): entries for entries in everything if _MARKED.search(entries.name)}
+    by_name |= {fold(entries.name): entries for entries in everything}
     by_values = {
-        _fingerprint(values): entries for entries in everything for values in entries.signals.values()
+        _fingerprint(values): entries
+        for entries in everything
+        for values in entries.signals.values()
+        if (values > 0).any()
     }
     for entries in everything:
         if not (entries.tied and entries.internal):
@@ -36,19 +43,40 @@ def mark_internal_standards(everything: Sequence[Entries]) -> None:
             }
 
 
+def may_be_internal(name: str) -> bool:
+    return bool(_MARKED.search(name) or _LABELLED.search(name))
+
+
+def _unmarked(name: str) -> str:
+    """TASQ lists 'CA-d4 [IS]', and ties 'CA-d4' to its analytes."""
+    return fold(_MARKED.sub("", name).rstrip(" ()[]"))
+
+
 def _fingerprint(values: Floats) -> bytes:
     return np.nan_to_num(values).tobytes()
 
 
 def _is_named_internal(entries: Entries) -> bool:
-    """'Cortisol-d4' is one if its signal is level over the standards. 'Vitamin D3' rises."""
+    """'Cortisol-d4' is one if its signal is level over the standards. '25-OH D3' rises."""
     if _MARKED.search(entries.name):
         return True
     if not (_LABELLED.search(entries.name) and entries.signals):
         return False
-    signal = next(iter(entries.signals.values()))[entries.types == "standard"]
-    signal = signal[signal > 0]
-    return bool(signal.size >= 4 and signal.max() < 3 * signal.min())
+    standards = entries.types == "standard"
+    signal, nominal = next(iter(entries.signals.values()))[standards], entries.nominal[standards]
+    has_one_level = np.unique(nominal[nominal > 0]).size == 1
+    peaks = signal[signal > 0]
+    is_level = peaks.size >= 4 and (has_one_level or np.quantile(peaks, 0.9) < 3 * np.quantile(peaks, 0.1))
+    return bool(is_level and not rises(nominal, signal))
+
+
+def rises(nominal: Floats, signal: Floats) -> bool:
+    """Whether the highest third of the standards gives over twice the signal of the lowest third."""
+    rows = np.flatnonzero(nominal > 0)
+    if np.unique(nominal[rows]).size < 3:
+        return False
+    ordered, third = np.nan_to_num(signal[rows[np.argsort(nominal[rows])]]), rows.size // 3
+    return bool(ordered[-third:].mean() > 2 * ordered[:third].mean())
 
 
 def offer_internal_standards(entries: Entries, spare: Sequence[Entries], named: set[str]) -> None:
@@ -67,6 +95,14 @@ def offer_internal_standards(entries: Entries, spare: Sequence[Entries], named: 
     for other in spare:
         if fold(other.name) in named and not entries.internal.get(other.name):
             entries.internal[other.name] = other.signals_beside(entries)
+
+
+def keep_ratio_undivided(entries: Entries, notes: Notes) -> None:
+    """Under the title "response", a table may have an analyte's ratios and its internal standard's areas."""
+    divisors = [found["response"] for found in entries.internal.values() if "response" in found]
+    if "response" in entries.signals and divisors and is_dwarfed(entries.signals["response"], divisors[0]):
+        entries.ratios["response ratio"] = entries.signals.pop("response")
+        notes.warn_of("The responses of {} are ratios already, and are not divided again.", [entries.name])
 
 
 def _gives_ratio(entries: Entries, internal: Signals) -> bool:

@@ -114,8 +114,13 @@ def _from_names(entries: Entries, standards: np.ndarray, controls: np.ndarray, n
     groups = [rows for rows in groups if rows.size]
     if len(groups) > len(np.concatenate([[], *groups])) / 2:  # named one by one, as in "Cal A 1 ppb"
         groups = [np.concatenate(groups)] if groups else []
+    holding = [rows for rows in groups if _holds_analyte(entries, rows, values[rows], alone=len(groups) == 1)]
+    if holding[1:] and np.isnan(entries.vendor).all():  # an impurity rises too, but far less steeply
+        signal = next(iter((entries.signals | entries.ratios).values()))
+        slopes = [np.nanmax(signal[rows]) / values[rows].max() for rows in holding]
+        holding = [rows for rows, slope in zip(holding, slopes, strict=True) if slope > max(slopes) / 3]
     for rows in groups:
-        if not _holds_analyte(entries, rows, values[rows], alone=len(groups) == 1):
+        if not any(rows is held for held in holding):
             values[rows] = np.nan
     # A name is weak evidence. Where the software found next to none of the analyte, the mixture lacked it.
     lacking = standards & (entries.vendor < 0.2 * values)

@@ -1,6 +1,7 @@
 """A lab's own table of a sequence: its header, and the role of each of its columns."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
@@ -15,8 +16,11 @@ from calibrant.core.io.labels import filled_down, positions
 from calibrant.core.io.notes import quoted
 from calibrant.core.io.numerals import is_number
 from calibrant.core.io.scans import Floats, is_smooth
+from calibrant.core.io.sequences.batch import MOST_RESULTS, check_size
+from calibrant.core.io.sequences.internal_standards import may_be_internal
 from calibrant.core.io.sequences.sample_types import type_of
 from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, key, texts
+from calibrant.core.io.text import fold
 from calibrant.core.settings import to_text
 from calibrant.core.wording import listing
 
@@ -26,17 +30,18 @@ _TITLES = {
     "time": r"(acq\w*|injection|measure\w*)?(date)?time(stamp)?|acq\w*date|acquired",
     "order": r"(injection|inj|run)(order|no|number|index)|injection|order",
     "run": r"(plate|batch|run)(id|name|no)?",
-    "type": r"(sample|injection|well)?(type|typ|role|kind|class|category)|probentyp|probenart",
+    "type": r"(sample|injection|well)?(type|typ|tipo|art|role|kind|class|category)|probentyp|probenart",
     "level": r"(cal\w*)?level(id|name)?",
     "vendor": r"results?|vendor\w*|calculated|found",
     "concentration": r"(std|standard|cal)conc\w*",
 }
 _SHOWN_AS = {"concentration": "nominal", "name": "sample", "internal": "internal standard"}
 _GENERIC = known.RESPONSE_WORDS | known.INTERNAL_WORDS | known.KNOWN_WORDS | known.DERIVED_WORDS
-_GENERIC |= known.MEAN_WORDS | known.words("standard std int total net raw relative rel of to value")
-_GENERIC |= known.words("optical density on column")
+_GENERIC |= known.MEAN_WORDS | known.words("standard std int net raw relative rel of to value")
+_GENERIC |= known.words("optical density on column quantifier quant")
 _STEMS = (*known.RESPONSE_STEMS, *known.CONCENTRATION_STEMS)
 _SUMMARY = re.compile(r"(totals?|summe?|mean|average|sd|stdev|% ?rsd|rsd):?", re.IGNORECASE)
+_TOTAL = re.compile(r"total[ _]?(?=area|height|peak|signal|int|count|resp)", re.IGNORECASE)  # not Total Hg
 _FEWEST_AXIS_POINTS = 12
 
 
@@ -59,7 +64,7 @@ def subject_of(item: Labelled) -> str:
     """The analyte in a title: 'Caffeine IS area' -> 'Caffeine'."""
     if item.name in ("x", "y", "c"):
         return ""
-    parts = {part: part.lower().strip("./()") for part in re.split(r"[\s_]+", item.name)}
+    parts = {part: fold(part).strip("./()") for part in re.split(r"[\s_]+", _TOTAL.sub("", item.name))}
     kept = [part for part, word in parts.items() if word not in _GENERIC and not word.startswith(_STEMS)]
     return " ".join(kept).strip(" -:/")
 
@@ -88,6 +93,7 @@ class OwnTable:
         sheet = _upright(sheet)
         self.sheet, self.notes = sheet, sheet.notes
         self.rows = _body(sheet, find_header(sheet) or 0)
+        _check_length(self.rows)
         self.has_axis = _has_axis(self.rows)
         ignored = {key(title) for title in self.notes.options.ignore_columns}
         self.columns = [
@@ -97,9 +103,12 @@ class OwnTable:
             if any(cells := self.rows.column(place))
         ]
         self.roles = {item: _role(item) for item in self.columns}
+        self.guessed_series: Labelled | None = None
         self._settle_labels()
         self._settle_numbers()
+        self._settle_series()
         found = [item for item in self.having("response") if np.isfinite(item.column.values).any()]
+        found = [item for item in found if not item.words & {"qualifier", "qual"}] or found
         self.responses = [item for item in found if not item.is_mean] or found
         stems = known.words(" ".join(subject_of(item) for item in self.responses))
         is_generic = stems <= known.REPLICATE_WORDS | {"a"} and all(item.numbering for item in self.responses)
@@ -127,6 +136,8 @@ class OwnTable:
                 self.roles[item] = "other"
             elif item.numbers_analytes(self.columns) or (key(item.name) == "target" and not item.numeric):
                 self.roles[item] = "analyte"
+            elif item.numeric and self.is_chosen_divisor(item):
+                self.roles[item] = "internal"
         wanted = key(self.notes.options.name_column or "")
         named = [item for item in self.columns if wanted in (key(item.title), key(item.name)) and wanted]
         named = named or self.having("name") or [item for item in self.having("") if not item.numeric]
@@ -145,6 +156,32 @@ class OwnTable:
         titled = [item for item in self.having("response") if item not in letters]
         if not any(not subject_of(item) or item.words & {"area", "height"} for item in titled):
             self.roles |= dict.fromkeys([*unclear, *letters], "response")
+
+    def _settle_series(self) -> None:
+        """A column under which every sample comes again holds analytes or channels, whatever its title."""
+        names = self.having("name")
+        candidates = [*self.having(""), *self.having("other")]
+        if not (names and candidates and self.having("concentration")):
+            return
+        known_by = [item.column.text for item in (*names, *self.having("analyte"), *self.having("run"))]
+        repeats = [rows for rows in positions(zip(*known_by, strict=True)).values() if rows.size > 1]
+        if 2 * sum(map(len, repeats)) <= len(self.rows) or len(repeats) < 3:
+            return
+        for item in candidates:
+            cells = texts(item.column.text)
+            is_replicate = (item.numeric and item.counts_up) or item.words & known.REPLICATE_WORDS
+            found, labels = [len(set(cells[rows])) for rows in repeats], len(set(cells))
+            is_crossed = min(found) > 1 and np.median(found) > 0.6 * labels
+            if is_crossed and all(cells) and not (is_replicate or item.names_a_run):
+                self.roles[item] = "channel" if self.having("analyte") else "analyte"
+                self.guessed_series = item
+                return
+
+    def is_chosen_divisor(self, item: Labelled) -> bool:
+        """Whether the user names it as a long table's internal standard. In a wide one it is an analyte."""
+        chosen = getattr(self.notes.options, "internal_standard", None) or ""
+        is_long = any(other.names_analytes or key(other.name) == "target" for other in self.columns)
+        return fold(item.title) == fold(chosen) and (is_long or item.role == "internal")
 
     def having(self, role: str) -> list[Labelled]:
         return [item for item in self.columns if self.roles[item] == role]
@@ -213,6 +250,16 @@ def _body(sheet: Sheet, header: int) -> Rows:
         sheet.notes.warn_of("Left out, as statistics of the other rows: {}.", [label])
         table.rows.pop()
     return Rows(sheet, titles, table.rows)
+
+
+def _check_length(table: Rows) -> None:
+    """Refuses too long a table before its cells are read. An internal standard's rows are no results."""
+    if len(table) <= MOST_RESULTS or getattr(table.sheet.notes.options, "analytes", None):
+        return
+    titles = (_labelled(title, (), np.zeros(0)) for title in table.titles)
+    place = next((place for place, item in enumerate(titles) if item.names_analytes), None)
+    counts = Counter({"": len(table)} if place is None else table.column(place).tolist())
+    check_size(sum(size for name, size in counts.items() if not may_be_internal(name)))
 
 
 def _has_axis(table: Rows) -> bool:

@@ -17,7 +17,7 @@ Cells = dict[str, str]  # "B7" -> its cell, where that is not empty
 
 LETTERS = (*"ABCDEFGHIJKLMNOPQRSTUVWXYZ", "AA", "AB", "AC", "AD", "AE", "AF")
 _WELL = re.compile(r"([A-Za-z]|A[A-F]) ?0?([1-9]\d?)")
-_MASKED = re.compile(r"\*(.+)\*|masked", re.IGNORECASE)
+_MASKED = re.compile(r"\*(.+)\*|masked|disabled|excluded", re.IGNORECASE)
 _SATURATED = re.compile(r"ov(e?r)?(flo?w)?|#?sat\w*|>.*", re.IGNORECASE)
 
 
@@ -42,6 +42,7 @@ class Plate:
     types: Cells = field(default_factory=dict)
     nominal: Cells = field(default_factory=dict)
     dilution: Cells = field(default_factory=dict)
+    excluded: set[str] = field(default_factory=set)  # besides the wells whose readings are masked
     vendor: Cells = field(default_factory=dict)  # in the well
     signals: dict[str, Cells] = field(default_factory=dict)  # the likeliest first
     unit: str = ""
@@ -171,7 +172,8 @@ def plate_entries(plate: Plate, analyte: str = "") -> Entries:
         problems=texts(np.where(saturated, "detector saturated", "").tolist()),
         excluded=np.array(
             [
-                any(_MASKED.fullmatch(cells.get(well, "")) for cells in plate.signals.values())
+                well in plate.excluded
+                or any(_MASKED.fullmatch(cells.get(well, "")) for cells in plate.signals.values())
                 for well in wells
             ],
             dtype=bool,

@@ -87,7 +87,7 @@ def is_sequence(files: Readable) -> bool:
 
 
 def is_export(files: Sequence[File], options: SequenceOptions) -> bool:
-    """Whether the files are a vendor's export or a plate, which only this reader understands."""
+    """Whether the files are a vendor's export, a plate, or a table that only this reader understands."""
     return _glance(files, options, plain_counts=False)
 
 
@@ -97,7 +97,8 @@ def _glance(files: Readable, options: SequenceOptions, plain_counts: bool) -> bo
         notes = Notes(options if options.decimal != "auto" else options.replace(decimal="point"))
         found = _recognised(unpack(as_files(files))[:_GLANCED_FILES], notes, glance=True)
         return any(
-            layout.is_sequence(sheets) for layout, sheets in found.items() if plain_counts or not layout.plain
+            (layout.is_sequence if plain_counts else layout.is_export or layout.is_sequence)(sheets)
+            for layout, sheets in found.items()
         )
     except InputError:
         return False

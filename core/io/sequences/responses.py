@@ -7,13 +7,14 @@ import numpy as np
 
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.scans import Floats
-from calibrant.core.io.sequences.entries import Entries, Signals
+from calibrant.core.io.sequences.entries import Entries, Marks, Signals
 from calibrant.core.io.sequences.options import NONE
 from calibrant.core.io.text import fold
 
 UNNAMED = "internal standard"
 _PEAKS = ("area", "height")  # programs write 0 for these where they found no peak
 _CLOSE = 0.01  # a misfit to the software's concentrations that their rounding explains
+_EXACT = 0.002  # and one that leaves no doubt of the software's curve
 
 
 class Response(NamedTuple):
@@ -36,7 +37,7 @@ def choose_response(entries: Entries, signal: str, internal: str, notes: Notes) 
     known = np.isin(entries.types, ("standard", "qc")) & (in_vial > 0)
     evidence = np.where(known, in_vial, np.nan) if known.sum() >= 8 else in_vial
     first = _misfit(evidence, options[0].values)
-    settled = entries.tied or bool(internal) or not entries.internal
+    settled = bool(internal) or len(entries.internal) <= entries.tied
     if first < 1e-4 or (settled and first < _CLOSE):
         return options[0]
     misfits = [_misfit(evidence, option.values) for option in options]
@@ -51,7 +52,9 @@ def choose_response(entries: Entries, signal: str, internal: str, notes: Notes) 
 
 
 def _best_for_standards(entries: Entries, options: Sequence[Response], notes: Notes) -> Response:
-    options = [option for option in options if option.signal is options[0].signal]
+    """The likeliest, unless the standards lie twice as close to their curve with another."""
+    alike = [option for option in options if option.signal is options[0].signal]
+    options = [option for option in alike if option.internal_name or not entries.tied] or alike
     nominal = np.where(entries.excluded, np.nan, entries.nominal / entries.dilution)
     misfits = [_misfit(nominal, option.values) for option in options]
     best = options[int(np.argmin(misfits))] if min(misfits) < misfits[0] / 2 else options[0]
@@ -157,7 +160,7 @@ def lacks_internal_standard(entries: Entries, response: Response) -> bool:
     if response.internal_name or any(entries.wells):
         return False
     if entries.internal:
-        return entries.tied and not any(entries.internal.values())
+        return entries.tied and not any(option.internal_name for option in _responses(entries, "", ""))
     known = np.isin(entries.types, ("standard", "qc"))
     return (
         2 * _CLOSE
@@ -166,14 +169,26 @@ def lacks_internal_standard(entries: Entries, response: Response) -> bool:
     )
 
 
-def unexplained(entries: Entries, response: Floats) -> list[str]:
-    """Samples whose concentration by the software is far from its own curve, traced through its standards."""
+def unstated_factors(entries: Entries, response: Floats) -> tuple[Floats, Marks]:
+    """Where the software's results are off its own curve, as traced through its standards.
+
+    Gives the dilutions that this shows beyond doubt (else 1), and marks the entries that stay unexplained.
+    """
     in_vial = entries.vendor / entries.dilution
-    usable = (in_vial > 0) & np.isfinite(response)
-    standards = np.flatnonzero(usable & (entries.types == "standard"))
-    if standards.size < 4:
-        return []
-    standards = standards[np.argsort(response[standards])]
-    rows = np.flatnonzero(usable & (response > response[standards[0]]) & (response < response[standards[-1]]))
-    expected = np.interp(response[rows], response[standards], in_vial[standards])
-    return list(entries.samples[rows[np.abs(np.log(in_vial[rows] / expected)) > np.log(1.5)]])
+    standards = (in_vial > 0) & (response > 0) & (entries.types == "standard")
+    if standards.sum() < 4:
+        return np.ones(len(entries)), np.zeros(len(entries), dtype=bool)
+    x, y = in_vial[standards], response[standards]
+    if is_exact := _misfit(x, y) < _EXACT:
+        curve = np.polynomial.Polynomial.fit(x, y, 2, w=1 / y)
+        x = np.geomspace(x.min(), x.max(), 400)
+        y = curve(x)
+    order = np.argsort(y)
+    factors = in_vial / np.interp(response, y[order], x[order], left=np.nan, right=np.nan)
+    rounding = rounding_step(entries.vendor) / entries.vendor + rounding_step(response) / response
+    is_sharp = is_exact & (rounding < _CLOSE)
+    is_off = np.abs(np.log(factors)) > np.where(is_sharp, 5 * _CLOSE, np.log(1.5))
+    step = 10 ** np.maximum(np.floor(np.log10(factors)) - 1, 0)
+    whole = np.round(factors / step) * step  # of two digits at most
+    is_whole = is_off & is_sharp & (np.abs(factors / whole - 1) < _CLOSE)
+    return np.where(is_whole, whole, 1.0), is_off & ~is_whole & (in_vial > 0)

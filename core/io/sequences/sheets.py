@@ -30,6 +30,7 @@ Texts: TypeAlias = NDArray[np.object_]
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _TOP_ROWS = 60  # a header lies among these
 _GLANCE = 150_000  # bytes from each end of a file
+_GLANCED_ROWS = 20_000  # of a workbook's sheet
 _MOST_ROWS = 3 * MOST_RESULTS  # a result may come with rows for a qualifier and an internal standard
 _WIDEST = 50_000
 
@@ -208,15 +209,22 @@ def open_sheets(file: File, notes: Notes, glance: bool = False) -> list[Sheet]:
         chosen = notes.choose("sheet", [sheet.name for sheet in book])
         book = [sheet for sheet in book if sheet.name == chosen]
     shown = [sheet for sheet in book if not sheet.hidden] or book
+    most = _GLANCED_ROWS if glance else None
     return [
-        _from_cells(file.name, sheet.name if shown[1:] else "", sheet.rows, sheet.first_line, notes)
+        _from_cells(file.name, sheet.name if shown[1:] else "", sheet.rows[:most], sheet.first_line, notes)
         for sheet in shown
     ]
+
+
+def _check_rows(rows: int) -> None:
+    if rows > _MOST_ROWS:
+        raise InputError(f"It has {rows:,} rows, and the limit is {MOST_RESULTS:,} results. Split it.")
 
 
 def _from_cells(file: str, name: str, cells: list[list[Any]], first_line: int, notes: Notes) -> Sheet:
     if len(cells[0]) == 1:  # a text file that the spreadsheet did not split into columns
         return _from_lines(file, name, [""] * (first_line - 1) + [str(row[0]) for row in cells], notes)
+    _check_rows(sum(map(any, cells)))
     typed = [
         [cell if isinstance(cell, str) else "" for cell in cells[row]] for row in spread(len(cells), 150)
     ]
@@ -232,8 +240,7 @@ def _from_cells(file: str, name: str, cells: list[list[Any]], first_line: int, n
 
 
 def _from_lines(file: str, name: str, lines: list[str], notes: Notes) -> Sheet:
-    if len(lines) > _MOST_ROWS and (rows_used := sum(map(bool, lines))) > _MOST_ROWS:
-        raise InputError(f"It has {rows_used:,} rows, and the limit is {MOST_RESULTS:,} results. Split it.")
+    _check_rows(sum(map(bool, lines)))
     separator = _SEPARATORS.get(notes.options.delimiter, "")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
         lines, separator = ["", *lines[1:]], separator or declared[1]

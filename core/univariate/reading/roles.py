@@ -12,6 +12,7 @@ from calibrant.core.io.columns import Labelled, are_replicates, is_divided, with
 from calibrant.core.io.labels import filled_down, numbered_apart
 from calibrant.core.io.numerals import is_blank, is_missing
 from calibrant.core.io.sequences.options import NONE
+from calibrant.core.io.sequences.own_table import subject_of
 from calibrant.core.io.vocabulary import level_of
 from calibrant.core.record import Array
 from calibrant.core.settings import to_text
@@ -76,7 +77,10 @@ class Roles:
         pattern = re.compile(rf"(?<![^\W_]){re.escape(wanted)}(?![^\W_])")
         for kinds in (("concentration",), ("response", ""), ("internal",)) if wanted else ():
             found = self.having(*kinds, numeric=True)
-            if own := [item for item in found if pattern.search(item.title.lower())]:
+            own = [item for item in found if pattern.search(item.title.lower())]
+            if (
+                own := [item for item in own if subject_of(item).lower() == wanted] or own
+            ):  # PFOA, not PFOA-br
                 self.free = [item for item in self.free if item in own or item not in found]
         stacked = self.having("analyte") or [
             item for item in self.free if item.numbers_analytes(self.columns)

@@ -8,11 +8,12 @@ import numpy as np
 from calibrant.core.errors import InputError
 from calibrant.core.io import read_table
 from calibrant.core.io.inputs import Readable, as_files
+from calibrant.core.io.sequences.own_table import subject_of
 from calibrant.core.io.text import fold
 from calibrant.core.univariate.data import Readings
 from calibrant.core.univariate.reading.export import exported_compound, readings_of
 from calibrant.core.univariate.reading.options import ReadingsOptions
-from calibrant.core.univariate.reading.roles import Roles
+from calibrant.core.univariate.reading.roles import Roles, which_analyte
 from calibrant.core.wording import listing
 
 
@@ -44,6 +45,9 @@ def _from_table(roles: Roles, options: ReadingsOptions) -> Readings:
         roles.stated("internal_standard", "internal standard"),
     )
     responses, own = roles.stated_responses(), roles.choose_analyte()
+    peaks = dict.fromkeys(subject_of(item) for item in roles.having("response") if "area" in item.words)
+    if not (responses or roles.analyte) and len(peaks) > 1 and all(name[:1].isalpha() for name in peaks):
+        raise which_analyte(list(peaks))  # which a model can answer
     responses = responses or roles.responses()
     internal = roles.internal_standard(responses, internal)
     name = name or roles.names("sample", ("name", "level", ""))

@@ -28,7 +28,8 @@ class Layout(NamedTuple):
     read: Callable[[Sequence[Sheet]], list[Entries]]
     takes: Literal["sheet", "file", "all"] = "sheet"  # how much `read` is given at a time
     is_sequence: Callable[[Sequence[Sheet]], bool] = lambda sheets: True
-    plain: bool = False  # a table that the readers of standards and of unknowns understand too
+    # Whether the readers of standards and of unknowns must leave it to this one; None: if it is a sequence.
+    is_export: Callable[[Sequence[Sheet]], bool] | None = None
 
     def units(self, sheets: list[Sheet]) -> list[list[Sheet]]:
         labels = [{"sheet": sheet.label, "file": sheet.file, "all": ""}[self.takes] for sheet in sheets]
@@ -48,5 +49,5 @@ LAYOUTS = (
     Layout("Gen5 export", gen5.knows, gen5.read, "file"),
     Layout("SkanIt report", skanit.knows, skanit.read, "file"),
     Layout("plate with its layout", plate_grid.knows, plate_grid.read, "all", plate_grid.has_layout),
-    Layout("plain table", plain.knows, plain.read, "sheet", plain.is_sequence, plain=True),
+    Layout("plain table", plain.knows, plain.read, "sheet", plain.is_sequence, plain.ties_rows),
 )

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from calibrant.core.errors import InputError
-from calibrant.core.io.labels import numbered_apart, says
+from calibrant.core.io.labels import numbered_apart
 from calibrant.core.io.sequences.entries import (
     Entries,
     dilution_factors,
+    exclusions_in,
     implied_dilution,
     sample_names,
     signals_in,
@@ -21,6 +22,7 @@ from calibrant.core.io.sequences.sheets import Sheet
 # "59  Co  [ He ]", "75 -> 91  As  [ O2 ]", "115  In ( ISTD )  [ No Gas ]"
 _ISOTOPE = re.compile(r"(\d{1,3}) *(-> *\d+)? +\[?([A-Z][A-Za-z]?)\]? *(\( *ISTD *\))? *(?:\[ *(.*?) *\])?")
 _SIGNALS = {"counts": ("CPS", "CPS Mean", "Counts", "Count")}
+_INTERNAL = {"counts": (*_SIGNALS["counts"], "ISTD Recovery %", "Recovery")}  # a share of the blank's counts
 _RATIOS = {"counts ratio": ("Ratio", "ISTD Ratio")}
 
 
@@ -42,7 +44,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         levels=sample.text("Level", role="level"),
         times=sample.text("Acq. Date-Time", role="order"),
         remarks=sample.text("Comment"),
-        excluded=says(sample.text("Rjct", role="exclusions"), True),
+        excluded=exclusions_in(sample),
     )
     stated = dilution_factors(sample.text("Total Dil.", "Dilution", "Dil.", role="dilution"), sheet)
     isotopes = [(match, table.within(columns)) for match, columns in groups if match]
@@ -56,7 +58,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         entries = replace(
             shared,
             name=name,
-            signals=signals_in(group, _SIGNALS, "response"),
+            signals=signals_in(group, _INTERNAL if match[4] else _SIGNALS, "response"),
             ratios=signals_in(group, _RATIOS, "ratio"),
             role="internal standard" if match[4] else "analyte",
             unit=group.unit("Conc.", "Meas. Conc."),

@@ -17,6 +17,7 @@ from calibrant.core.io.sequences.entries import (
     by_analyte,
     commonest,
     dilution_factors,
+    exclusions_in,
     implied_dilution,
     joined,
     sample_names,
@@ -43,7 +44,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     table, groups = sheet.table(header), column_groups(sheet, header)
     is_by_sample = groups[0][0] == "Compound Method" and not any(title == "Sample" for title, _ in groups)
     found = _by_sample(table, groups) if is_by_sample else _by_compound(table, groups)
-    if not any(entries.signals or entries.ratios for entries in found):
+    if not any(item.signals or item.ratios or item.problem for item in found if item.role == "analyte"):
         raise InputError(
             "It has no column Area, Resp. or Height. Add one to the batch table, and export again."
         )
@@ -62,14 +63,18 @@ def _by_compound(table: Rows, groups: list[Group]) -> list[Entries]:
         levels=sample.text("Level", role="level"),
         times=sample.text("Acq. Date-Time", role="order"),
         dilution=dilution_factors(sample.text("Dil.", "Dilution", role="dilution"), table.sheet),
+        excluded=exclusions_in(sample),
     )
     compounds = [(name, table.within(places)) for name, places in _compounds(groups)]
     are_internal = [bool(_INTERNAL_GROUP.fullmatch(name)) for name, _ in compounds]
-    # An internal standard's group follows that of each compound which it serves, or all stand apart.
-    is_paired = not any(this and before for before, this in pairwise([True, *are_internal]))
+    is_paired = _is_paired([group for _, group in compounds], are_internal)
     found, internal_standards = [], {}
     for (name, group), (next_name, next_group) in pairwise([*compounds, ("", table)]):
-        entries = _measured(shared, name, group)
+        try:
+            entries = _measured(shared, name, group)
+        except InputError as error:  # two of its columns have one title
+            entries = replace(shared, name=name, problem=str(error))
+        entries.tied |= is_paired
         if own := _INTERNAL_GROUP.fullmatch(name):
             internal_standards[own[1]] = replace(entries, name=own[1] or name, role="internal standard")
             continue
@@ -85,6 +90,17 @@ def _by_compound(table: Rows, groups: list[Group]) -> list[Entries]:
     found = [*(item for item in found if item.name not in internal_standards), *internal_standards.values()]
     names = numbered_apart([entries.name for entries in found])
     return [replace(entries, name=name) for entries, name in zip(found, names, strict=True)]
+
+
+def _is_paired(groups: Sequence[Rows], are_internal: Sequence[bool]) -> bool:
+    """Whether an internal standard's group follows each compound that has one, rather than standing apart.
+
+    Listed apart, among the compounds, it has their columns.
+    """
+    if not any(are_internal) or any(this and before for before, this in pairwise([True, *are_internal])):
+        return False
+    columns = {tuple(group.titles[place] for place in group.columns) for group in groups}
+    return len(columns) > 1 or 2 * sum(are_internal) == len(groups)
 
 
 def _by_sample(table: Rows, groups: list[Group]) -> list[Entries]:
@@ -129,5 +145,6 @@ def _measured(shared: Entries, name: str, group: Rows) -> Entries:
         nominal=group.numbers("Exp. Conc.", role="nominal"),
         vendor=np.where(np.isnan(final), in_vial * dilution, final),
         accuracy=group.numbers("Accuracy"),
+        excluded=shared.excluded | exclusions_in(group),
         dilution=dilution,
     )

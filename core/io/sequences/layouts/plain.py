@@ -1,5 +1,6 @@
 """A lab's own table: long, with a row for each injection and analyte, or wide, with a column an analyte."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,7 +10,15 @@ from calibrant.core.errors import InputError
 from calibrant.core.io.columns import Labelled, is_divided, with_channels
 from calibrant.core.io.labels import filled_down, positions
 from calibrant.core.io.numerals import is_blank, is_missing
-from calibrant.core.io.sequences.entries import Entries, by_analyte, commonest, dilution_factors, joined
+from calibrant.core.io.sequences.entries import (
+    Entries,
+    by_analyte,
+    commonest,
+    dilution_factors,
+    exclusions_in,
+    joined,
+    several_units,
+)
 from calibrant.core.io.sequences.own_table import OwnTable, find_header, subject_of
 from calibrant.core.io.sequences.plates import well_name
 from calibrant.core.io.sequences.sample_types import type_of
@@ -18,6 +27,8 @@ from calibrant.core.io.text import fold
 from calibrant.core.wording import listing
 
 _SIGNALS = ("area", "response", "height")  # the likeliest first
+_QUALIFIER = re.compile(r" qual(ifier)? ?\d?$", re.IGNORECASE)
+_MAIN_SERIES = re.compile(r" (quantifier|light)$", re.IGNORECASE)
 
 
 def knows(sheet: Sheet) -> bool:
@@ -34,10 +45,22 @@ def is_sequence(sheets: Sequence[Sheet]) -> bool:
         # Two peaks beside one concentration are as likely an analyte and its internal standard.
         is_wide = len(table.subjects) > (1 if len(stated) > 1 or table.having("name") else 2)
         if stated and (
-            is_wide or len(set(with_channels(table.text("analyte").tolist(), table.columns)) - {""}) > 1
+            is_wide
+            or table.guessed_series
+            or len(set(with_channels(table.text("analyte").tolist(), table.columns)) - {""}) > 1
         ):
             return True
     return False
+
+
+def ties_rows(sheets: Sequence[Sheet]) -> bool:
+    """Whether a table's rows hang together in a way that the plainer readers of standards would miss."""
+    tables = (table for table in map(OwnTable, sheets) if table.responses and table.having("name"))
+    return any(
+        (table.having("internal name") and table.having("analyte"))
+        or (table.guessed_series and table.having("type"))
+        for table in tables
+    )
 
 
 def read(sheets: Sequence[Sheet]) -> list[Entries]:
@@ -50,6 +73,9 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         titles = listing(table.rows.titles, 12)
         raise InputError(f"No column of responses was found among: {titles}. Title it 'response'.")
     found = _long(table) if table.having("analyte") or len(table.subjects) < 2 else _wide(table)
+    for item in filter(table.is_chosen_divisor, table.having("internal")):
+        for entries in (entries for entries in found if "" in entries.internal):
+            entries.internal = {item.title: entries.internal[""]}
     if unused := [
         item.title for item in table.columns if item.may_matter and item.title not in table.notes.roles
     ]:
@@ -67,12 +93,31 @@ def _long(table: OwnTable) -> list[Entries]:
     everything = joined([_measured(table, shared, responses, None) for responses in each])
     only = everything.name or next(iter(table.subjects)) * bool(table.responses[0].words & {"area", "height"})
     names = filled_down(table.text("analyte"), "unnamed") if table.having("analyte") else [only] * len(shared)
-    names, units = with_channels(_spelled_alike(names, shared.samples), table.columns), table.text("unit")
-    for name, rows in positions(names).items():
-        if len(found := set(units[rows]) - {""}) > 1:
-            raise InputError(f"{name or 'The table'} has several units: {listing(sorted(found))}. Use one.")
+    names, units = _with_series(table, _spelled_alike(names, shared.samples)), table.text("unit")
     labels = {"unit": np.tile(units, len(each)), "internal": np.tile(table.text("internal name"), len(each))}
-    return [entries for entries, _ in by_analyte(everything, texts(names * len(each)), **labels)]
+    found = [entries for entries, _ in by_analyte(everything, texts(names * len(each)), **labels)]
+    rows_of = positions(names)
+    for entries in found:
+        if len(own := set(units[rows_of[entries.name]]) - {""}) > 1:
+            entries.problem = several_units(own)
+        if _QUALIFIER.search(entries.name):
+            entries.role = "qualifier"
+    return found
+
+
+def _with_series(table: OwnTable, analytes: list[str]) -> list[str]:
+    """Each row's analyte, with whatever else tells its series apart: a transition, light or heavy."""
+    names = with_channels(analytes, table.columns)
+    if table.guessed_series:
+        table.notes.roles.setdefault(table.guessed_series.title, "channel")
+    if (series := table.guessed_series) and (names == analytes or series in table.having("analyte")):
+        if series in table.having("channel"):
+            names = [f"{name} {cell}" for name, cell in zip(analytes, table.text("channel"), strict=True)]
+        table.notes.warn(
+            f"The samples come again under each {series.title!r}, so each gets its own curve. If those are "
+            "replicates, put that column in ignore_columns."
+        )
+    return [_MAIN_SERIES.sub("", name) for name in names]
 
 
 def _spelled_alike(names: list[str], samples: Texts) -> list[str]:
@@ -108,10 +153,9 @@ def _shared(table: OwnTable) -> Entries:
         f"{table.having('run')[0].name} {run}" if run.isdigit() else run
         for run in filled_down(table.text("run"))
     )
-    excluded = np.zeros(len(samples), dtype=bool)
-    for item in table.having("exclusions"):
-        table.one("exclusions", [item])
-        excluded |= item.excludes
+    dilution = dilution_factors(table.text("dilution"), table.sheet)
+    if ((dilution > 0) & (dilution < 1)).any() and not (dilution > 1).any():
+        table.notes.warn("Dilutions below 1 multiply the results as they are. For tenfold, write 10 or 1:10.")
     # A column "injection" may only count each sample's replicates.
     is_order = all(order) and len(set(order)) >= len(set(samples))
     return Entries(
@@ -125,8 +169,8 @@ def _shared(table: OwnTable) -> Entries:
         runs=runs,
         wells=np.where(on_plate, wells, ""),
         plates=np.where(runs == "", "Plate 1", runs),
-        excluded=excluded,
-        dilution=dilution_factors(table.text("dilution"), table.sheet),
+        excluded=exclusions_in(table.rows),
+        dilution=dilution,
     )
 
 

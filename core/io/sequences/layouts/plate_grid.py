@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 from calibrant.core.errors import InputError
 from calibrant.core.io.labels import numbered_apart
@@ -23,7 +25,7 @@ from calibrant.core.io.vocabulary import is_concentration_unit, level_of, means_
 from calibrant.core.wording import count, listing
 
 _SHAPES = {12: 8, 24: 16}  # columns -> rows
-_CONTENTS = re.compile(r"layout|map|template|content|belegung|conc|konz|nominal|standard", re.IGNORECASE)
+_CONTENTS = re.compile(r"layout|map|template|content|belegung|plan|conc|konz|nominal|standard", re.IGNORECASE)
 _DILUTED = re.compile(r"\b(1 ?: ?\d+)\)?$")
 
 Placed = tuple[Sheet, Grid]
@@ -111,11 +113,18 @@ def _lay_out(plate: Plate, grids: dict[str, Placed]) -> None:
     if all(map(is_number, cells.values())):  # the standards alone, so the other wells are unknowns
         cells = dict.fromkeys(grids["readings"][1].cells, "unknown") | cells
     units = {_describe(plate, well, cell, sheet) for well, cell in cells.items()}
+    standards = {well: cells[well] for well, kind in plate.types.items() if kind == "standard"}
+    if is_spelled_out := len({cell for cell in standards.values() if not is_number(cell)}) > 2:
+        # Beside standards such as "Std 1" or "5 ng/ml", a bare number is a sample's.
+        for well in (well for well, cell in standards.items() if is_number(cell) and cell.strip("0.,")):
+            plate.types[well] = "unknown"
+            sheet.notes.warn_of("Wells with a bare number are taken for samples: {}.", [cells[well]])
     if "nominal" in grids:
         sheet, stated = grids["nominal"]
         units.add(split_unit(stated.title)[1])
         for well, cell in stated.cells.items():
-            if is_number(cell) and well in plate.types:
+            is_filler = is_spelled_out and plate.types.get(well) == "unknown" and not cell.strip("0.,")
+            if is_number(cell) and well in plate.types and not is_filler:
                 plate.nominal[well] = _as_text(sheet.numbers([cell])[0], plate)
                 plate.types[well] = plate.types[well].replace("unknown", "standard")
     if "dilution" in grids:
@@ -153,10 +162,27 @@ def _grids(sheet: Sheet, most_rows: int | None = None) -> Iterator[Grid]:
         return
     labelled = [
         grid
-        for grid in find_grids(sheet, most_rows)
+        for part in _side_by_side(sheet)
+        for grid in find_grids(part, most_rows)
         if len({well[0] for well in grid.cells}) > 1 or len(grid.cells) > 3
     ]
     yield from labelled or (_bare_grids(sheet) if len(sheet.rows) <= 100 else ())
+
+
+def _side_by_side(sheet: Sheet) -> list[Sheet]:
+    """The sheet, cut before the letters of each grid that stands further to the right."""
+    cuts = {
+        place
+        for titles, first in pairwise(sheet.rows[:300])
+        for place, cell in enumerate(first[3:200], 3)
+        if cell == "A" and titles[place + 1 : place + 3] == ["1", "2"]
+    }
+    parts = []
+    for start, stop in pairwise([0, *sorted(cuts), None]) if cuts else ():
+        rows = {line: row[start:stop] for line, row in zip(sheet.lines, sheet.rows, strict=True)}
+        rows = {line: row for line, row in rows.items() if "".join(row).strip()}
+        parts.append(replace(sheet, rows=list(rows.values()), lines=list(rows)))
+    return parts or [sheet]
 
 
 def _bare_grids(sheet: Sheet) -> list[Grid]:

@@ -8,6 +8,7 @@ from calibrant.core.io.sequences.entries import (
     Entries,
     by_analyte,
     dilution_factors,
+    exclusions_in,
     sample_names,
     signals_in,
 )
@@ -45,7 +46,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         ids=table.text("Sample Index"),
         types=table.text("Sample Type", role="sample type"),
         times=times,
-        excluded=says(table.text("Used", "Use Record", role="exclusions"), False),
+        excluded=exclusions_in(table),
         nominal=table.numbers(*_NOMINAL, role="nominal"),
         vendor=table.numbers("Calculated Concentration", role="the software's result"),
         accuracy=table.numbers("Accuracy"),
@@ -56,8 +57,6 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         raise InputError(
             "It has no column Area or Height. Show one in the results table, and export it again."
         )
-    # Only standards can be left out of a curve; Analyst leaves the box unticked for all other samples.
-    everything.excluded &= (everything.nominal > 0) | (table.find("Use Record") is None)
     found = by_analyte(
         everything,
         table.text(*_COMPONENT, role="analyte"),

@@ -99,16 +99,18 @@ def _add_layout(plate: Plate, grid: Grid) -> None:
 
 
 def _add_standards(sheet: Sheet, plates: dict[str, Plate]) -> None:
-    """From the table under a standard curve, where the layout was not exported."""
+    """From the table under a standard curve, where the layout was not exported; and which were fitted."""
     for header in (row for row in range(len(sheet.rows)) if sheet.first(row) == "Well"):
         if has_titles(sheet.cells(header), ["Sample"], ["Conc."]):
             table = sheet.table(header, ragged=True)
             rows = zip(table.text("Well"), table.text("Sample"), table.text("Conc."), strict=True)
-            for well, sample, amount in ((well_name(well), *rest) for well, *rest in rows):
-                for plate in (
-                    plate for plate in plates.values() if well and plate.samples.get(well) == sample
-                ):
-                    plate.nominal.setdefault(well, amount)
+            listed = {well_name(well): (sample, amount) for well, sample, amount in rows if well_name(well)}
+            for plate in plates.values():
+                own = {well: pair for well, pair in listed.items() if plate.samples.get(well) == pair[0]}
+                plate.nominal = {well: amount for well, (_, amount) in own.items()} | plate.nominal
+                # A well that the analyst disabled is not listed, though the others of its standard are.
+                names = {sample for sample, _ in own.values()}
+                plate.excluded |= {well for well, name in plate.samples.items() if name in names} - own.keys()
 
 
 def _unit(unit: str) -> str:

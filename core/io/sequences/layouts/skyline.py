@@ -1,7 +1,7 @@
 """Skyline: a report with a row for each replicate and molecule, precursor or transition; or one pivoted."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from calibrant.core.io.sequences.entries import (
     Signals,
     commonest,
     dilution_factors,
+    exclusions_in,
     sample_names,
     signals_in,
 )
-from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, key
+from calibrant.core.io.sequences.internal_standards import rises
+from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, key, texts
 from calibrant.core.io.vocabulary import split_amount
 
 _REPLICATE = ("Replicate Name", "Replicate")
@@ -43,6 +45,11 @@ _PER_REPLICATE = (
     "Sample Type|Analyte Concentration|Area|Height|Quantification|Calculated Concentration|Accuracy|"
     "Sample Dilution Factor|Exclude From Calibration|File Name|Acquired Time|"
 ) + "|".join((*_TOTALS, *_RATIOS["area ratio"]))
+_UNLABELLED = (
+    "All rows of {} in a replicate are summed, since the report does not tell light from heavy. If it has "
+    "both, add the column Isotope Label Type."
+)
+_REVERSED = "For {} the heavy form rises over the standards, so the results are of that, over the light form."
 
 
 def knows(sheet: Sheet) -> bool:
@@ -87,7 +94,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         types=table.text("Sample Type", role="sample type"),
         times=table.text("Acquired Time", role="order"),
         runs=table.text("Batch Name"),
-        excluded=says(table.text("Exclude From Calibration", role="exclusions"), True),
+        excluded=exclusions_in(table),
         nominal=table.numbers("Explicit Analyte Concentration"),
         vendor=sheet.numbers(amount or cell for (amount, _), cell in zip(amounts, results, strict=True)),
         dilution=dilution_factors(table.text("Sample Dilution Factor", role="dilution"), sheet),
@@ -106,7 +113,16 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
     found = []
     for (name, group), rows in molecules.items():
         if name and counts[rows].any():
-            entries = _molecule(everything, rows[counts[rows]], labels, transitions, masses)
+            rows = rows[counts[rows]]
+            if not any(labels[rows]):
+                labels[rows] = _labels_by_mass(everything, rows, transitions, masses)
+                if not masses[rows, 0].any() and len(set(everything.samples[rows])) < rows.size:
+                    sheet.notes.warn_of(_UNLABELLED, [name])
+            by_label = {label: rows[own] for label, own in positions(labels[rows]).items()}
+            own_label = _calibrated_label(everything, by_label)
+            if "light" in by_label and own_label != "light":
+                sheet.notes.warn_of(_REVERSED, [name])
+            entries = _molecule(everything, by_label, own_label, transitions, masses)
             entries.name = name if len(shared[name]) == 1 else f"{name} ({group})"
             entries.role = (
                 "internal standard"
@@ -143,12 +159,38 @@ def _transitions(table: Rows, by_transition: bool) -> list[tuple[str, ...]]:
     return [tuple("" if cell.startswith("Ion [") else key(cell) for cell in row) for row in rows]
 
 
+def _rises(everything: Entries, rows: Indices) -> bool:
+    return any(rises(everything.nominal[rows], values[rows]) for values in everything.signals.values())
+
+
+def _labels_by_mass(
+    everything: Entries, rows: Indices, transitions: Sequence[tuple[str, ...]], masses: Floats
+) -> Texts:
+    """Skyline's stock reports have no labels. A heavy precursor is a little heavier, and does not rise."""
+    labels = texts(["light"] * rows.size)
+    for own in positions(transitions[row][:2] for row in rows).values():  # of one adduct and charge
+        mass = masses[rows[own], 0]
+        for heavier in np.unique(mass[mass > mass.min()]):
+            is_twin = heavier < 1.15 * mass[mass < heavier].max()
+            if is_twin and not _rises(everything, rows[own[mass == heavier]]):
+                labels[own[mass == heavier]] = "heavy" if "heavy" not in labels[own] else f"heavy {heavier:g}"
+    return labels
+
+
+def _calibrated_label(everything: Entries, by_label: Mapping[str, Indices]) -> str:
+    """The light one, except in a reverse curve."""
+    labels = sorted(by_label, key=lambda label: key(label) not in ("light", ""))
+    return next((label for label in labels if _rises(everything, by_label[label])), labels[0])
+
+
 def _molecule(
-    everything: Entries, rows: Indices, labels: Texts, transitions: Sequence[tuple[str, ...]], masses: Floats
+    everything: Entries,
+    by_label: dict[str, Indices],
+    own_label: str,
+    transitions: Sequence[tuple[str, ...]],
+    masses: Floats,
 ) -> Entries:
     """One entry a replicate. As in Skyline, the transitions that all labels share are summed."""
-    by_label = {label: rows[own] for label, own in positions(labels[rows]).items()}
-    own_label = next((label for label in by_label if key(label) in ("light", "")), next(iter(by_label)))
     first_rows = positions(everything.samples[by_label[own_label]])
     replicates = {name: by_label[own_label][own[0]] for name, own in first_rows.items()}
     shared = set.intersection(*({transitions[row] for row in own} for own in by_label.values()))
@@ -166,12 +208,14 @@ def _molecule(
     entries = everything.take(np.array(list(replicates.values())), signals=summed(light, everything.signals))
     entries.internal = {label: summed(light, signals) for label, signals in everything.internal.items()}
     entries.internal |= {label: summed(own, everything.signals) for label, own in by_label.items()}
+    # Of two labels, that with the stronger signal is the more precise.
+    strengths = {label: np.sum(next(iter(own.values()), 0)) for label, own in entries.internal.items()}
     entries.internal = {
-        label: signals
-        for label, signals in entries.internal.items()
-        if any((values > 0).any() for values in signals.values())
+        label: entries.internal[label]
+        for label in sorted(strengths, key=lambda label: -strengths[label])
+        if strengths[label] > 0
     }
-    entries.tied = len(entries.internal) == 1
+    entries.tied = bool(entries.internal)
     area = entries.signals.get("area")
     if area is not None and any(
         np.allclose(ratio, area, rtol=1e-3, equal_nan=True) for ratio in entries.ratios.values()

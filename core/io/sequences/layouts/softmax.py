@@ -25,9 +25,9 @@ _COLUMNS = {
     "response": (r"!WellValues.*", r"values?|od\w*|abs\w*|r[fl]u\w*|signal"),
     "stated": (
         r"!(SampleDescriptor|Concentration|Factor).*",
-        r"(std|standard|known)\w*|concentration\w*|dil\w*",
+        r"(std|standard|known)(?!\w*(dev|err))\w*|conc\w*|dil\w*|factor",
     ),
-    "result": (r"InterpX\([^()]*\)", r"results?|backcalc\w*|calcconc\w*|conc"),
+    "result": (r"InterpX\([^()]*\)", r"results?|backcalc\w*|calcconc\w*|conc(entration)?"),
     "plate": (r"!WellPlateName", r"(well)?plate(name)?"),
 }
 
@@ -41,7 +41,11 @@ def knows(sheet: Sheet) -> bool:
 def read(sheets: Sequence[Sheet]) -> list[Entries]:
     (sheet,) = sheets
     plates = list(plate_readings(sheet))
-    groups = [(name, *_entries(name, table, formulas, plates)) for name, table, formulas in _groups(sheet)]
+    tables = list(_groups(sheet))
+    has_standards = any(_type_of_group(name) == "standard" for name, _, _ in tables)
+    groups = [
+        (name, *_entries(name, table, formulas, plates, has_standards)) for name, table, formulas in tables
+    ]
     shared = {
         sample
         for sample, places in positions(
@@ -100,7 +104,13 @@ def _find(table: Rows, formulas: dict[str, str], what: str) -> list[str]:
     return [name for name in table.titles if re.fullmatch(title, key(name))]
 
 
-def _entries(group: str, table: Rows, formulas: dict[str, str], plates: Plates) -> tuple[Entries, str]:
+def _type_of_group(name: str) -> str:
+    return type_in_name(re.sub(r"(?<=[a-z])(?=[A-Z])|s\b|s(?=[_\d])", " ", name))
+
+
+def _entries(
+    group: str, table: Rows, formulas: dict[str, str], plates: Plates, has_standards: bool
+) -> tuple[Entries, str]:
     """The group's entries, and the curve that the software read them off."""
     sheet = table.sheet
     found = {what: _find(table, formulas, what) for what in _COLUMNS}
@@ -115,14 +125,24 @@ def _entries(group: str, table: Rows, formulas: dict[str, str], plates: Plates) 
 
     dilutions = [title for title in found["stated"] if re.search(r"(?i)dil|factor|\bDF\b", title)]
     dilutions += [title for title in table.titles if re.fullmatch(r"dil(ution)?(factor)?", key(title))]
-    amounts = [title for title in found["stated"] if title not in dilutions]
-    nominal = sheet.numbers(per_sample(amounts, "nominal"))
-    kind = type_in_name(re.sub(r"(?<=[a-z])(?=[A-Z])|s\b|s(?=[_\d])", " ", group))
-    kind = kind or (
-        "standard"
-        if np.unique(nominal[nominal > 0]).size > 2 and not re.search("(?i)unk|sample|spike", group)
-        else "unknown"
-    )
+    # A stated concentration is the same in all of a sample's wells, unlike a result of the same title.
+    amounts = [
+        title
+        for title in sorted(
+            found["stated"], key=lambda title: (title in found["result"], key(title) == "conc")
+        )
+        if title not in dilutions
+        and len(set(zip(samples, per_sample([title], ""), strict=True))) == len(set(samples))
+    ]
+    nominal, kind = sheet.numbers(per_sample(amounts, "nominal")), _type_of_group(group)
+    is_stated = bool(amounts) and amounts[0] not in found["result"]
+    if not kind:
+        has_levels = np.unique(nominal[nominal > 0]).size > 2 and not re.search("(?i)unk|sample|spike", group)
+        kind = "standard" if has_levels and (is_stated or not has_standards) else "unknown"
+    if kind == "standard" or len(found["result"]) > 1:
+        found["result"] = [title for title in found["result"] if title not in amounts[:1]]
+    elif not is_stated:
+        nominal = np.full(len(table), np.nan)
     dilution = dilution_factors(per_sample(dilutions, "dilution"), sheet)
     written = (
         table.text(*found["response"], role="response")

@@ -11,6 +11,7 @@ from calibrant.core.io.labels import numbered_apart, positions
 from calibrant.core.io.sequences.entries import (
     Entries,
     dilution_factors,
+    exclusions_in,
     sample_names,
     signals_in,
 )
@@ -129,6 +130,8 @@ def _entries(name: str, table: Rows) -> Entries:
     # An internal standard has one concentration in every injection, and no internal standard of its own.
     is_internal = not (internal or ratios) and nominal.size > 2 and nominal.min() == nominal.max() > 0
     flags = table.text("Primary Flags", "Primary Flag", "Detection Flags", "Flags", role="exclusions")
+    # The table may be sorted by any column. In a summary by sample, # counts the compounds.
+    numbers = table.text("#") if table.find("Compound") is None else table.text()
     deviation = table.numbers("%Dev")
     return Entries(
         name,
@@ -136,13 +139,13 @@ def _entries(name: str, table: Rows) -> Entries:
         signals=signals or ({} if ratios else {"response": response}),
         ratios=ratios,
         internal={"": internal} if internal else {},
-        tied=bool(internal) or is_undivided,
+        tied=bool(internal) or is_undivided or not signals,  # a lone Response is never divided
         role="internal standard" if is_internal else "analyte",
         unit=_unit(result) or table.unit("Conc.", "Std. Conc"),
         types=types,
         remarks=table.text("Sample Text"),
-        times=table.text("Acq.Date") + " " + table.text("Acq.Time"),
-        excluded=np.array(["X" in cell for cell in flags], dtype=bool),
+        times=table.text("Acq.Date") + " " + clock if any(clock := table.text("Acq.Time")) else numbers,
+        excluded=np.array(["X" in cell for cell in flags], dtype=bool) | exclusions_in(table),
         nominal=nominal,
         vendor=table.numbers(result, "Conc.", role="the software's result"),
         accuracy=np.where(np.isnan(deviation), table.numbers("%Rec"), 100 + deviation),

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from calibrant.core.io.labels import says
 from calibrant.core.io.sequences.entries import (
     Entries,
     by_analyte,
     dilution_factors,
+    exclusions_in,
     sample_names,
     signals_in,
 )
@@ -37,7 +37,7 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         types=table.text("SampleType", role="sample type"),
         levels=table.text("Calibration Level", "Level", role="level"),
         times=table.text("Acquisition Date", role="order"),
-        excluded=says(table.text("Used for calibration", role="exclusions"), False),
+        excluded=exclusions_in(table),
         nominal=table.numbers("Expected Quantity", "Quantity exp.", role="nominal"),
         vendor=table.numbers("Quantity", role="the software's result"),
         accuracy=table.numbers("Accuracy/Recovery", "Accuracy", "Recovery"),

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.numerals import is_blank
 from calibrant.core.io.sequences.entries import (
     Entries,
     by_analyte,
     dilution_factors,
+    exclusions_in,
     implied_dilution,
     sample_names,
     signals_in,
@@ -50,13 +52,16 @@ def read(sheets: Sequence[Sheet]) -> list[Entries]:
         ids=times,
         types=types,
         times=times,
+        excluded=exclusions_in(table),
         nominal=np.where(is_standard, np.where(np.isnan(in_vial), final, in_vial), np.nan),
         vendor=np.where(is_standard, np.nan, np.where(np.isnan(final), in_vial * dilution, final)),
         dilution=dilution,
     )
     lines = table.text("Element", "Element Label", role="analyte")
     found = [entries for entries, _ in by_analyte(everything, lines, unit=_units(table))]
+    has_none = table.find("Internal Std") is not None and all(map(is_blank, table.text("Internal Std")))
     for entries in found:
+        entries.tied = has_none
         stated = entries.nominal[np.isfinite(entries.nominal)]
         if key(entries.unit) == "ratio" or (stated.size > 2 and stated.min() > 0.5 * stated.max()):
             entries.role = "internal standard"
