@@ -1,3 +1,4 @@
+import csv
 import re
 import subprocess
 import sys
@@ -5,6 +6,8 @@ import tomllib
 
 import pytest
 
+from calibrant.core.calibration import KINDS
+from calibrant.core.examples import example_files
 from calibrant.services.config import PREFIX, Config
 from servers import answers, environment, free_port, running, wait_until
 from support import ROOT
@@ -66,3 +69,12 @@ def test_predicting_loads_neither_the_web_nor_other_methods(tmp_path):
     code = f"from calibrant.cli import main\nassert main(['predict', {str(model)!r}, 'unknowns.csv']) == 0"
     unwanted = {"dash", "flask", "plotly", "pandas", "sklearn", "scipy.stats", "calibrant.core.functional"}
     assert not loaded_by(code, tmp_path) & unwanted
+
+
+def test_no_kind_needs_scikit_learn_to_predict(tmp_path):
+    released, code = ROOT / "tests" / "released", "from calibrant.cli import main"
+    for row in csv.DictReader((released / "predictions.csv").read_text().splitlines()):
+        unknowns = example_files(row["unknowns"])[0].save(tmp_path / f"{row['unknowns']}.csv")
+        code += f"\nassert main(['predict', {str(released / row['model'])!r}, {unknowns.name!r}]) == 0"
+    loaded = loaded_by(code, tmp_path)
+    assert set(KINDS.values()) <= loaded and not loaded & {"sklearn", "dash"}

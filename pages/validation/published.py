@@ -48,7 +48,7 @@ def show(package: str, view: View) -> Iterator[Block]:
 def _headline(printed: Sequence[Check], others: Sequence[Check]) -> Headline:
     details = []
     if known := sum(check.passes and not check.agrees for check in printed):
-        details.append(f"The notes explain {count(known, 'known difference')}.")
+        details.append(f"See the notes on {count(known, 'known difference')}.")
     if others:
         details.append(f"Other checks that agree: {sum(check.agrees for check in others)} of {len(others)}.")
     reproduced = sum(check.agrees for check in printed)

@@ -7,10 +7,9 @@ from typing import Any
 
 from calibrant.components.blocks import Block, Headline, Notice, Table
 from calibrant.components.view import View
-from calibrant.core.wording import count
 
 _HELP = {
-    "Error": "How far the estimates lay from the known values. Smaller is better.",
+    "Error": "How far the estimates lay from the known values. With ×, as a multiple of the peer's error.",
     "Peer": "The usual method for such data, and its error on the same samples.",
     "Coverage": "The share of known values inside their 95 % intervals. Well below 95 %, the intervals are "
     "too narrow: on such data, check them with controls of your own.",
@@ -31,8 +30,7 @@ def show(view: View) -> Iterator[Block]:
     rows = [row for board in boards.values() for row in board["rows"]]
     met, missed = (sum(row["met"] == word for row in rows) for word in ("yes", "no"))
     yield Headline(
-        f"Measured at release on {count(len(rows), 'case')} of real data: "
-        f"{met} of {met + missed} targets were met.",
+        f"Measured at release on real data: {met} of {met + missed} targets were met.",
         "These figures are not computed now, since most of the data may not be redistributed.",
     )
     for name, board in boards.items():
