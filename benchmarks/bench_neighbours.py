@@ -84,10 +84,10 @@ def _auto(server: Server, content: bytes) -> tuple[float, str]:
     """The seconds from the upload to the end, and the reason if there was no result."""
     visitor, start = Visitor(server.url, "functional"), time.monotonic()
     visitor.ask("open", {"data": visitor.upload("large.csv", content), "method": "auto"})
-    while visitor.running or "not been run" in visitor.text:
+    while visitor.running:
         assert time.monotonic() - start < LONGEST, "auto neither ended nor was refused"
         time.sleep(1)
-        visitor.ask("" if visitor.running else "run", patched=True)
+        visitor.ask(patched=True)
     seconds = time.monotonic() - start
     if visitor.ask().has_result:
         return seconds, ""

@@ -68,7 +68,10 @@ def _origin(view: View) -> tuple[list[Slot], dict[str, str]]:
     query = {"tab": "update"} if tab.name == "update" else {}
     tabs = [other for other in page.tabs if other.name in ("calibrate", *query.values())]
     inputs = [item for other in tabs for item in view.inputs(other)]
-    slots = [item for item in dict.fromkeys(inputs) if isinstance(item, Slot) and view.has(item.name)]
+    # Beside a saved model the page's own example plays no part, and samples to predict never do.
+    idle = {"data"} if tab.name == "update" and view.has(MODEL) and not view.query.get("data") else set()
+    filled = (item for item in dict.fromkeys(inputs) if isinstance(item, Slot) and view.has(item.name))
+    slots = [slot for slot in filled if slot.name not in idle and not slot.shelf.endswith("-unknowns")]
     names = {
         form.prefix + name for form in inputs if isinstance(form, Form) for name in form.model.model_fields
     }

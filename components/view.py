@@ -1,9 +1,9 @@
 """One look at a page: turns its query into data, settings and results for a tab to show."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from calibrant.components.blocks import Block, Pause
@@ -20,7 +20,7 @@ from calibrant.core.settings import Settings, to_text
 from calibrant.core.study import Study, StudyResult, run_study
 from calibrant.services.faults import UNEXPECTED, log_fault
 from calibrant.services.hub import Services
-from calibrant.services.jobs import Call, CallJob, PendingError, Progress, StudyJob, Wish, patiently
+from calibrant.services.jobs import Call, CallJob, Job, PendingError, Progress, StudyJob, Wish, patiently
 from calibrant.services.jobs.orders import study_key
 from calibrant.services.uploads import is_token
 
@@ -28,6 +28,7 @@ EDITED = "edited table.tsv"  # the upload that a sheet becomes
 
 _PATIENCE_SECONDS = 60  # of a download, for a slow call
 _FEW_CHUNKS = 8
+_WISHES: dict[str, Wish] = {"run": "start", "cancel": "cancel", "watch": "watch"}
 
 S = TypeVar("S", bound=Settings)
 T = TypeVar("T")
@@ -81,6 +82,7 @@ class View:
         self.visitor, self.action, self.user = visitor, action, user
         self.script = Script()
         self.pending: list[Progress] = []  # of each job that was needed and has no result yet
+        self.watched: Collection[str] = ()  # the keys of the jobs whose progress is on screen
         self._preliminary: Progress | None = None
         self._unfinished: dict[str, PendingError] = {}
 
@@ -133,7 +135,10 @@ class View:
         study, runner = kind(settings, data), self.services.runner
         code, origin = self.script.call(kind, [settings] if data is None else [settings, data], {})
         job = StudyJob(study, self.services.memo.get(("key", origin), lambda: study_key(study)))
-        result = runner.run(study, self.visitor) if self.action == "wait" else runner.result(job)
+        fetch = (
+            partial(runner.run, study, self.visitor) if self.action == "wait" else partial(runner.result, job)
+        )
+        result = self.services.memo.get(origin, fetch)
         if result is None:
             progress = self._follow(job)
             if progress.state == "running" and self.action and (preview := runner.preview(job)):
@@ -306,31 +311,35 @@ class View:
         if self.action == "wait":
             return memo.get(origin, lambda: make().run())
 
-        def attempt(wish: Wish) -> Any:
-            topic = self._topic(name)
-            return memo.get(origin, lambda: runner.call(CallJob(origin, make), self.visitor, wish, topic))
+        def attempt(wish: Wish | None) -> Any:
+            def call() -> Any:
+                job = CallJob(origin, make)
+                granted = wish or _WISHES.get(self._action_on(job), "start")
+                return runner.call(job, self.visitor, granted, self._topic(name))
+
+            return memo.get(origin, call)
 
         if origin not in self._unfinished:
-            wishes: dict[str, Wish] = {"watch": "watch", "cancel": "cancel"}
             try:
-                if not self.action:
-                    return patiently(attempt, _PATIENCE_SECONDS)
-                return attempt(wishes.get(self.action, "start"))
+                return attempt(None) if self.action else patiently(attempt, _PATIENCE_SECONDS)
             except PendingError as error:
                 self._unfinished[origin] = error
         raise self._waiting(self._unfinished[origin].progress)
 
     def _follow(self, job: StudyJob) -> Progress:
         """Starts or cancels a study if the visitor's action calls for that."""
-        runner, study = self.services.runner, job.study
-        arriving = self.action in ("open", "use")
-        if (arriving or self.action == "move") and self.tab.studies and _is_small(study):
+        runner, action = self.services.runner, self._action_on(job)
+        # One that only serves a calibration starts unasked, like any fit.
+        if action in ("open", "use", "move") and (not self.tab.studies or _is_small(job.study)):
             return runner.follow(job, self.visitor, "start", self._topic("study"))
-        # A study that only serves a calibration starts unasked, and one under way is joined.
-        if arriving and (not self.tab.studies or runner.progress(job, self.visitor).state == "running"):
+        if action in ("open", "use") and runner.progress(job, self.visitor).state == "running":
             return runner.follow(job, self.visitor, "start")
-        wishes: dict[str, Wish] = {"run": "start", "cancel": "cancel"}
-        return runner.follow(job, self.visitor, wishes.get(self.action, "watch"))
+        return runner.follow(job, self.visitor, _WISHES.get(action, "watch"))
+
+    def _action_on(self, job: Job) -> str:
+        """When the job that was watched has ended, the next one that the tab needs starts in its turn."""
+        follows_on = self.action == "watch" and self.watched and job.key not in self.watched
+        return "move" if follows_on else self.action
 
     def _topic(self, name: str) -> str:
         """Work that started unasked ends when the controls move on. What Run started goes on."""

@@ -25,7 +25,7 @@ class Memo:
         self._computing: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Threads that ask for one key together compute it once."""
+        """Threads that ask for one key together compute it once. None is not remembered."""
         with self._lock:
             if key in self._entries:
                 return self._entries[key][0]
@@ -35,7 +35,7 @@ class Memo:
                 if key in self._entries:
                     return self._entries[key][0]
             value = compute()
-            if (size := _LEAST_ENTRY + bytes_in(value)) <= _BYTES:
+            if value is not None and (size := _LEAST_ENTRY + bytes_in(value)) <= _BYTES:
                 with self._lock:
                     self._entries[key] = value, size
             return value
@@ -55,6 +55,8 @@ def bytes_in(value: Any) -> int:
             total += len(item) + 50
         elif isinstance(item, list | tuple):
             waiting += item
+        elif hasattr(type(item), "memory_usage"):  # a table of pandas, which is not imported for this
+            total += 16 * item.size
         elif isinstance(item, MethodType):
             waiting.append(item.__self__)
         else:

@@ -96,7 +96,7 @@ def answer(page: Page, services: Services, visitor: str, request: Request, user:
     if request.answers is not None:
         query, message, problem = _carry_out(look(query), request.answers)
     view = look(query, action=request.action or ("move" if request.changes else "watch"))
-    page = view.page
+    page, view.watched = view.page, request.shown.get("jobs", {})
     method = method_text(page) if query.get("tab") == METHOD_TAB else ""
     patches, tab = Patches(request.shown), METHOD_TAB if method else view.tab.name
     same_tab = request.shown.get("body", {}).get("tab") == tab
@@ -122,11 +122,12 @@ def answer(page: Page, services: Services, visitor: str, request: Request, user:
         html.Div(controls, id="panel", hidden=not controls),
         dmc.Modal(content, id="dialog", title=title, opened=bool(title)),
     )
+    patches.shown["jobs"] = {job.key: job.state for job in view.pending if job.state == "running"}
     return {
         "query": query,
         "updates": patches.updates,
         "shown": patches.shown,
-        "running": any(progress.state == "running" for progress in view.pending),
+        "running": bool(patches.shown["jobs"]),
         "paused": outcome.paused,
         "message": message,
     }

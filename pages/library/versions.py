@@ -88,7 +88,7 @@ def _ways_back(view: View, version: Version) -> Iterator[Button]:
             for name, text in (library.query(version) | files).items()
             if name.split(".")[0] == "data"
         }
-        yield Button("Update it", {"tab": "update", **(standards if files else {}), **model}, path)
+        yield Button("Update it", {"tab": "update", **(standards if "data" in files else {}), **model}, path)
     elif version.kind == "univariate":
         prior = {"method": "bayes", "prior": "earlier", "earlier": model[MODEL], "data": ""}
         yield Button("Update it with new standards", prior, path)

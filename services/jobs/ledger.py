@@ -34,6 +34,7 @@ class Progress:
     failure: str = ""
     awaited: bool = False  # by the visitor who asks
     seconds: float = 0.0  # since it was started
+    key: str = ""  # the job's, while it runs
 
 
 class Ledger:
@@ -97,7 +98,7 @@ class Ledger:
         if run["failure"]:
             return Progress("failed", failure=run["failure"])
         counts = run["done"], run["total"], run["seconds_left"]
-        return Progress("running", *counts, awaited=bool(mine), seconds=time.time() - run["touched"])
+        return Progress("running", *counts, awaited=bool(mine), seconds=time.time() - run["touched"], key=key)
 
     def awaited(self) -> dict[str, list[str]]:
         """Each run under way, oldest first, with its visitors."""

@@ -9,6 +9,7 @@ from cachetools import LRUCache
 from pydantic import BaseModel
 
 from calibrant.core.errors import InputError
+from calibrant.core.record import pack, unpack
 from calibrant.core.study import Chunk, Study, StudyResult, find_study
 from calibrant.services.faults import UNEXPECTED, ServiceError, log, log_fault
 from calibrant.services.jobs.codec import Parts, UnsendableError, decode, encode
@@ -103,13 +104,28 @@ def _study_step(step: Step, load: Callable[[str, str], Any]) -> Parts:
 
 def write_result(result: StudyResult, chunks: int) -> str:
     """As JSON, with the number of chunks that it rests on."""
-    tables = {name: table.to_dict("list") for name, table in result.tables.items()}
-    return json.dumps({"tables": tables, "notes": result.notes, "chunks": chunks})
+    tables = {
+        name: {
+            title: pack(column.to_numpy()) if column.dtype == float else column.tolist()
+            for title, column in table.items()
+        }
+        for name, table in result.tables.items()
+    }
+    return json.dumps({"tables": tables, "notes": result.notes, "chunks": chunks}, default=_plain)
+
+
+def _plain(value: np.generic) -> Any:
+    return value.item()
 
 
 def read_result(text: str | bytes) -> tuple[StudyResult, int]:
     import pandas as pd
 
     result = json.loads(text)
-    tables = {name: pd.DataFrame(columns) for name, columns in result["tables"].items()}
+    tables = {
+        name: pd.DataFrame(
+            {title: unpack(cells) if isinstance(cells, dict) else cells for title, cells in table.items()}
+        )
+        for name, table in result["tables"].items()
+    }
     return StudyResult(tables, tuple(result["notes"])), result.get("chunks", 0)

@@ -59,6 +59,25 @@ def test_a_saved_calibration_outlives_its_upload_and_gives_what_its_page_did(ser
         assert type(view.show().error).__name__ in ("NoneType", "NothingYetError"), label
 
 
+@pytest.mark.parametrize("standards", ["true", "false"])
+def test_an_update_is_saved_as_the_next_version_and_can_be_reopened_and_updated(services, look, standards):
+    page, name = PAGES["/functional"], f"Updated {standards}"
+
+    def link(label):
+        (actions,) = blocks_of(look(library.PAGE, name=name, tab="versions"), Actions)
+        return next(item.values for item in actions.items if item.label == label)
+
+    carry_out(services, page, "save", {"data": "tecator", "method": "pls"}, name=name, standards=standards)
+    new_samples = {"transfer": look(page, data="tecator").text("transfer")}
+    for number in (2, 3):
+        query = link("Update it") | new_samples
+        carry_out(services, page, "save", query, name=name, standards="true")
+        saved = services.library.model_file(services.library.find(name, number))
+        assert len(load_model(saved).ancestry) == number - 1
+        assert save_model(look(page, link("Reopen with its standards")).tab_model()).content == saved.content
+    assert ("data" in link("Update it")) == (standards == "true")
+
+
 def test_controls_are_logged_once_judged_in_every_analyte_and_can_be_withdrawn(services, look):
     page, query = PAGES["/functional"], {"name": "Controlled", "unknowns": "tecator-test"}
     carry_out(services, page, "save", {"data": "tecator", "method": "pls"}, name="Controlled")

@@ -24,10 +24,13 @@ class Screen:
     """One visitor's page, in this process."""
 
     def __init__(self, services, page, visitor="a", **query):
-        self.where, self.query = (page, services, visitor), query
+        self.where, self.query, self.jobs = (page, services, visitor), query, {}
 
     def ask(self, action="", **changes):
-        reply = answer(*self.where, Request(query=self.query, action=action, changes=changes))
+        reply = answer(
+            *self.where, Request(query=self.query, action=action, changes=changes, shown={"jobs": self.jobs})
+        )
+        self.jobs = reply["shown"]["jobs"]
         self.query, self.running, self.text = reply["query"], reply["running"], to_json(reply).decode()
         return self
 
@@ -91,8 +94,8 @@ def test_cancel_and_a_moved_control_end_the_work(impatient, stored):
 
     screen = slow_fit(stored, impatient, 400).ask("open")
     wait_until(busy_workers)
-    for folds in "34":
-        assert screen.ask(preprocess="d1", window=str(2 * int(folds) + 1)).running
+    for window in ("7", "9"):
+        assert screen.ask(preprocess="d1", window=window).running
     assert impatient.runner.health()["studies"] == 1
     assert "not been run" in screen.ask("cancel").text and not screen.ask().running
     wait_until(lambda: not busy_workers(), what="the worker to be stopped")
@@ -104,6 +107,14 @@ def test_a_mistake_found_by_a_worker_is_told_as_it_would_be_in_place(services, s
     monkeypatch.setattr(runner, "_UNTRIED_BYTES", 0)
     screen = Screen(services, functional.PAGE, **query).ask("open")
     assert screen.running and "nobody" in screen.wait().text and "Put it back" in screen.text
+
+
+def test_one_job_leads_to_the_next_with_no_press_of_run(services, stored, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "calibrant")
+    monkeypatch.setattr(runner, "_UNTRIED_BYTES", 0)
+    screen = Screen(services, functional.PAGE, data=stored(File("a.csv", spectra_csv(20, 15))), method="auto")
+    assert '"headline-text"' in screen.ask("open").wait().text
+    assert [message.split()[0] for message in caplog.messages[:3]] == ["Slow", "Study", "Slow"]
 
 
 def test_a_small_study_follows_the_controls_and_a_large_one_waits_for_run(services):
