@@ -26,6 +26,7 @@ _METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"]
 
 
 def api_routes(services: Services) -> Blueprint:
+    """To be registered under the URL prefix. docs/library.md describes them."""
     routes = Blueprint("api", __name__)
 
     @routes.get("/api/v1/calibrations")

@@ -16,6 +16,8 @@ _LINE = 100
 
 @dataclass(frozen=True)
 class Step:
+    """One line of the script: `name = code`."""
+
     name: str
     code: str
     origin: str  # identifies the value across requests: the same origin, the same value
@@ -23,6 +25,8 @@ class Step:
 
 
 class Script:
+    """The steps of one view, in order, and the Python that repeats them."""
+
     def __init__(self) -> None:
         self.steps: list[Step] = []
         self._imports: dict[str, set[str]] = {}

@@ -28,6 +28,8 @@ _BLOCK = 4096
 
 @dataclass(frozen=True)
 class Upload:
+    """A stored upload's manifest. `expires` is in seconds since 1970."""
+
     token: str
     names: tuple[str, ...]
     owner: str

@@ -15,12 +15,14 @@ from calibrant.services.jobs import PendingError
 
 
 def download(view: View, kind: str, name: str) -> File:
+    """`name` is the block or the slot that a download of this `kind` comes from."""
     if kind == "report":
         return report(view)
     if kind == "model" and view.page.calibration:
         return save_model(view.tab_model())
     if kind == "template" and name in view.page.slots and view.offered(view.page.slots[name]):
-        return _bundle(next(iter(view.offered(view.page.slots[name]).values())).build(), "template.zip")
+        example = view.example(name) or next(iter(view.offered(view.page.slots[name]).values()))
+        return _bundle(example.build(), "template.zip")
     if kind == "upload" and name in view.page.slots:
         return _bundle(view.files(view.page.slots[name], view.text(name)), f"{name}.zip")
     outcome = view.show()

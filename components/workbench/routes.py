@@ -27,6 +27,7 @@ Streams = list[tuple[str, IO[bytes]]]
 
 
 def workbench_routes(pages: Sequence[Page], services: Services) -> Blueprint:
+    """To be registered under the URL prefix."""
     routes = Blueprint("workbench", __name__)
     by_slug = {page.slug: page for page in pages}
     page_path = f"/<any({', '.join(map(repr, by_slug))}):slug>"

@@ -34,6 +34,8 @@ class Ticket:
 
 
 class Pool(Protocol):
+    """Only the dispatcher's thread hands it work."""
+
     depth: int  # steps to hand over for each worker, so that none idles while its answer travels
 
     def capacity(self) -> int:

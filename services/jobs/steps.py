@@ -24,6 +24,8 @@ _studies: LRUCache[str, Study[Any]] = LRUCache(4)  # with what they have worked 
 
 
 class Step(BaseModel, frozen=True):
+    """What a worker is sent."""
+
     order: Order
     kind: Literal["chunk", "preview", "last"]
     position: int = 0  # a chunk's index, or how many chunks to combine
@@ -35,6 +37,8 @@ class Step(BaseModel, frozen=True):
 
 
 class Answer(BaseModel):
+    """What comes back. The output itself goes to the workspace."""
+
     state: Literal["done", "failed", "missing", "lost"]  # missing: a file that it needs; lost: its worker
     size: int = 0  # of the output
     failure: str = ""
