@@ -104,7 +104,7 @@ EXAMPLES: tuple[Example, ...] = (
         "Ten Tecator standards on a second instrument (simulated)",
         "functional-transfer",
         _SECOND,
-        _second_instrument("tecator-second", slice(6, _TECATOR_CALIBRATION_ROWS, 18)),
+        _second_instrument("tecator-second", slice(7, _TECATOR_CALIBRATION_ROWS, 18)),
     ),
     Example(
         "tecator-second-test",

@@ -73,10 +73,11 @@ def fit(data: Any, y: Any = None, settings: FunctionalSettings | None = None) ->
     return _model(data, settings, standards, validate_all(standards, settings.effective()))
 
 
-def train(data: Spectra, settings: FunctionalSettings) -> list[Trained]:
-    """The pipelines that `fit` would give, with what each did in validation."""
+def train(data: Spectra, settings: FunctionalSettings, stressed: int = 0) -> list[Trained]:
+    """The pipelines that `fit` would give, with what each did in validation. See `Standards.stressed`."""
     if settings.method == "auto":
         study = AutoStudy(settings, data)
+        study.stressed = stressed
         return train_all(_combined(study, run_study(study)))
     return train_all(validate_all(select_standards(data, settings), settings.effective()))
 

@@ -62,7 +62,11 @@ class Pipeline(Record):
         analytes, axis = len(self.analytes), self.preprocessor.axis
         require_shapes((self.scale, (analytes,)), (self.calibrated, (2, analytes)))
         require_shapes((self.screen.scatter.mean, axis.shape))
-        added = (self.widening and self.widening.typical, self.line and self.line.slope, self.least_error)
+        added = (
+            self.widening.typical if self.widening else None,
+            self.line.slope if self.line else None,
+            self.least_error,
+        )
         require_shapes(*((item, (analytes,)) for item in added if item is not None))
         require_shapes(*((item.mean, self.preprocessor.x.shape) for item in self.standardisations))
         unfitted = self.preprocessor.learns and self.preprocessor.reference is None

@@ -14,7 +14,7 @@ from calibrant.core.functional.pipeline import Estimator, Pipeline
 from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.functional.validation.folds import TrainingSets, prepare
 from calibrant.core.functional.validation.intervals import fit_intervals
-from calibrant.core.functional.validation.outliers import OutlierLimits
+from calibrant.core.functional.validation.outliers import outlier_limits
 from calibrant.core.functional.validation.selection import choose
 from calibrant.core.functional.validation.standards import Standards
 
@@ -73,13 +73,10 @@ def validate_all(standards: Standards, settings: FunctionalSettings) -> list[Val
 
 
 def train_all(results: Sequence[Validated]) -> list[Trained]:
-    screens: dict[int, tuple[OutlierLimits, Floats]] = {}
     trained = []
     for result in results:
         training = result.training
-        if id(training.y) not in screens:
-            screens[id(training.y)] = OutlierLimits.of(training)
-        screen, distances = screens[id(training.y)]
+        screen, distances = outlier_limits(training)
         samples = int(training.replicate.max()) + 1
         scale, widening = fit_intervals(
             result.estimate, result.variance, distances, training.references, training.isolated, samples - 1

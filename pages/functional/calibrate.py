@@ -41,7 +41,7 @@ def _error(model: FunctionalModel, analyte: str) -> str:
 def _headline(model: FunctionalModel, rival: FunctionalModel | None, analyte: str) -> Headline:
     part = model.part_of(analyte)
     spectra = count(model.figures(analyte)["samples"], "spectrum", "spectra")
-    detail = f"Cross-validated error (RMSECV), from {part.validation} of {spectra}"
+    detail = f"Root mean square error (RMSECV), from {part.validation} of {spectra}"
     detail += f", times {part.allowance:.2f} to allow for the selection." if part.allowance > 1.005 else "."
     if isinstance(part.estimator, Curves) and part.estimator.total:
         detail += f" The samples are closed: the estimates add up to {number(part.estimator.total)}."
@@ -151,7 +151,9 @@ def _calibrate(view: View) -> Iterator[Block]:
     yield _facts(model, analyte)
     if model.settings.method != "auto":
         yield Actions(
-            "auto", [Button("Use the automatic method", {"method": "auto"})], "It usually predicts best."
+            "auto",
+            [Button("Use the automatic method", {"method": "auto"})],
+            "An average of many models usually predicts better.",
         )
     yield from single_model(model, analyte)
     results = [(method, item.validation) for method, item in reversed(methods.items())]

@@ -1,6 +1,5 @@
 """Explains the automatic method: where its weight lies, and the best single model beside it."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 from calibrant.components.blocks import Actions, Button, Plot, Table
@@ -25,9 +24,9 @@ def ensemble_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:
         "The share of the weight whose models use each wavelength. Peaks should lie at the analyte's bands.",
     )
     steps = [item.settings.describe_steps() for item in ensemble.preprocessors]
-    weights: dict[str, Counter[str]] = {}
+    weights: dict[str, dict[str, float]] = {}
     for member in ensemble.members:
-        weights.setdefault(member.label, Counter())[steps[member.preprocessing]] += member.weight
+        weights.setdefault(member.label, {})[steps[member.preprocessing]] = member.weight
     yield Plot(
         "weights",
         "Which preprocessings and methods carry it",

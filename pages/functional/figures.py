@@ -11,8 +11,10 @@ from calibrant.components.theme import (
     BLUE,
     FLAGGED,
     GREEN,
+    OLIVE,
     ORANGE,
     REFERENCE,
+    SKY,
     analyte_colour,
     method_colour,
     translucent,
@@ -148,7 +150,7 @@ def usage_figure(x: np.ndarray, usage: np.ndarray, mean: np.ndarray, x_unit: str
 def weights_figure(weights: Mapping[str, Mapping[str, float]]) -> Figure:
     """Method -> preprocessing -> weight."""
     colours = {method.label: method_colour(method) for method in METHODS.values()}
-    others = iter((ORANGE, BLUE))
+    others = iter((SKY, OLIVE))
     colours |= {
         label: next(others, REFERENCE) for label in sorted(weights, reverse=True) if label not in colours
     }

@@ -43,12 +43,10 @@ def _study(view: View) -> Iterator[Block]:
     pooled = spread[spread["analyte"] == "all"]
     plain = pooled[pooled["method"] == "OLS-K"]
     largest = plain[plain["samples"] == plain["samples"].max()]
-    errors = [
-        f"{number(row.median)} when the correlation decays by {row.phi:g} per nm"
-        for row in largest.itertuples()
-    ]
+    errors = [f"{number(row.median)} at a decay φ of {row.phi:g}/nm" for row in largest.itertuples()]
     yield Headline(
-        f"With {largest['samples'].max()} samples, B-spline least squares (OLS-K) errs in a fraction by {', and '.join(errors)}",
+        f"With {largest['samples'].max()} samples, B-spline least squares (OLS-K) errs in a fraction by "
+        + ", and ".join(errors),
         "Medians of the jackknife's standard deviation S, with Monte Carlo standard errors of at most "
         f"{number(100 * (largest['median_se'] / largest['median']).max(), 1)} %.",
     )

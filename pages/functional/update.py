@@ -1,6 +1,7 @@
 """The Update tab: calibration transfer to another instrument, and upkeep after drift."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from calibrant.components.blocks import Actions, Block, Download, Facts, Headline, Notice, Plot, Table
 from calibrant.components.page import MODEL, Form, Slot, Tab
@@ -70,7 +71,10 @@ def _result(outcome: Outcome, pairs: int, had_standards: bool) -> Iterator[Block
 
 def _suggestions(view: View, model: FunctionalModel) -> Table:
     names = view.compute("suggested", suggest_samples, model, view.data("batch"))
-    columns = {"Order": list(range(1, len(names) + 1)), "Sample": list(names)}
+    columns: dict[str, list[Any]] = {
+        "Order": [str(place) for place in range(1, len(names) + 1)],
+        "Sample": list(names),
+    }
     caption = (
         "They span the batch best. Send as many as you can afford, from the top, and add them as new samples."
     )

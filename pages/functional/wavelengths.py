@@ -34,7 +34,7 @@ def _wavelengths(view: View) -> Iterator[Block]:
     with_selection, without = (
         f"{number(model.figures(analyte)['rmsecv'])} {unit}".strip() for model in (selected, plain)
     )
-    kept = listing([f"{low:g}–{high:g}" for low, high in found.kept])
+    kept = listing([f"{number(low, 4)}–{number(high, 4)}" for low, high in found.kept])
     yield Headline(
         f"Selecting wavelengths gives an error in {analyte} of {with_selection}; PLS on "
         f"{'your ranges' if settings.range else 'the whole axis'} gives {without}",

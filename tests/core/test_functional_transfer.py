@@ -62,6 +62,17 @@ def test_an_unchanged_instrument_is_left_alone_and_no_gain_is_claimed():
     assert all(updated.figures(name)["rmsecv"] >= 0.999 * MODEL.figures(name)["rmsecv"] for name in "abc")
 
 
+def test_standards_measured_again_do_not_flatter_the_old_model():
+    model = fitted(STANDARDS, method="pls", components=20, analytes="a")
+    outcome = (
+        update(model, STANDARDS.take(slice(10)), UpdateSettings(correction="none"), STANDARDS)
+        .ancestry[0]
+        .outcomes[0]
+    )
+    left_out = (model.validation.estimate - model.validation.reference)[:10]
+    assert outcome.errors["none"] == pytest.approx(np.sqrt(np.mean(left_out**2)))
+
+
 def test_updates_build_on_one_another_and_are_recorded():
     first = update(MODEL, NEW)
     second = update(first, elsewhere(NEW, 2))

@@ -69,6 +69,8 @@ def test_a_second_instrument_leads_to_the_update_tab(look):
     )
     view = look(PAGE, notice.remedy.values)
     assert "takes the error in fat from" in headline(view).text
+    outcome = view.tab_model().ancestry[0].outcomes[1]
+    assert outcome.rmsecv < 0.5 * outcome.errors["none"]
     blocks = by_id(view)
     assert (
         blocks["test-figures"].columns["RMSEP"][1] < 2.5 and len(blocks["suggested"].columns["Sample"]) == 10

@@ -14,7 +14,7 @@ from calibrant.core.record import Record
 
 _NEIGHBOUR_SCORES = 12
 _BATCH = 500
-_MOST_NUDGES = 1000
+_NUDGED_CELLS = 1_500_000  # beyond this, neighbouring points are nudged together
 
 
 class Linear(Record):
@@ -168,7 +168,7 @@ class Ensemble(Record):
         SNV and the baseline are not linear, so this is the slope at the mean spectrum.
         """
         points, step = self.mean.size, 1e-6 * np.abs(self.mean).max() + TINY
-        bins = binning(points, _MOST_NUDGES)
+        bins = binning(points, max(_NUDGED_CELLS // points, 100))
         nudges = np.eye(points) if bins is None else bins.T
         spectra = self.mean + step * np.vstack([np.zeros(points), nudges])
         with np.errstate(invalid="ignore"):

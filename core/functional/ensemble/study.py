@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -67,7 +68,7 @@ def plan(spectra: Spectra, settings: FunctionalSettings) -> list[tuple[Functiona
         return [(base, tuple(FAMILIES))]
     ratios = spectra.y_unit in RATIO_UNITS or (not spectra.y_unit and looks_like_percent(spectra.y))
     first = ("absorbance",) if ratios and np.nanmin(spectra.y) > 0 else ()
-    found = {base: ("ridge",)}
+    found: dict[FunctionalSettings, tuple[str, ...]] = {base: ("ridge",)}
     if points < _LEAST_POINTS_TO_PREPROCESS:
         return list((found | {base.replace(preprocess=first): tuple(FAMILIES)}).items())
     shortest = min(part.stop - part.start for part in stretches(spectra.x))
@@ -97,6 +98,7 @@ class AutoStudy(Study[FunctionalSettings]):
     version = 2
     settings_model = FunctionalSettings
     data_model = Spectra
+    stressed = 0  # so many of the last spectra are an update's new samples
 
     @cached_property
     def standards(self) -> Standards:
@@ -112,7 +114,7 @@ class AutoStudy(Study[FunctionalSettings]):
                 "That is too much for the automatic method. Choose fewer analytes or narrower ranges, "
                 "validate by k-fold, or set a method such as PLS."
             )
-        return standards
+        return replace(standards, stressed=self.stressed)
 
     @cached_property
     def _jobs(self) -> list[tuple[FunctionalSettings, tuple[str, ...], list[str]]]:
@@ -141,7 +143,7 @@ class AutoStudy(Study[FunctionalSettings]):
         except InputError:
             # Steps that do not suit the data drop out. If none is left, `fit_ranked` finds out why.
             return {}
-        chunk = {}
+        chunk: dict[str, Floats] = {}
         for family in families:
             for place, candidate in enumerate(FAMILIES[family].fit(training)):
                 fields = {**candidate._asdict(), **{f"model.{key}": value for key, value in candidate.model}}

@@ -14,7 +14,7 @@ METHOD = SpectralMethod(
     "auto",
     "Automatic",
     _as_a_study,
-    Colour.TEAL,
+    Colour.BLUE,
     cross_validate=_as_a_study,
     hint="combine many models",
     slow=True,

@@ -18,14 +18,20 @@ LARGEST_BLOCK = 16  # a larger fold is quicker refitted than taken out of the ha
 class MethodSettings(Protocol):
     """What estimators read of `FunctionalSettings`, which imports their table."""
 
-    method: str
-    basis: int | None
-    smoothing: float | None
-    shrinkage: float | None
-    components: int | None
-    closed: Any
-    predictor: Any
-
+    @property
+    def basis(self) -> int | None: ...
+    @property
+    def smoothing(self) -> float | None: ...
+    @property
+    def shrinkage(self) -> float | None: ...
+    @property
+    def components(self) -> int | None: ...
+    @property
+    def closed(self) -> str: ...
+    @property
+    def predictor(self) -> str: ...
+    @property
+    def method(self) -> str: ...
     def replace(self, **changes: Any) -> Self: ...
 
 

@@ -72,9 +72,9 @@ class Kernel(NamedTuple):
 
         factor, failed = lapack.dpotrf(self.observed(scores), lower=True)
         if failed:
-            return np.linalg.pinv(self.observed(scores), hermitian=True)
+            return np.asarray(np.linalg.pinv(self.observed(scores), hermitian=True), dtype=float)
         half = lapack.dpotri(factor, lower=True)[0]
-        return half + np.tril(half, -1).T
+        return np.asarray(half + np.tril(half, -1).T, dtype=float)
 
 
 class GaussianProcess(Record):

@@ -73,7 +73,7 @@ METHOD = SpectralMethod(
     "ipls",
     "Interval PLS",
     fit,
-    Colour.TEAL,
+    Colour.PINK,
     cross_validate=cross_validate,
     hint="selects wavelengths",
     slow=True,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrant.core.data import Spectra
-from calibrant.core.functional.arrays import Floats, Integers
+from calibrant.core.functional.arrays import TINY, Floats, Integers
 from calibrant.core.functional.fit import train
 from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.settings import FunctionalSettings
@@ -87,11 +87,10 @@ def by_standardising(pipeline: Pipeline, new: NewSamples) -> Route:
     return Route(corrected, estimate, variance, pipeline.screen.distances(treated))
 
 
-def _gain_and_shift(old: Floats, new: Floats) -> Floats:
-    """Of the signal, and of the axis in points: how the samples' contrasts change with the instrument."""
+def _gain(old: Floats, new: Floats) -> float:
+    """How much larger the differences between samples are on the new instrument."""
     old, new = old - old.mean(axis=0), new - new.mean(axis=0)
-    terms = np.column_stack([old.ravel(), np.gradient(old, axis=1).ravel()])
-    return np.linalg.lstsq(terms, (new - old).ravel())[0] + [1, 0]
+    return float(1 + np.vdot(old, new - old) / (np.vdot(old, old) + TINY))
 
 
 def by_refitting(
@@ -107,9 +106,8 @@ def by_refitting(
     if new.pairs >= LEAST_NEW:
         rows = np.flatnonzero(new.paired)
         lender = rows[np.argsort(new.replicate[rows], kind="stable")][old.group % rows.size]
-        gain, shift = _gain_and_shift(new.old[rows], new.y[rows])
-        apart = y - new.old[lender]
-        y, group = new.y[lender] + gain * apart + shift * np.gradient(apart, axis=1), new.replicate[lender]
+        y = new.y[lender] + _gain(new.old[rows], new.y[rows]) * (y - new.old[lender])
+        group = new.replicate[lender]
     references = np.vstack([old.references(pipeline.analytes), new.references])
     merged = Spectra(
         names=(*(f"standard {n}" for n in old.replicate), *(f"new sample {n}" for n in own)),
@@ -120,6 +118,7 @@ def by_refitting(
         references=dict(zip(pipeline.analytes, references.T, strict=True)),
         labels={"group": tuple(map(str, [*group, *own]))},
     )
-    (trained,) = train(merged, settings.replace(group="group", replicates="names"))
+    stressed = 0 if new.pairs >= LEAST_NEW else len(new.y)  # moved standards all speak for the new instrument
+    (trained,) = train(merged, settings.replace(group="group", replicates="names"), stressed)
     result, last = trained.validated, slice(-len(new.y), None)
     return Route(trained.part, result.estimate[last], result.variance[last], trained.distances[:, last])

@@ -117,6 +117,8 @@ def update(
         tried, wanted = routes.by_line(part, new), settings.correction
         if new.pairs >= LEAST_NEW and wanted in ("auto", "pds"):
             tried["pds"] = routes.by_standardising(part, new)
+        flattery = _flattery(model, part, np.array(data.names)[rows].tolist(), new)
+        tried = {name: route._replace(estimate=route.estimate + flattery) for name, route in tried.items()}
         if standards is not None and wanted in ("auto", "refit"):
             others = ~np.isin(standards.names, np.array(data.names)[rows & (partners >= 0)])
             moved = as_labels(standards, model.settings.group).replace(
@@ -190,6 +192,22 @@ def _on_axis(model: FunctionalModel, part: Pipeline, data: Spectra, warnings: li
     return onto_grid(data.x, data.y, data.x)
 
 
+def _flattery(model: FunctionalModel, part: Pipeline, names: list[str], new: NewSamples) -> Floats:
+    """How the estimates of standards that were measured again would move if the model had not seen them."""
+    places = {name: row for row, name in enumerate(model.validation.samples)}
+    rows, columns = (
+        [places.get(name, -1) for name in names],
+        [model.analytes.index(name) for name in part.analytes],
+    )
+    left_out, references = (
+        item[np.ix_(rows, columns)] for item in (model.validation.estimate, model.validation.reference)
+    )
+    seen = (
+        (np.array(rows) >= 0)[:, None] & np.isclose(references, new.references, atol=0) & (not model.ancestry)
+    )
+    return np.where(seen, np.nan_to_num(left_out - part.run(new.old)[0]), 0)
+
+
 def _refit(
     model: FunctionalModel, part: Pipeline, new: NewSamples, standards: Spectra, warnings: list[str]
 ) -> dict[str, Route]:
@@ -218,7 +236,9 @@ def _choose(tried: Mapping[str, Route], new: NewSamples, wanted: str) -> str:
     }
     if wanted not in ("auto", *scores):
         raise SettingsError({"correction": f"{CORRECTIONS[wanted]} needs {_NEEDS[wanted]}."})
-    return min(scores, key=scores.__getitem__) if wanted == "auto" else wanted
+    plain = {name: np.log(_errors(tried[name], new) + TINY).mean() for name in scores}
+    helpful = [name for name in scores if plain[name] <= plain["none"]]
+    return min(helpful, key=scores.__getitem__) if wanted == "auto" else wanted
 
 
 def _finished(route: Route, new: NewSamples, parent_errors: Floats) -> Route:

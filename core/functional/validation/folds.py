@@ -71,6 +71,9 @@ def prepare(standards: Standards, analytes: Sequence[str], settings: FunctionalS
         )
     if np.nanmax(np.nanmax(y, axis=0) - np.nanmin(y, axis=0)) <= 1e-12 * np.nanmax(np.abs(y)):
         raise InputError("The spectra are all the same, so they say nothing about the concentrations.")
+    emphasis = np.ones(rows.size)
+    if stressed := standards.stressed:
+        emphasis[-stressed:] = max((rows.size - stressed) / (4 * stressed), 1)
     apart = isolation(standards.references(standards.analytes)[rows], replicate)
     points = min(y.shape[1], 400) if METHODS[settings.method].smooth else y.shape[1]
     refitted = bool(measured) or preprocessor.learns
@@ -82,7 +85,7 @@ def prepare(standards: Standards, analytes: Sequence[str], settings: FunctionalS
         references=standards.references(analytes)[rows],
         rank=rank,
         replicate=replicate,
-        emphasis=1 / np.maximum(apart, 1) ** 2,
+        emphasis=emphasis[rows] / np.maximum(apart, 1) ** 2,
         isolated=apart > 1,
         folds=folds,
         validation=validation,

@@ -9,11 +9,13 @@ from scipy.special import fdtri
 from calibrant.core.functional.arrays import TINY, Floats, Mask
 from calibrant.core.functional.methods.base import TrainingSet
 from calibrant.core.functional.pca import PrincipalComponents
-from calibrant.core.record import Record
+from calibrant.core.record import Record, checksum
 
 _MOST_AXES = 20
 _FOLDS = 5
 _STRETCHES = 32
+_MOST_REMEMBERED = 8
+_remembered: dict[str, tuple["OutlierLimits", Floats]] = {}
 
 
 class OutlierLimits(Record):
@@ -53,6 +55,17 @@ class OutlierLimits(Record):
     def distances(self, y: Floats) -> Floats:
         """Leverage and residual (2, samples) as shares of their limits: above 1 is unusual."""
         return _distances(self.scatter, y, self.both_ways) / [[self.leverage_limit], [self.residual_limit]]
+
+
+def outlier_limits(training: TrainingSet) -> tuple[OutlierLimits, Floats]:
+    """`OutlierLimits.of`, remembered: analytes share it, and so do fits that differ only in size."""
+    steps = training.preprocessor
+    key = checksum([training.y, training.raw if steps.learns else None, training.folds, training.replicate])
+    if (found := _remembered.get(key)) is None:
+        if len(_remembered) >= _MOST_REMEMBERED:
+            _remembered.clear()
+        found = _remembered[key] = OutlierLimits.of(training)
+    return found
 
 
 def _distances(scatter: PrincipalComponents, y: Floats, both_ways: bool = True) -> Floats:

@@ -32,6 +32,7 @@ class Standards:
     group: Integers  # equal for those, and within an entry of the group column
     test: Spectra | None
     warnings: tuple[str, ...]
+    stressed: int = 0  # the last so many count for at least a fifth when `auto` weighs its members
 
     def references(self, analytes: Sequence[str]) -> Floats:
         return np.column_stack([self.spectra.references[name] for name in analytes])

@@ -159,7 +159,10 @@ def _fit(training: TrainingSet, fit_curves: CurveFitter) -> Curves:
 def curve_method(
     name: str, label: str, fit_curves: CurveFitter, colour: Colour, *settings: str, **more: Any
 ) -> SpectralMethod:
-    fit, cross_validate = (partial(job, fit_curves=fit_curves) for job in (_fit, _cross_validate))
+    fit, cross_validate = (
+        partial(_fit, fit_curves=fit_curves),
+        partial(_cross_validate, fit_curves=fit_curves),
+    )
     return SpectralMethod(
         name,
         label,
