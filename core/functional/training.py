@@ -79,7 +79,13 @@ def train_all(results: Sequence[Validated]) -> list[Trained]:
         screen, distances = outlier_limits(training)
         samples = int(training.replicate.max()) + 1
         scale, widening = fit_intervals(
-            result.estimate, result.variance, distances, training.references, training.isolated, samples - 1
+            result.estimate,
+            result.variance,
+            distances,
+            training.references,
+            training.isolated,
+            samples - 1,
+            METHODS[training.settings.method].curves,
         )
         part = Pipeline(
             settings=training.settings,

@@ -23,6 +23,7 @@ class Widening(Record):
     validated: Stored  # (2, analytes): the range within which validation was interpolation
     growth: Stored  # the error for each unit beyond that range, as leaving out an isolated sample showed it
     freedom: float = Field(gt=0)
+    multiplies: bool = False  # for curves, whose own variance knows of gaps but not of distance
     at_least_typical: bool = False  # after an update, whose spectra the estimator may never have seen
 
     @model_validator(mode="after")
@@ -36,7 +37,8 @@ class Widening(Record):
         """Relative. `distances` (2, samples) are squared, so far out the interval grows in proportion."""
         away = np.hypot(1, distances.max(axis=0))[:, None] - 1
         variance = np.maximum(variance, self.typical) if self.at_least_typical else variance
-        return (variance + self.typical * away) * np.maximum(estimate / self.floor, 1) ** self.power
+        unit = variance if self.multiplies else self.typical
+        return (variance + unit * away) * np.maximum(estimate / self.floor, 1) ** self.power
 
     def beyond(self, estimate: Floats) -> Floats:
         """The further standard deviation of an estimate outside the validated range."""
@@ -48,7 +50,13 @@ def _outside(values: Floats, ends: Floats) -> Floats:
 
 
 def fit_intervals(
-    estimate: Floats, variance: Floats, distances: Floats, references: Floats, isolated: Mask, freedom: float
+    estimate: Floats,
+    variance: Floats,
+    distances: Floats,
+    references: Floats,
+    isolated: Mask,
+    freedom: float,
+    multiplies: bool = False,
 ) -> tuple[Floats, Widening]:
     """The standard deviation (analytes,) of an error whose relative variance is 1, and what widens it.
 
@@ -69,6 +77,7 @@ def fit_intervals(
         validated=validated,
         growth=np.abs(errors * gaps).sum(axis=0) / ((gaps**2).sum(axis=0) + TINY),
         freedom=freedom,
+        multiplies=multiplies,
     )
     squares = errors**2 / flat.variance(estimate, variance, distances)
     may_grow = (references.min(axis=0) >= 0) & (freedom >= _LEAST_FOR_POWER)
