@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from calibrant.core.errors import InputError
+from calibrant.core.io.formats.preamble import read_head
 from calibrant.core.io.matrices import EXCITATION, logged_columns
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.options import ReadOptions
@@ -16,7 +17,6 @@ from calibrant.core.io.sources import Source
 from calibrant.core.io.tables.axes import Axis, axis_across, first_axis_down, is_plainly_axis
 from calibrant.core.io.tables.block import Block
 from calibrant.core.io.tables.long import read_long
-from calibrant.core.io.tables.preamble import read_head
 from calibrant.core.io.tables.stacked import read_stacked
 from calibrant.core.io.vocabulary import (
     axis_name_in,
@@ -24,6 +24,7 @@ from calibrant.core.io.vocabulary import (
     means_concentration,
     means_reference,
     means_sample,
+    x_unit_in,
     y_unit_in,
 )
 
@@ -81,8 +82,9 @@ def _kind_of_block(block: Block) -> Kind:
     across, down = axis_across(block), first_axis_down(block)
     names = {axis_name_in(title) for title in block.titles[:3]}
     maker, x_unit, *_ = read_head(block)
-    scans = [title for title in block.titles[1:] if title]
-    is_landscape = maker == "Cary Eclipse" or (len(scans) > 2 and all(map(EXCITATION.search, scans)))
+    # The scans' names are their titles, or stand above these.
+    rows = [list(filter(None, row)) for row in (block.titles[1:], *block.head()[-1:])]
+    is_landscape = any(len(scans) > 2 and all(map(EXCITATION.search, scans)) for scans in rows)
     if {"excitation", "emission"} <= names or (across and "\\" in block.titles[0]) or is_landscape:
         return "matrix"
     if across and down and _are_two_axes(block, across, down):
@@ -115,7 +117,11 @@ def _are_two_axes(block: Block, across: Axis, down: Axis) -> bool:
 
 def _kind_of_columns(block: Block, down: Axis) -> Kind:
     corner, x = block.titles[down.columns[0]], down.values[~np.isnan(down.values)]
-    if not is_plainly_axis(block, down) or (means_concentration(corner) and corner.casefold() != "x"):
+    if not is_plainly_axis(block, down) or (means_reference(corner) and not axis_name_in(corner)):
+        return "table"
+    # Standards may have their retention times beside them, or µM typed as um.
+    has_levels = any(means_concentration(title) for title in block.titles[: down.columns[0]])
+    if x.size < _FEWEST_POINTS and (has_levels or (x_unit_in(corner) == "um" and x.min() <= 0)):
         return "table"
     if means_axis(corner):
         return "spectra"

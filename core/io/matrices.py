@@ -9,6 +9,7 @@ import numpy as np
 from calibrant.core.data import Matrix
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io.checks import check_matrix
+from calibrant.core.io.formats.preamble import read_head
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.scans import Floats, Scans, counted, is_counter, is_even, is_monotonic, is_spectral
 from calibrant.core.io.sources import Source
@@ -16,7 +17,6 @@ from calibrant.core.io.tables.axes import axis_across, axis_down
 from calibrant.core.io.tables.block import Block
 from calibrant.core.io.tables.in_columns import read_columns
 from calibrant.core.io.tables.long import read_long
-from calibrant.core.io.tables.preamble import read_head
 from calibrant.core.io.tables.stacked import read_stacked
 from calibrant.core.io.vocabulary import axis_name_in, channel_of, means_axis, split_unit, x_unit_in
 from calibrant.core.wording import listing

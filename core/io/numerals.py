@@ -37,7 +37,7 @@ _MISSING = re.compile(
 
 def to_number(cell: str, mark: Mark) -> float:
     """NaN if it is none. `mark` settles only what could be read either way, such as 1,234."""
-    if mark == "." and "_" not in cell:
+    if "_" not in cell and (mark == "." or cell.isdigit()):
         try:
             value = float(cell)
             return value if math.isfinite(value) else math.nan
@@ -48,7 +48,7 @@ def to_number(cell: str, mark: Mark) -> float:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(cell))
+    return (cell.isascii() and cell.isdigit() and len(cell) <= _LONGEST) or bool(_readings(cell))
 
 
 def is_missing(cell: str) -> bool:

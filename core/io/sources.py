@@ -10,6 +10,7 @@ from calibrant.core.data import File
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io.archive import unpack
 from calibrant.core.io.formats import read_vendor_format
+from calibrant.core.io.formats.preamble import read_head
 from calibrant.core.io.formats.refusals import refuse_by_name
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
@@ -19,7 +20,6 @@ from calibrant.core.io.tables.cells.decode import to_lines
 from calibrant.core.io.tables.cells.delimited import read_delimited
 from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.tables.cells.workbook import Sheet, is_workbook, read_sheets, sheet_grid
-from calibrant.core.io.tables.preamble import read_head
 from calibrant.core.io.text import clean, fold
 from calibrant.core.wording import listing
 
@@ -141,20 +141,15 @@ def _open(file: File, name: str, notes: Notes, one_column_possible: bool, alone:
         return [Source(file.name, name, *found)]
     if re.match(r"\s*(<[?!a-z]\w*[^<>]*>\s*<|\[?\s*\{\s*\")", "".join(line[:200] for line in lines[:4])):
         raise NoDataError("It is XML, HTML or JSON, not a table. Export it as CSV.")
-    grid = read_delimited(lines, notes, one_column_possible)
+    format, block = _block(read_delimited(lines, notes, one_column_possible), notes)
+    if not format and (maker := read_head(block).maker):
+        format = f"{maker} text export"
+    return [Source(file.name, name, format or "delimited text", block=block)]
+
+
+def _block(grid: Grid, notes: Notes) -> tuple[str, Block]:
     format, grid = read_vendor_format(grid, notes) or ("", grid)
-    block = find_block(grid, notes.options.header_row, notes.options.ignore_columns)
-    maker = read_head(block).maker
-    return [
-        Source(
-            file.name, name, format or (f"{maker} text export" if maker else "delimited text"), block=block
-        )
-    ]
-
-
-def _block(grid: Grid, notes: Notes) -> Block:
-    _, grid = read_vendor_format(grid, notes) or ("", grid)
-    return find_block(grid, notes.options.header_row, notes.options.ignore_columns)
+    return format, find_block(grid, notes.options.header_row, notes.options.ignore_columns)
 
 
 def _open_workbook(
@@ -173,7 +168,7 @@ def _open_workbook(
     blocks = {}
     for sheet in shown:
         try:
-            blocks[sheet.name] = _block(sheet_grid(sheet, notes, one_column_possible), notes)
+            _, blocks[sheet.name] = _block(sheet_grid(sheet, notes, one_column_possible), notes)
         except InputError as error:
             if sheet.name == chosen or len(shown) == 1:
                 raise

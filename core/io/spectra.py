@@ -8,6 +8,7 @@ import numpy as np
 
 from calibrant.core.errors import InputError
 from calibrant.core.io.checks import check_names, check_scans
+from calibrant.core.io.formats.preamble import read_head
 from calibrant.core.io.join import find_join, joined
 from calibrant.core.io.limits import MAX_SPECTRA, within
 from calibrant.core.io.notes import NoDataError, Notes, quoted
@@ -18,7 +19,6 @@ from calibrant.core.io.tables.block import Block
 from calibrant.core.io.tables.in_columns import read_columns
 from calibrant.core.io.tables.in_rows import read_rows
 from calibrant.core.io.tables.long import read_long
-from calibrant.core.io.tables.preamble import read_head
 from calibrant.core.io.tables.stacked import read_stacked
 from calibrant.core.io.vocabulary import means_axis, means_bookkeeping, means_sample, x_unit_in, y_unit_in
 
@@ -90,7 +90,7 @@ def _from_block(block: Block, notes: Notes, doubtful: bool) -> list[Scans]:
     chosen = "auto" if doubtful else notes.options.orientation
     if chosen == "auto" and (items := read_long(block, notes)):
         layout = "a value a row"
-    elif chosen != "rows" and (items := read_stacked(block, notes)):
+    elif items := read_stacked(block, notes):
         layout = "a spectrum a block"
     elif orientation := find_orientation(block) if chosen == "auto" else chosen:
         items = (read_rows if orientation == "rows" else read_columns)(block, notes)
@@ -100,8 +100,6 @@ def _from_block(block: Block, notes: Notes, doubtful: bool) -> list[Scans]:
     notes.fact("Orientation", layout)
     notes.offer("orientation")
     export = read_head(block)
-    if export.channels[1:] and notes.options.block:
-        export = export._replace(y_unit=y_unit_in(notes.options.block))
     for item in items:
         item.x_unit, item.y_unit = item.x_unit or export.x_unit, item.y_unit or export.y_unit
     if export.points and export.points not in (*(item.x.size for item in items), len(block.rows)):

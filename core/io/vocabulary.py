@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from calibrant.core.io.labels import says
 from calibrant.core.io.numerals import Mark, is_number, to_number
 from calibrant.core.io.text import fold
 
@@ -20,13 +21,13 @@ _UNIT = rf"(?-i:{CONCENTRATION_UNIT})|[mµμunp]M|m?a\.? ?u\.?|counts|cps|mV|°C
 _LEVEL = re.compile(
     rf"(?:(?i:c|conc\.?|std\.?)\s*=\s*)?(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*\(?({CONCENTRATION_UNIT})?\)?"
 )
-_BARE_UNIT = re.compile(rf"{_UNIT}|(?-i:[MVAsg])|abs\.?|%[TR]|cm-1|cm⁻¹|[uµμn]A|area|-", re.IGNORECASE)
+_BARE_UNIT = re.compile(rf"{_UNIT}|(?-i:[MVAsg])|abs\.?|%[TR]|cm-1|cm⁻¹|(?:rel\. )?1/cm|[uµμn]A|area|-", re.I)
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*?) ?(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])\.?")
 _TRAILING = re.compile(rf"(.+?)(?:,? | ?/ ?|_| in |(?=%))({_UNIT})\.?", re.IGNORECASE)
 _AMOUNT_CELL = re.compile(rf"([-+\d][\d.,]*(?:e[-+]?\d+)?) ?({_UNIT}|(?-i:M))", re.IGNORECASE)
 _X_UNITS = {
-    "cm-1": r"cm ?\^?[({]?[-−.]1[)}]?|1 ?/ ?cm|wave ?numbers?|wellenzahl|raman shift",
+    "cm-1": r"cm ?\^?[({]?[-−.]1[)}]?|1 ?/ ?cm|wave ?numbers?|wellenzahl|raman[ _]?shift",
     "nm": r"nm|nanomet(?:er|re)s?",
     "um": r"[uμ]m|microns?|micromet(?:er|re)s?",
     "min": r"mins?|minutes?",
@@ -59,15 +60,17 @@ def words(text: str) -> frozenset[str]:
 
 CONCENTRATION_STEMS = ("conc", "konz", "amount", "amt", "content", "gehalt", "nominal", "quantity", "teneur")
 KNOWN_WORDS = words(
-    "known expected exp theoretical true target nominal actual specified spiked spike added dose"
+    "known expected exp theoretical true target nominal actual specified spiked spike added dose "
+    "soll sollwert theorique teorica"
 )
 LEVEL_WORDS = words("level standard standards std stds calibrator cal reference ref")
-RESPONSE_STEMS = tuple(words("respon signal area height absor intens fluor extin flach lumin emiss"))
+# Fluorene, fluoride and luminol are analytes.
+RESPONSE_STEMS = tuple(words("respon signal area height absor intens fluores extin flach lumines emiss"))
 RESPONSE_WORDS = words(
     "abs ratio counts count cps od rfu rlu resp reading readings peak current potential voltage emf au mau "
-    "mv conductivity hohe aire messwert"
+    "mv conductivity hohe aire messwert fluor fluo peakflache peakhohe surface oppervlak"
 )
-INTERNAL_WORDS = words("is istd internal intstd")
+INTERNAL_WORDS = words("is istd internal intstd sil interner interne interno")
 DERIVED_WORDS = words(
     "stock calc calculated found measured back predicted fitted estimated final recalculated"
 )
@@ -76,15 +79,17 @@ OTHER_WORDS = words(
     "residual residuals bias weight weights temp temperature volume vol wavelength width factor rf noise diff"
 )
 NAME_WORDS = words(
-    "sample samples name id label specimen unknown probe vial well no nr number index file filename"
+    "sample samples name id label specimen unknown probe vial well no nr number index file filename "
+    "probenname muestra amostra campione echantillon monster"
 )
 ANALYTE_WORDS = words(
-    "analyte compound component element substance molecule metabolite peptide analyt substanz"
+    "analyte compound component element substance molecule metabolite peptide analyt substanz "
+    "verbindung compose compuesto composto analito analita elemento chemical"
 )
 RUN_WORDS = words("run batch day date series sequence seq session plate time lauf")
 REPLICATE_WORDS = words("rep replicate replicates repeat trial injection inj measurement")
-MEAN_WORDS = words("mean average avg mittelwert")
-DILUTION_TITLES = ({"df"}, {"d", "f"}, {"dil"}, {"dil", "factor"}, {"multiplier"})
+MEAN_WORDS = words("mean average avg mittelwert moyenne promedio gemiddelde")
+DILUTION_TITLES = ({"df"}, {"d", "f"}, {"dil"}, {"dil", "factor"}, {"multiplier"}, {"vf"})
 SCALING_WORDS = words("factor weight volume vol")
 _UNSPECIFIC = REPLICATE_WORDS | words(
     "concentration response resp signal reading readings y value peak ratio mean average avg raw net "
@@ -106,7 +111,7 @@ def _any_word(pattern: str) -> re.Pattern[str]:
 _X_PATTERNS = {unit: _any_word(pattern) for unit, pattern in _X_UNITS.items()}
 _Y_PATTERNS = {unit: _any_word(pattern) for unit, pattern in _Y_UNITS.items()}
 _ANY_Y = re.compile("|".join(_Y_UNITS.values()))
-_WAVELENGTH = _any_word(r"wave(?: ?_?lengths?)?|wv?l|lambda|λ|wellenlange|longueur d.onde|longitud de onda")
+_WAVELENGTH = _any_word(r"wave(?: ?_?lengths?|l)?|wv?l|lambda|λ|wellenlange|longueur d.onde|longitud de onda")
 _AXIS_NAMES = {
     "emission": _any_word("em|emission"),
     "excitation": _any_word("ex|exc|excitation"),
@@ -127,12 +132,14 @@ _COUNTED = (
 _BOOKKEEPING = re.compile(
     rf"(?:.*[ _.-])?(?:id|code|date|datum|year)|(?:(?:{_COUNTED})[ _.-]?)?(?:no|nr|num|number|index|#)\.?"
     rf"|(?:{_COUNTED})(?:[ _.-]?(?:time|name|count))?|unnamed: ?\d+"
-    r"|train(?:ing)?|test|cal|val|scans|averages|smoothing|pixel|(?:exposure|acquisition)(?: ?time)?"
+    r"|(?:is[ _.]?)?(?:train(?:ing)?|test|cal|val)|scans|averages|smoothing|pixel"
+    r"|(?:exposure|acquisition)(?: ?time)?"
     r"|map[ _][xyz]|latitude|longitude|temp|temperature|humidity|path ?length|dilution(?: factor)?"
 )
 _SET = re.compile(
-    r"(?:[ck]|[ck]al(?:ib\w*)?|train\w*|tuning|learn\w*"
-    r"|(?P<test>v|val(?:id\w*)?|test(?:ing)?|pred\w*|hold[ -]?out|ext(?:ernal)?|val[ _]ext))\.?(?:[ _-]?set)?"
+    r"(?:[ck]|[ck]al(?:ib\w*)?|train\w*|tuning|learn\w*|etalonnage|entrenamiento"
+    r"|(?P<test>v|val(?:id\w*)?|test(?:ing)?|pred\w*|prueba|hold[ -]?out|ext(?:ernal)?|val[ _]ext))"
+    r"\.?(?:[ _-]?set)?"
 )
 _MOLAR = re.compile(r"(?<![^\W\d_])[nuµμ]M(?![^\W\d_])")
 # Measured in an axis's unit, but no axis.
@@ -142,37 +149,29 @@ _MEASURES = _any_word(
 )
 _CHANNEL_FILLERS = _any_word(
     r"signals?|spectrum|counts?|intensity|data|values?|norm|dn|(?:ir)?rad(?:iance)?|unitless|a\.?u|current"
+    r"|energy|beam"
 )
 # What else an instrument writes beside the spectrum: first the titles that a sample would not have.
 _CHANNELS = {
     "housekeeping": r"(?:(?:sample|cell|detector|ccd|block|ambient|lamp|probe|plate) )?temp(?:eratur[ea]?)?"
-    r"(?: [ck])?|t°.*|humidity|pressure|pixels?(?: no| number)?"
-    r"|index|step|(?:integr\w*|exposure|elapsed)(?: time)?|time(?:stamp)?|flow(?: rate)?|chan(?:nel)?",
+    r"(?: [ck])?|t°.*|t [ck]|humidity|pressure|pixels?(?: no| number)?|fwhm"
+    r"|index|step|(?:integr\w*|exposure|elapsed)(?: time)?|time(?:stamp)?|flow(?: rate)?|chan(?:nel)?"
+    r"|(?:quality )?flags?",
     "spread": r"(?:.* )?(?:sd|std? ?dev|standard (?:deviation|error)|std ?err|sem|rsd|variance|error)"
-    r"|(?:.* )?uncertainty|(?:sd|std? ?dev)(?: of)? \D.*|sigma|noise|cv|min(?:imum)?|max(?:imum)?",
-    "mean": r"(?:mean|average|avg|median|mittelwert)(?: abs\w*)?",
+    r"|(?:.* )?uncertainty|(?:sd|std? ?dev)(?: of)? \D.*|sigma|noise|cv|min(?:imum)?|max(?:imum)?"
+    r"|stabw|standardabweichung|ecart type|desv\w* est\w*|標準偏差|标准差"
+    r"|(?:[art]|abs\w*|refl\w*|trans\w*) std",
+    "mean": r"(?:mean|average|avg|median|mittelwert|moyenne|promedio|gemiddelde|平均[値值]?|sum)"
+    r"(?: abs\w*)?",
     "dark": r"(?:raw )?(?:dark(?: ref| reference)?|dunkel)",
-    "reference": r"(?:raw |white )?(?:ref|reference|referenz)|background|bkg|baseline|i0",
+    "reference": r"(?:raw |white )?(?:ref|reference|referenz)"
+    r"|background|bkg|baseline(?: (?:10)?0 t)?|i0|lamp",
     "processed": r"processed|(?:(?:scope|dark|baseline) )?(?:corrected|subtracted).*|ratio",
-    "sample": r"(?:raw )?(?:sample|target|tgt)",
+    "sample": r"(?:raw )?(?:sample|target|tgt|probe|muestra|echantillon)",
     "raw": r"raw|scope|white|log refle\w+",
 }
 _CHANNEL = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _CHANNELS.items()))
-_HOUSEKEEPING_UNITS = {
-    "°C",
-    "ºC",
-    "°F",
-    "degC",
-    "bar",
-    "psi",
-    "kPa",
-    "MPa",
-    "ms",
-    "s",
-    "ml/min",
-    "mL/min",
-    "rpm",
-}
+_HOUSEKEEPING_UNIT = re.compile("[°º][CF]|degC|bar|psi|[kM]Pa|m?s|m[lL]/min|rpm")
 _CONCENTRATION = _any_word("|".join([*(rf"{stem}\w*" for stem in CONCENTRATION_STEMS), "level|dose|x|c"]))
 _RESPONSE = _any_word(r"responses?|signals?|abs\w*|area|height|intensity|counts|ratio|reading|y")
 
@@ -269,7 +268,7 @@ def means_concentration(title: str) -> bool:
 
 def means_reference(title: str) -> bool:
     """Whether the title is that of known values, by its words or its unit: 'Conc.', 'Dye (µM)'."""
-    is_called = means_concentration(title) and split_unit(title)[0].casefold() != "x"
+    is_called = means_concentration(re.sub(r"(?i)(?<![^\W\d_])x(?![^\W\d_])", "", title[:_LONGEST]))
     return is_called or any(map(is_concentration_unit, (title, split_unit(title)[1])))
 
 
@@ -297,7 +296,7 @@ def is_usual_title(text: str) -> bool:
 def channel_of(title: str) -> str:
     """What a column beside an axis is, if no sample: one of `_CHANNELS`, such as "dark" or "spread"."""
     name, unit = split_unit(title)
-    if unit in _HOUSEKEEPING_UNITS and not any(map(str.isdigit, name)):
+    if _HOUSEKEEPING_UNIT.fullmatch(unit) and not re.search(r"(?i)\d|^(value|wert|signal)", name):
         return "housekeeping"
     # The brackets may hold the role, as in "Rad. (Ref.)".
     for text in (name, title) if unit else (name,):
@@ -305,6 +304,11 @@ def channel_of(title: str) -> str:
         if match := _CHANNEL.fullmatch(bare):
             return match.lastgroup or ""
     return ""
+
+
+def is_channel(title: str) -> bool:
+    """Whether the title says which signal of a measurement it is, and nothing of the sample."""
+    return bool(signal_alone(title) or channel_of(title))
 
 
 def held_out_entries(entries: Sequence[str]) -> tuple[str, ...]:
@@ -323,6 +327,14 @@ def names_sets(entries: Sequence[str]) -> bool:
         return False
     kinds = {_folded(entry) for entry in set(entries) if entry}
     return bool(kinds) and all(map(_SET.fullmatch, kinds)) and (len(kinds) > 1 or len(min(kinds)) > 1)
+
+
+def as_sets(title: str, entries: Sequence[str]) -> list[str]:
+    """A column 'train' of TRUE and FALSE, as R writes it, in the words train and test. Others stay."""
+    match = _SET.fullmatch(re.sub(r"^is[ _.]?", "", _folded(title)))
+    if not (match and len(title) > 1 and ((yes := says(entries, True)) | says(entries, False)).all()):
+        return list(entries)
+    return ["test" if is_so == bool(match["test"]) else "train" for is_so in yes.tolist()]
 
 
 def is_concentration_unit(unit: str) -> bool:

@@ -2,7 +2,9 @@
 
 import base64
 
+import numpy as np
 import pytest
+from io_support import uv_file
 
 from calibrant.core import univariate
 from calibrant.core.io import save_model
@@ -64,6 +66,43 @@ def test_a_saved_model_measures_the_samples_dropped_with_it(user, tmp_path):
 
     assert user.query().keys() == {"tab", "model", "unknowns"}
     assert "river" in user.download("Report", tmp_path).read_text(encoding="utf-8")
+
+
+def test_a_dropped_folder_is_read_with_all_below_it(user, tmp_path):
+    runs = tmp_path / "runs"
+    peak = np.exp(-(((np.arange(40) - 20) / 5) ** 2))[:, None] * np.hanning(14)[1:-1]
+    for level in (1, 2, 3, 4):
+        (runs / f"std{level}.D").mkdir(parents=True)
+        counts = 9000 * level * peak + np.random.default_rng(level).normal(0, 9, peak.shape)
+        (runs / f"std{level}.D" / "dad1.uv").write_bytes(uv_file(counts.astype(int)).content)
+        (runs / f"std{level}.D" / "RUN.LOG").write_text("Method started")
+    (runs / "levels.csv").write_text("sample,caffeine\nstd1,1\nstd2,2\nstd3,3\nstd4,4\n")
+    go_home(user)
+
+    # Only a drag that the browser itself makes can hold a folder.
+    browser = user.page.context.new_cdp_session(user.page)
+    dragged = {"items": [], "files": [str(runs)], "dragOperationsMask": 1}
+    for step in ("dragEnter", "dragOver", "drop"):
+        browser.send("Input.dispatchDragEvent", {"type": step, "x": 600, "y": 300, "data": dragged})
+    arrive(user, "bilinear")
+
+    report = user.download("Report", tmp_path).read_text(encoding="utf-8")
+    assert "caffeine" in report and "std3" in report
+
+
+def test_a_column_of_cal_and_val_is_the_test_set(user, tmp_path):
+    header, *lines = shared("data/spectra/peach/train.csv").read_text().splitlines()
+    marked = [f"{'Val' if n < 7 else 'Cal'},{line}" for n, line in enumerate(lines)]
+    (tmp_path / "peach.csv").write_text("\n".join([f"Subset,{header}", *marked]))
+    drop(user, tmp_path / "peach.csv")
+    arrive(user, "functional")
+
+    user.page.get_by_text("Keep them out as the test set").click()
+    user.page.wait_for_url("**validation=test*")
+    user.settle()
+
+    text = user.page.locator("body").inner_text()
+    assert "RMSEP" in text and "27 spectra" in text and "were calibrated on" not in text
 
 
 def test_pasted_cells_open_their_calibration(user):

@@ -180,6 +180,13 @@ def test_spc_subfiles_keep_their_exponents_under_a_header_that_says_floats(dtype
     np.testing.assert_array_equal(read_spectra([spc_file(y, dtype=dtype, header_exponent=-128)]).y, y)
 
 
+def test_asd_stores_counts_where_its_software_showed_radiance():
+    content = bytearray(asd_file(np.array([10.0, 30, 20]), np.ones(3), taken=False).content)
+    content[186] = 2
+
+    assert read_spectra(File("sky.asd", bytes(content))).y_unit == "counts"
+
+
 def test_asd_is_reflectance_where_it_has_a_white_reference():
     signal, white = np.array([10.0, 30, 20]), np.array([100.0, 60, 80])
 

@@ -54,12 +54,23 @@ def stacked(head, separator=","):
         "".join(f"{name}|4/5/2019 3:0{n} PM|nm,Abs|" + columns(X, Y[n]) for n, name in enumerate(NAMES)),
         stacked("Sample ID\t{}|Scans\t32|", "\t"),
         "nm,Abs|" + stacked("{}|"),
+        stacked("Sample,{}|Conc,5|nm,A|"),
+        stacked("Probe\t{}|", "\t"),
+        "".join(f"{name}|" + rows(["nm", *X], ["Abs", *y]) for name, *y in NAMED),
+        "".join(f"Sample: {name}|" + rows(X, y) for name, *y in NAMED),
+        rows(["Sample", *X], *NAMED[:2]) + "|" + rows(["Sample", *X], NAMED[2]),
+        columns(["id", *each(NAMES)], ["variable", *(f"X{x:g}" for x in np.tile(X, 3))], LONG[1]),
+        rows(["Wavelength", *["Absorbance"] * 3], ["nm", *["a.u."] * 3], ["", *NAMES]) + columns(X, *Y),
+        "[WITEC_TRUEMATCH_ASCII_HEADER]||[XData]|"
+        + columns(X)
+        + "".join(f"|[SpectrumHeader]|Title = {name}||[SpectrumData]|{columns(y)}" for name, *y in NAMED),
+        columns(["X-Axis", *X], *NAMED),
         rows(X, *NAMED, separator="\t"),
         rows(["name", *X], ["string", *"c" * X.size], ["meta", *[""] * X.size], *NAMED, separator="\t"),
         rows(["mS#name", *X], *NAMED),
         "name= a|temp= 20.1, 30.2, 1, 4|" + columns(["nm", *X], *NAMED),
     ],
-    ids=range(16),
+    ids=range(25),
 )
 def test_layouts_that_hold_nothing_else(text):
     spectra = read_spectra(text_file(text))
@@ -77,6 +88,11 @@ EXTRAS = {
     "Mean": Y.mean(axis=0),
     "oak SD": Y.std(axis=0),
     "oak dark": DARK,
+    "Écart-type": Y.std(axis=0),
+    "Promedio": Y.mean(axis=0),
+    "Baseline 100%T": LAMP,
+    "T (K)": 298 + NOISE[0],
+    "n": 3 + 0 * X,
     "Wavenumber": (1e7 / X).round(2),
     "eV": (1239.84 / X).round(4),
 }
@@ -102,6 +118,90 @@ def test_other_signals_along_the_row_are_no_references():
 
     assert list(spectra.references) == ["fat"] and warned(spectra, "dark_400 to dark_595")
     np.testing.assert_array_equal(spectra.y, Y[:2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        columns(["nm", *X], *NAMED, ["Keskiarvo", *Y.mean(axis=0).round(4)], ["", *Y.std(axis=0).round(4)]),
+        columns(
+            ["nm", *X], *(c for n, y in enumerate(Y) for c in ([f"Sample {n}", *y], [f"Dark {n}", *DARK]))
+        ),
+        rows(["id", "stat", *X], *(r for n, *y in NAMED for r in ([n, "mean", *y], [n, "sd", *NOISE[0]]))),
+        rows(["id", "type", *X], ["w", "Dark", *DARK], *([name, "Sample", *y] for name, *y in NAMED)),
+        columns(
+            ["id", *np.repeat([*NAMES, "dark"], X.size)], ["nm", *np.tile(X, 4)], ["y", *Y.ravel(), *DARK]
+        ),
+        rows(
+            ["id", *(f"{p}_{x:g}" for p in ("raw", "spec") for x in X)], *([n, *LAMP, *y] for n, *y in NAMED)
+        ),
+        columns(*(c for n, *y in [["Baseline", *LAMP], *NAMED] for c in ([n, "nm", *X], ["", "Abs", *y]))),
+        rows(["eV", *(1239.84 / X).round(3)], ["nm", *X], *NAMED),
+    ],
+    ids=["by arithmetic", "numbered", "statistic", "type", "long", "prefix", "pairs", "second axis"],
+)
+def test_other_signals_are_known_wherever_their_titles_stand(text):
+    spectra = read_spectra(text_file(text))
+
+    assert warned(spectra, "Left out")
+    np.testing.assert_array_equal(spectra.x, X)
+    np.testing.assert_array_equal(spectra.y, Y)
+
+
+def test_a_mean_alone_may_be_an_even_blend_and_stays_with_a_warning():
+    spectra = read_spectra(text_file(columns(["nm", *X], *NAMED, ["mix", *Y.mean(axis=0).round(4)])))
+
+    assert spectra.names == (*NAMES, "mix") and warned(spectra, "mean of those before")
+
+
+def test_wavenumbers_beside_wavelengths_are_the_axis_if_they_are_a_raman_shift():
+    def unit(wavenumbers):
+        text = columns(["Wavelength", *X], ["Wavenumber", *wavenumbers.round(2)], ["Processed", *Y[0]])
+        return read_spectra(text_file(text)).x_unit
+
+    assert (unit(1e7 / 390 - 1e7 / X), unit(1e7 / X)) == ("cm-1", "nm")
+
+
+@pytest.mark.parametrize(
+    "titles", ["X (µm)\tY (µm)\tZ (µm)\tShift\tCounts", "#X\t\t#Y\t\t#Z\t\t#Wave\t\t#Intensity"]
+)
+def test_a_map_has_its_positions_for_no_axis(titles):
+    table = columns(
+        each([0, 5, 10]), each([2, 2, 4]), each([1, 1, 1]), np.tile(X, 3), Y.ravel(), separator="\t"
+    )
+
+    spectra = read_spectra(file := text_file(f"{titles}|{table}"))
+
+    assert describe_files(file)["kind"] == "spectra" and not spectra.references
+    np.testing.assert_array_equal(spectra.y, Y)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "conc,area,RT (min)|0,1,3.10|2,9,3.11|4,17,3.12",
+        "Fe (um),Abs|0,1|2,9|4,17",
+        "conc,signal|ppm,1|0,1|2,9|4,17",
+        "conc,signal|(1),(1)|0,1|2,9|4,17",
+    ],
+)
+def test_standards_are_no_spectrum_and_a_unit_of_one_no_reading(text):
+    found = describe_files(text_file(text))
+
+    assert (found["kind"], found["x"], found["y"]) == ("table", [0, 2, 4], [1, 9, 17])
+
+
+def test_whole_counts_beside_whole_wavelengths_are_no_decimal_commas():
+    assert describe_files(text_file(columns(X, DARK)))["spectra"][0]["y"] == DARK.tolist()
+
+
+@pytest.mark.parametrize(("title", "entries"), [("train", ("TRUE", "FALSE")), ("is_test", (0, 1))])
+def test_a_column_of_yes_and_no_may_mark_the_test_set(title, entries):
+    lines = ([entries[n == 2], n + 0.5, *y] for n, y in enumerate(Y))
+
+    spectra = read_spectra(text_file(rows([title, "fat", *X], *lines)))
+
+    assert (list(spectra.references), spectra.labels[title]) == (["fat"], ("train", "train", "test"))
 
 
 def test_what_is_left_out_can_be_had():

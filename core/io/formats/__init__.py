@@ -39,6 +39,8 @@ FORMATS = (
     ),
     Format("JCAMP-DX", "jcamp", "lines", r"(?im).*^ *## ?(title|jcamp.?dx) *="),
     Format("Agilent ASP", "agilent_asp", "lines", r" *\d+ *\n( *[-+\d.,eE]+ *\n){8}"),
+    Format("WITec TrueMatch export", "witec", "lines", r"\[WITEC_TRUEMATCH.*\[XData"),
+    Format("JASCO text export", "jasco", "grid", r"(?im).*^ORIGIN\tJASCO"),
     Format(
         "Shimadzu LabSolutions export",
         "labsolutions",
@@ -70,4 +72,4 @@ def _head(content: bytes | list[str] | Grid) -> tuple[str, str]:
     if isinstance(content, list):
         return "lines", "\n".join(line[:200] for line in content[:_HEAD_LINES])
     rows = range(min(len(content.values), _HEAD_ROWS))
-    return "grid", "\n".join("\t".join(content.raw(row, 8)[:8])[:200] for row in rows)
+    return "grid", "\n".join("\t".join(content.raw(row, 12)[:12])[:200] for row in rows)

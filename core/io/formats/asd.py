@@ -1,4 +1,8 @@
-"""ASD FieldSpec and LabSpec spectra, of file versions 1 to 8."""
+"""ASD FieldSpec and LabSpec spectra, of file versions 1 to 8.
+
+pyASDReader gives the same reflectances, but none for version 1, or where a white reference is stored while
+the software showed counts.
+"""
 
 import numpy as np
 
@@ -19,8 +23,8 @@ def read(content: bytes, notes: Notes) -> list[Scans]:
     signal = numbers(content, dtype, points, _HEADER)
     blocks = {_KINDS.get(kind, "counts"): signal}
     if content[2:3].isdigit() and content[2:3] > b"1":
-        # From version 2 on the signal is stored undivided, whatever the software showed.
-        blocks = {_KINDS[kind] if kind in (2, 4) else "counts": signal}
+        # From version 2 on the signal is stored as counts, whatever the software showed.
+        blocks = {"counts": signal}
         is_taken, white = _white_reference(content, dtype, points)
         if white.any() and (is_taken or kind in (1, 6, 8)):
             ratio = signal / np.where(white == 0, np.nan, white)

@@ -22,6 +22,7 @@ from calibrant.core.io.vocabulary import (
     AxisTitle,
     axis_name_in,
     axis_title,
+    channel_of,
     means_axis,
     means_bookkeeping,
     means_reference,
@@ -51,15 +52,18 @@ def axis_across(block: Block) -> Axis | None:
     for column, title in titles.items():
         if point := axis_title(title, mark):
             groups[point.before][column] = point
-    found = []
+    found: dict[tuple[int, ...], Axis] = {}  # by rank
     for prefix, points in groups.items():
         values = np.array([point.value for point in points.values()])
         unit = next((point.unit for point in points.values() if point.unit), "")
         regular = values.size >= _FEWEST_UNMARKED and is_even(values)
         marked = not prefix or unit or (_PREFIX.fullmatch(prefix) and is_spectral(values))
         if values.size > 1 and (marked or regular):
-            found.append(Axis(list(points), values, unit))
-    return max(found, key=lambda axis: (is_spectral(axis.values), axis.values.size), default=None)
+            is_aid = {"spread", "dark", "reference", "raw"} & set(map(channel_of, prefix.split("_")))
+            found[is_spectral(values), values.size, not is_aid, -len(found)] = Axis(
+                list(points), values, unit
+            )
+    return found[max(found)] if found else None
 
 
 def _titles_mark(titles: list[str], mark: Mark) -> Mark:
@@ -92,10 +96,10 @@ def first_axis_down(block: Block) -> Axis | None:
     """The column whose title calls it an axis, or else the first, or the one after a running number."""
     called = [column for column in block.columns[:50] if means_axis(block.title(column))]
     # A Raman shift before the wavelength that it comes from, and time last.
-    called.sort(
-        key=lambda n: (axis_name_in(block.titles[n]) == "time", "shift" not in block.titles[n].lower())
-    )
-    for column in called:
+    order = {
+        n: (axis_name_in(block.titles[n]) == "time", not _is_shift(block, n, called[:4])) for n in called
+    }
+    for column in sorted(called, key=order.__getitem__):
         if (axis := axis_down(block, column)) and np.ptp(_present(axis.values)):
             return axis
     first = axis_down(block, block.columns[0])
@@ -109,6 +113,15 @@ def first_axis_down(block: Block) -> Axis | None:
         if second and is_spectral(_present(second.values)) and is_monotonic(_present(second.values)):
             return second
     return first
+
+
+def _is_shift(block: Block, column: int, axes: list[int]) -> bool:
+    """By its title, or as wavenumbers that are a laser's less those of another column's wavelengths."""
+    lasers = (_present(block.values(column) + 1e7 / block.values(n)) for n in axes if n != column)
+    is_relative = x_unit_in(block.titles[column]) == "cm-1" and any(
+        each.size > 7 and np.ptp(each) < 1e-4 * each[0] for each in lasers
+    )
+    return is_relative or "shift" in block.titles[column].lower()
 
 
 def _present(values: Floats) -> Floats:
@@ -147,9 +160,15 @@ def _choose(block: Block, across: Axis, down: Axis) -> Orientation:
     """Both the titles and a column could be the axis; the other then numbers the samples."""
     corner, top, side = block.title(down.columns[0]), across.values, _present(down.values)
     corner_is_axis = means_axis(corner) and axis_name_in(corner) != "time" and "\\" not in corner
+    question = (
+        f"The axis could be the titles ({top[0]:g} to {top[-1]:g}) or the first column "
+        f"({side[0]:g} to {side[-1]:g})."
+    )
     if means_reference(corner) and not corner_is_axis and not np.isnan(down.values).any():
         if is_spectral(top) or not is_spectral(side):
             return "rows"
+        if top.size > 2 * side.size and is_smooth(top):
+            raise _ask(question)
     elif is_spectral(top) and not is_spectral(side):
         is_micrometres = (
             corner_is_axis and x_unit_in(corner) == "um" and (is_smooth(side) or not is_smooth(top))
@@ -173,10 +192,7 @@ def _choose(block: Block, across: Axis, down: Axis) -> Orientation:
         top_fits = bool((top % 1).any() or not (side % 1).any())
     if top_fits != side_fits:
         return "rows" if top_fits else "columns"
-    raise _ask(
-        f"The axis could be the titles ({top[0]:g} to {top[-1]:g}) or the first column "
-        f"({side[0]:g} to {side[-1]:g})."
-    )
+    raise _ask(question)
 
 
 def _ask(question: str) -> AmbiguousInputError:

@@ -12,7 +12,7 @@ from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.tables.header import find_header
 from calibrant.core.io.tables.survey import Survey
 from calibrant.core.io.text import fold
-from calibrant.core.io.vocabulary import is_usual_title
+from calibrant.core.io.vocabulary import is_usual_title, means_axis
 
 _LONGEST_BREAK = 4  # rows of text within a table
 _FEWEST_POINTS = 10
@@ -48,6 +48,9 @@ def find_body(grid: Grid, header_line: int | None) -> Body:
         rows = np.concatenate([survey.between(header, rows[0]), rows])
         if len(rows) > 1 and survey.is_units_below_header(rows[0]):
             units, rows = int(rows[0]), rows[1:]
+            # Above 'nm, A', a pair such as 'Conc, 5' is a detail.
+            if survey.counts[header] and survey.used.sum() == 2 and means_axis(survey.key_cell(units)):
+                header, units = units, None
         first = min(first, header)
     left_out: list[int] = []
     rows = _without_strays(
@@ -153,7 +156,11 @@ def _without_strays(survey: Survey, rows: Indices, header: int | None, left_out:
     first_number = rows[np.argmax(survey.counts[rows] > 0)]
     corner = None if header is None else survey.key_cell(header)
     summaries = []
-    for position in np.flatnonzero(~survey.numeric[rows, survey.key]).tolist():
+    named = np.flatnonzero(~survey.numeric[rows, survey.key])
+    keys = survey.grid.column(rows[named], survey.key)
+    odd = {key for key in set(keys) if key == corner or _SUMMARY.fullmatch(fold(key[:30]))}
+    doubtful = np.array([key in odd for key in keys], dtype=bool) | (survey.counts[rows[named]] == 0)
+    for position in named[doubtful].tolist():
         row = int(rows[position])
         key = survey.key_cell(row)
         if header is not None and key == corner and _repeats_header(survey, row, header):

@@ -1,6 +1,7 @@
 """A table with a spectrum a column: beside one axis or each beside its own, or stacked in one column."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,6 @@ from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Indices, Scans, counted, is_counter, is_monotonic, is_spectral
 from calibrant.core.io.tables.axes import Axis, axis_down, continues_axis, first_axis_down
 from calibrant.core.io.tables.block import Block, to_column
-from calibrant.core.io.tables.preamble import read_head
 from calibrant.core.io.tables.roles import assign_roles
 from calibrant.core.io.tables.signals import choose_spectra
 from calibrant.core.io.vocabulary import (
@@ -24,7 +24,6 @@ from calibrant.core.io.vocabulary import (
     x_unit_in,
     y_unit_in,
 )
-from calibrant.core.wording import listing
 
 _MOST_ROLES = 24
 
@@ -39,6 +38,13 @@ def read_columns(block: Block, notes: Notes) -> list[Scans]:
     ):
         beside.setdefault(owner, []).append(column)
     beside = {owner: _spectra_among(block, axes[owner], columns, notes) for owner, columns in beside.items()}
+    head = block.head() if block.header is not None else []
+    above = head[-1] if head else [""] * len(block.titles)
+    if len(beside) > 1 and not any(columns[1:] for columns in beside.values()):  # pairs of x and y
+        titles = [above[starts[owner]] or block.title(column) for owner, (column,) in beside.items()]
+        if any(channel_of(title) in ("dark", "reference") for title in titles):
+            kept = _spectra_among(block, axes[0], [column for (column,) in beside.values()], notes, titles)
+            beside = {owner: columns for owner, columns in beside.items() if columns[0] in kept}
     if not (signals := [column for columns in beside.values() for column in columns]):
         raise NoDataError("It has an axis, but no column of values beside it.")
     _report_roles(block, starts, signals, notes)
@@ -46,8 +52,12 @@ def read_columns(block: Block, notes: Notes) -> list[Scans]:
         row for row in block.short.tolist() if block.grid.widths[row] < block.grid.widths[block.rows[-1]]
     ]:
         raise block.refuse_short(lost[0])
-    head = block.head() if block.header is not None else []
-    above = head[-1] if head else [""] * len(block.titles)
+    # Origin writes the samples' names in a row of comments, below the titles and units.
+    top = block.rows[0]
+    if block.header is not None and not (
+        block.grid.filled[top, starts[0]] or np.isfinite(block.grid.values[top]).any()
+    ):
+        above = block.grid.row(top)
     groups: dict[tuple[int, str], list[int]] = {}
     for owner, columns in beside.items():
         for column in columns:
@@ -113,18 +123,16 @@ def counts_rows(block: Block, column: int) -> bool:
     return block.grid.values[block.rows[0], column] in (0, 1) and is_counter(block.values(column))
 
 
-def _spectra_among(block: Block, axis: Axis, columns: list[int], notes: Notes) -> list[int]:
+def _spectra_among(
+    block: Block, axis: Axis, columns: list[int], notes: Notes, titles: Sequence[str] = ()
+) -> list[int]:
     if len(columns) < 2:
         return columns
-    channels = [] if any(block.titles) else read_head(block).channels
-    if len(set(channels)) == len(columns):  # the head names them, the main one first
-        chosen = notes.choose("block", channels)
-        if not notes.options.block:
-            notes.warn(f"{chosen} was read, not {listing(channels[1:])}. Set block to read another.")
-        return [columns[channels.index(chosen)]]
     on_axis = ~np.isnan(axis.values)
     y = block.grid.values[block.cells(block.rows[on_axis], columns)].T
-    kept = choose_spectra([block.title(column) for column in columns], axis.values[on_axis], y, notes)
+    kept = choose_spectra(
+        titles or [block.title(column) for column in columns], axis.values[on_axis], y, notes
+    )
     return [columns[n] for n in kept]
 
 
@@ -186,7 +194,7 @@ def _add_attributes(
             return
     for row in rows.tolist():
         title, cells = grid.cell(row, start), grid.row(row)
-        if inner[0] < row < inner[-1] and np.isnan(grid.values[row, columns]).all():
+        if (inner[0] < row < inner[-1] or not title) and np.isnan(grid.values[row, columns]).all():
             continue
         if inner[0] < row < inner[-1] or not title or is_missing(title) or continues_axis(title, scans.x):
             raise InputError(

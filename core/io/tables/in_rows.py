@@ -4,19 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibrant.core.data import Column
 from calibrant.core.errors import InputError
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.numerals import is_missing
-from calibrant.core.io.scans import Scans, counted, is_monotonic, is_spectral
+from calibrant.core.io.scans import Scans, counted, is_monotonic, is_same_axis, is_spectral
 from calibrant.core.io.tables.axes import Axis, axis_across, continues_axis
 from calibrant.core.io.tables.block import Block, names_of
 from calibrant.core.io.tables.roles import assign_roles, name_column
 from calibrant.core.io.tables.signals import choose_spectra
 from calibrant.core.io.text import fold
-from calibrant.core.io.vocabulary import axis_title, means_bookkeeping, means_sample, x_unit_in, y_unit_in
+from calibrant.core.io.vocabulary import (
+    axis_title,
+    channel_of,
+    is_channel,
+    means_bookkeeping,
+    means_sample,
+    x_unit_in,
+    y_unit_in,
+)
 from calibrant.core.wording import count
 
 _FEWEST_POINTS = 8
+_MOST_CHANNELS = 6
 
 
 def read_rows(block: Block, notes: Notes) -> list[Scans]:
@@ -32,11 +42,17 @@ def read_rows(block: Block, notes: Notes) -> list[Scans]:
         for n, line in enumerate(block.grid.lines[block.rows].tolist())
     ]
     known = [~np.isnan(c.values) for c in columns if c is not names and not means_bookkeeping(c.title)]
+    if channels := next(filter(_names_channels, columns), None):
+        titles = list(channels.text)
+        known *= not any(channel_of(title) in ("spread", "dark") for title in set(titles))
     kept = choose_spectra(titles, axis.values, y, notes, np.any(known, axis=0).tolist() if known else [])
     if len(kept) < len(y):
-        axes = [n for n in range(kept[0]) if is_spectral(y[n]) and is_monotonic(y[n])]
+        axes = [
+            n for n in range(min(len(y), 3)) if n not in kept and is_spectral(y[n]) and is_monotonic(y[n])
+        ]
         if axes and not is_spectral(axis.values):  # the header only numbers the points
             found = axis = Axis(axis.columns, y[axes[0]], x_unit_in(titles[axes[0]]))
+            kept = [n for n in kept if not is_same_axis(y[n], axis.values)] or kept
         block, y = replace(block, rows=block.rows[kept]), y[kept]
         columns = [block.column(column) for column in others]
         names = name_column(columns, notes)
@@ -59,6 +75,12 @@ def read_rows(block: Block, notes: Notes) -> list[Scans]:
         labels=samples.labels,
     )
     return [scans]
+
+
+def _names_channels(column: Column) -> bool:
+    """Whether a column says of each row what it is: 'mean' or 'SD', 'Dark' or 'Sample'."""
+    entries = set(column.text)
+    return 1 < len(entries) <= _MOST_CHANNELS and all(map(is_channel, entries))
 
 
 def _x_unit(texts: list[str], axis: Axis) -> str:

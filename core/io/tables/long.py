@@ -1,8 +1,11 @@
 """A table in long form: a value a row, beside its point of the axis and whatever tells its spectrum apart."""
 
+import re
+
 import numpy as np
 
 from calibrant.core.data import Column
+from calibrant.core.io.labels import filled_down
 from calibrant.core.io.limits import MAX_SPECTRA, MAX_VALUES, within
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.scans import Floats, Indices, Scans, is_spectral
@@ -12,6 +15,7 @@ from calibrant.core.io.tables.roles import assign_roles, name_column
 from calibrant.core.io.tables.signals import choose_spectra
 from calibrant.core.io.vocabulary import (
     axis_name_in,
+    axis_title,
     channel_of,
     means_axis,
     means_bookkeeping,
@@ -21,16 +25,18 @@ from calibrant.core.io.vocabulary import (
 )
 
 _MOST_COLUMNS = 30
-_COORDINATES = ("x", "y", "z")
 
 
 def read_long(block: Block, notes: Notes) -> list[Scans] | None:
     """Samples, a series, a map, or the slices of a matrix. None if the table has another form."""
     if not 3 <= len(block.columns) <= _MOST_COLUMNS or len(block.rows) < 6:
         return None
-    if (along := _axis_column(block)) is None:
+    if (along := _axis_column(block)) is not None:
+        x = block.values(along)
+    elif melted := _melted_axis(block):
+        along, x = melted
+    else:
         return None
-    x = block.values(along)
     _, across, times = np.unique(x, return_inverse=True, return_counts=True)
     steps = np.diff(x)
     most = max(times.max(), min((steps > 0).sum(), (steps < 0).sum()) + 1)  # spectra that there could be
@@ -44,7 +50,7 @@ def read_long(block: Block, notes: Notes) -> list[Scans] | None:
     numeric = [column for column in codes if block.is_numeric(column)]
     # Rounded values may be few, so the column that is called a signal is one, and failing that the last.
     called = [n for n in numeric if signal_alone(block.titles[n]) or means_response(block.titles[n])]
-    called = [n for n in called if block.titles[n].casefold() not in _COORDINATES]
+    called = [n for n in called if not _is_coordinate(block.titles[n])]
     signals = [n for n in numeric if codes[n].max() >= most] or called[-1:] or numeric[-1:]
     candidates = [column for column in codes if column not in signals and 0 < codes[column].max() < most]
     # A logged temperature tells the spectra apart only where nothing else does.
@@ -65,6 +71,9 @@ def read_long(block: Block, notes: Notes) -> list[Scans] | None:
         notes.roles[block.title(signals[n])] = "values"
         suffix = f" {block.title(signals[n])}" if kept[1:] else ""
         for members, axis, values in _gathered(x, y[n], down, len(firsts)):
+            if len(signals) == 1 and block.texts[keys[0]] and not sample.references:
+                rows = choose_spectra([sample.names[member] for member in members], axis, values, notes)
+                members, values = members[rows], values[rows]
             scans = sample.take(members, axis, values)
             scans.names = [name + suffix for name in scans.names]
             scans.x_name, scans.x_unit = axis_name_in(block.title(along)), x_unit_in(block.title(along))
@@ -77,26 +86,51 @@ def _axis_column(block: Block) -> int | None:
     """The one called so, emission before excitation and a spectral axis before time; or the last but one."""
     whole = [column for column in block.columns if block.numbers[column] == len(block.rows)]
     called = [column for column in whole if means_axis(block.title(column))]
+    if sum(map(_is_coordinate, block.titles)) > 1 and len(whole) > 3:  # a map's X (µm) and Y (µm)
+        called = [column for column in called if not _is_coordinate(block.titles[column])]
     if called:
-        return min(called, key=lambda column: axis_name_in(block.titles[column]) in ("excitation", "time"))
+        return min(called, key=lambda column: _rank(block, column))
     spectral = (column for column in whole[:-1][::-1] if is_spectral(np.unique(block.values(column))))
     return next((n for n in spectral if np.unique(block.values(n)).size <= len(block.rows) / 2), None)
 
 
+def _rank(block: Block, column: int) -> tuple[bool, bool]:
+    title = block.title(column)
+    return axis_name_in(title) in ("excitation", "time"), x_unit_in(title) == "um" and not axis_name_in(title)
+
+
+def _is_coordinate(title: str) -> bool:
+    return bool(re.match(r"(?i)(?:stage |pos\w* )?[xyz](?![^\W_])", title))
+
+
+def _melted_axis(block: Block) -> tuple[int, Floats] | None:
+    """The titles of a wide table, such as X850 or '850 nm', down a column."""
+    for column in block.columns:
+        last = axis_title(block.grid.cell(block.rows[-1], column), ".") if block.texts[column] else None
+        if last and (last.unit or last.before == "x"):
+            cells = block.grid.column(block.rows, column)
+            points = {cell: axis_title(cell, block.grid.mark) for cell in set(cells)}
+            x = np.array([point.value if (point := points[cell]) else np.nan for cell in cells])
+            return (column, x) if is_spectral(np.unique(x)) else None
+    return None
+
+
 def _codes(block: Block, column: int) -> Indices:
     """A number for each different cell. A name may stand on the first row of its spectrum only."""
-    is_text = block.texts[column]
-    cells = np.array(block.grid.column(block.rows, column)) if is_text else block.values(column)
-    if is_text:
-        cells = cells[np.maximum.accumulate(np.where(cells != "", np.arange(cells.size), 0))]
-    return np.unique(cells, return_inverse=True)[1]
+    if not block.texts[column]:
+        return np.unique(block.values(column), return_inverse=True)[1]
+    cells = filled_down(block.grid.column(block.rows, column))
+    codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+    return np.array([codes[cell] for cell in cells])
 
 
 def _groups(keys: list[Indices], points: Indices, most: int) -> tuple[Indices, Indices] | None:
     """Each spectrum's first row, and each row's spectrum; None if a spectrum would have a point twice."""
-    _, firsts, down = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-    firsts, down = np.sort(firsts), np.argsort(np.argsort(firsts))[down.ravel()]
-    is_whole = len(firsts) <= 1.5 * most and np.unique(down * points.size + points).size == points.size
+    down = np.zeros_like(points)
+    for key in keys:
+        _, firsts, down = np.unique(down * points.size + key, return_index=True, return_inverse=True)
+    firsts, down = np.sort(firsts), np.argsort(np.argsort(firsts))[down]
+    is_whole = len(firsts) <= 1.5 * most and np.diff(np.sort(down * points.size + points)).all()
     return (firsts, down) if is_whole else None
 
 
@@ -130,9 +164,8 @@ def _called(key: Column) -> list[str]:
 def _is_place(block: Block, column: int) -> bool:
     """Whether a column says when or where a spectrum was taken, which is no reference value."""
     title = block.titles[column]
-    is_coordinate = title.partition(" ")[0].casefold() in ("", *_COORDINATES)
     return block.is_numeric(column) and (
-        is_coordinate or means_axis(title) or channel_of(title) == "housekeeping"
+        not title or _is_coordinate(title) or means_axis(title) or channel_of(title) == "housekeeping"
     )
 
 

@@ -13,10 +13,11 @@ from calibrant.core.io.numerals import is_missing
 from calibrant.core.io.scans import Floats, is_counter
 from calibrant.core.io.tables.block import names_of
 from calibrant.core.io.text import fold
-from calibrant.core.io.vocabulary import means_bookkeeping, means_sample, names_sets
+from calibrant.core.io.vocabulary import as_sets, means_bookkeeping, means_sample, names_sets
 from calibrant.core.wording import listing
 
 _MOST_LEVELS = 12
+_CLASS = re.compile("class|kind|type|group|category|variety|species|klasse|gruppe|sorte")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*|\d{1,2}:\d\d.*|\d{1,2}[ -][^\W\d]{3,9}[ -]\d{2,4}")
 
 
@@ -48,7 +49,7 @@ def assign_roles(columns: Sequence[Column], notes: Notes, names: Column | None) 
             _add_reference(samples, column.title if shared else column.name, column, names, notes)
         else:
             role = "label"
-            samples.labels[column.title] = list(column.text)
+            samples.labels[column.title] = as_sets(column.title, column.text)
         notes.roles[column.title] = role
     return samples
 
@@ -59,7 +60,7 @@ def name_column(columns: Sequence[Column], notes: Notes) -> Column | None:
             if fold(wanted) in names_of(column.title):
                 return column
     free = [column for column in columns if any(column.text) and not _is_chosen(column, notes)]
-    free = [column for column in free if not names_sets(column.text)]
+    free = [column for column in free if not names_sets(as_sets(column.title, column.text))]
     texts = [column for column in free if _is_text(column) and not _DATE.fullmatch(column.text[0])]
     called = [column for column in free if _is_called_name(column)]
     untitled = [column for column in free[:1] if _numbers_samples(column)]
@@ -81,6 +82,8 @@ def _is_class(column: Column, columns: Sequence[Column]) -> bool:
     entries = len(set(column.text))
     if entries > len(column.text) / 2:
         return False
+    if _CLASS.fullmatch(fold(column.title)):
+        return True
     references = (
         c for c in columns if _has_numbers(c) and not means_bookkeeping(c.title) and not _is_untitled(c)
     )

@@ -11,10 +11,11 @@ from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.scans import Floats, is_counter, is_ordered, is_same_axis, is_spectral
 from calibrant.core.io.tables.block import names_of
 from calibrant.core.io.text import fold
-from calibrant.core.io.vocabulary import MEAN_WORDS, channel_of, means_axis, signal_alone, words
+from calibrant.core.io.vocabulary import MEAN_WORDS, channel_of, is_channel, means_axis, signal_alone, words
 from calibrant.core.wording import listing
 
 ALL = "all"
+_MOST_STATISTICS = 3
 _FEW = 12  # signals, each of which is then looked at closely
 # The result of a measurement, the most wanted first.
 _RESULTS = (
@@ -22,7 +23,9 @@ _RESULTS = (
     *("processed", "mean", "intensity", "sample", "raw"),
 )
 # Passes over most names of samples at little cost.
-_HINT = re.compile(r"^\D*$|sd|dev|err|sem|var|unc|mean|av|dark|ref|raw|back|t°|cm|\)$")
+_HINT = re.compile(r"^\D*$|sd|dev|err|sem|var|unc|mean|av|dark|ref|raw|back|base|ci|i0|t°|cm|\)$")
+_BESIDE_MEAN = re.compile(r"(?i)(^|[ _])(std$|lower$|upper$|ci ?(95)?( |_|$))")
+_UNNAMED = re.compile(r"(?i)[nxyz]|(row|column) \d+")
 _SUFFIX = re.compile(r"(?i)(.+?)[ _.-]+\(?(?:dark|ref|reference|raw|background)\)?")
 
 
@@ -40,7 +43,10 @@ def choose_spectra(
         else kinds
     )
     kept = _measured(titles, kinds) or everything
-    kept = _ratio_among(kept, y) or kept
+    aids = [n for n in range(kept[-1]) if kinds[n] in ("dark", "reference")]
+    if len(kept) > 1:
+        kept = _ratio_among(kept, y) or _ratio_among(sorted({*aids, *kept}), y) or kept
+    kept = _without_statistics(kept, titles, y, notes, sure)
     if kept == everything:
         _warn_of_constants(titles, y, notes)
         return kept
@@ -62,6 +68,10 @@ def _kinds(titles: Sequence[str], x: Floats, y: Floats) -> list[str]:
     """What each signal is; "" for a sample."""
     if len({title.rpartition(" #")[2] for title in titles if " #" in title}) == 1:  # "Raw data #1"
         titles = [title.partition(" #")[0] for title in titles]
+    stems = [title.rstrip("0123456789_ #") for title in titles]  # "Sample 1", "Dark 1", "Sample 2", ...
+    if len(set(stems)) <= 6 and all(map(is_channel, set(stems))):
+        is_measurement = any(signal_alone(stem) or channel_of(stem) == "dark" for stem in set(stems))
+        titles = stems if is_measurement else titles
     known = {
         title: signal_alone(title) or channel_of(title)
         for title in set(titles)
@@ -73,13 +83,16 @@ def _kinds(titles: Sequence[str], x: Floats, y: Floats) -> list[str]:
             continue
         if (match := _SUFFIX.fullmatch(title[:200])) and match[1] in present:  # "A dark" beside "A"
             kinds[n] = "housekeeping"
-        elif (
-            re.search(r"(?i)(^|[ _])std$", title) and any(words(other) & MEAN_WORDS for other in known)
-        ) or (words(title) & MEAN_WORDS and _is_mean_of_those_before(y, n)):
+        elif (_BESIDE_MEAN.search(title) and any(words(other) & MEAN_WORDS for other in known)) or (
+            words(title) & MEAN_WORDS and _is_mean_of_those_before(y, n)
+        ):
             kinds[n] = "spread"
     if "dark" in kinds:  # the software also writes the channels that it did not measure
         kinds = [kind if y[n].any() or kind == "dark" else "housekeeping" for n, kind in enumerate(kinds)]
     ends = range(len(titles)) if len(titles) <= _FEW else [0, 1, 2, len(titles) - 1]
+    for n in ends if y.shape[1] >= 8 else ():  # a position, a count or a bandwidth
+        if _UNNAMED.fullmatch(titles[n]) and y[n, 0] and not np.ptp(y[n]) and not kinds[n]:
+            kinds[n] = "housekeeping"
     axes = [n for n in ends if _is_axis(titles[n], x, y[n])]
     # Where most are straight lines, they are made-up spectra.
     for n in axes if 2 * len(axes) <= len(ends) else [n for n in axes if means_axis(titles[n])]:
@@ -119,7 +132,8 @@ def _is_axis(title: str, x: Floats, values: Floats) -> bool:
         return True
     if is_counter(values) or not (is_spectral(values) and is_ordered(values)):
         return is_counter(values)
-    return is_counter(x) or max(abs(np.corrcoef(values, each)[0, 1]) for each in (x, 1 / x)) > 0.99999
+    pairs = ((values, x), (values, 1 / x), (1 / values, x))
+    return is_counter(x) or max(abs(np.corrcoef(*pair)[0, 1]) for pair in pairs) > 0.99999
 
 
 def _is_mean_of_those_before(y: Floats, row: int) -> bool:
@@ -127,6 +141,31 @@ def _is_mean_of_those_before(y: Floats, row: int) -> bool:
     means = np.cumsum(before, axis=0) / np.arange(1, row + 1)[:, None]
     misfit, scatter = np.abs(means - y[row]).mean(axis=1), np.abs(before - y[row]).mean(axis=1)
     return row > 1 and bool((misfit[1:] <= 0.2 * scatter[1:]).any())
+
+
+def _without_statistics(
+    kept: list[int], titles: Sequence[str], y: Floats, notes: Notes, sure: Sequence[bool]
+) -> list[int]:
+    """The mean and spread of the spectra, known by their numbers among the last, whatever their titles."""
+    signals = y[:, :: max(y.shape[1] // 30, 1)][kept]
+    for count in range(max(len(kept) - _MOST_STATISTICS, 2), len(kept)):
+        samples, last, rows = signals[:count], signals[count:], np.array(kept[count:])
+        spread = samples.std(axis=0, ddof=1)
+        rounding = next((10.0**-n for n in range(6) if (last.round(n) == last).all()), 1e-6)
+        if y.shape[1] < 8 or not np.median(spread) > 5 * rounding or (sure and any(sure[n] for n in rows)):
+            continue
+        statistics = (samples.mean(axis=0), spread, samples.std(axis=0), spread / np.sqrt(count))
+        is_mean, *spreads = ((np.abs(last - each) <= 1.2 * rounding).all(axis=1) for each in statistics)
+        is_spread = np.any(spreads, axis=0)
+        if is_mean.any() and is_spread.any():
+            return kept[:count] + rows[~(is_mean | is_spread)].tolist()
+        # One alone may be chance, as the middle of three standards is the mean of the others.
+        if count > 2 and (is_mean | is_spread)[0] and not any(map(str.isdigit, titles[rows[0]])):
+            what = "mean" if is_mean[0] else "spread"
+            notes.warn(
+                f"Read as a spectrum, though the {what} of those before it: {quoted(titles[rows[0]])}."
+            )
+    return kept
 
 
 def _ratio_among(kept: list[int], y: Floats) -> list[int]:

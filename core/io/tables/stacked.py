@@ -12,6 +12,7 @@ from calibrant.core.io.scans import Scans, is_ordered
 from calibrant.core.io.tables.axes import find_orientation
 from calibrant.core.io.tables.block import Block, find_block
 from calibrant.core.io.tables.in_columns import read_columns
+from calibrant.core.io.tables.in_rows import read_rows
 from calibrant.core.io.vocabulary import means_axis
 
 _FEWEST_POINTS = 5
@@ -19,14 +20,20 @@ _MOST_HEAD_LINES = 200
 _DETAIL = re.compile(r"[:=]|\d+[-/.]\d+[-/.]\d+")
 _NAMED = re.compile(
     r"\W*(?:(?:sample|spectrum|file)[ _]?(?:name|id|title)|title|name|label|id"
-    r"|(?:sample|spectrum)(?= ?[=:\t]))[ =:\t]+(.+)",
+    r"|(?:sample|spectrum|probe|muestra|[eé]chantillon)(?= ?[=:\t]))[ =:\t]+(.+)",
     re.IGNORECASE,
 )
 
 
 def read_stacked(whole: Block, notes: Notes) -> list[Scans] | None:
-    """None unless the axis starts again, in like columns, after rows that are no data."""
-    if notes.options.header_row is not None or len(spans := _spans(whole)) < 2:
+    """None unless the axis starts again, in like columns or rows, after rows that are no data."""
+    if notes.options.header_row is not None:
+        return None
+    along_rows = _row_spans(whole)
+    if len(spans := along_rows or _spans(whole)) < 2:
+        return None
+    orientation, read = ("rows", read_rows) if along_rows else ("columns", read_columns)
+    if notes.options.orientation not in ("auto", orientation):
         return None
     within(len(spans), MAX_FILES, "blocks")
     grid, cuts = whole.grid, [0, *(stop for _, stop in spans[:-1]), len(whole.grid.values)]
@@ -35,14 +42,14 @@ def read_stacked(whole: Block, notes: Notes) -> list[Scans] | None:
             find_block(grid.take(np.arange(*rows)), None, notes.options.ignore_columns)
             for rows in pairwise(cuts)
         ]
-        has_titles = [_has_titles(block) for block in blocks]
+        has_titles = [bool(along_rows) or _has_titles(block) for block in blocks]
         for block, titled in zip(blocks, has_titles, strict=True):
             if not titled:
                 block.titles, block.units = (
                     blocks[0].titles if has_titles[0] else [""] * len(block.titles),
                     blocks[0].units,
                 )
-        if any(find_orientation(block) != "columns" for block in blocks):
+        if any(find_orientation(block) != orientation for block in blocks):
             return None
     except InputError:
         return None
@@ -53,9 +60,11 @@ def read_stacked(whole: Block, notes: Notes) -> list[Scans] | None:
         [["\t".join(grid.words(row)) for row in head if grid.filled[row].any()] for head in heads]
     )
     titles_differ = len({tuple(block.titles) for block in blocks}) > 1
+    if along_rows and not all(labels):  # one table, whose header is repeated
+        return None
     found = []
     for block, label in zip(blocks, labels, strict=True):
-        items = read_columns(block, notes)
+        items = read(block, notes)
         for scans in items:
             scans.stacked = True
             if label and not titles_differ:
@@ -90,6 +99,25 @@ def _spans(block: Block) -> list[tuple[int, int]]:
     return spans
 
 
+def _row_spans(block: Block) -> list[tuple[int, int]]:
+    """Likewise, where an axis along a row stands again above each block's spectra."""
+    values = block.grid.values
+    if block.header is None or np.isfinite(axis := values[block.header]).sum() < _FEWEST_POINTS:
+        return []
+    last = np.flatnonzero(np.isfinite(axis))[-1]
+    starts = [
+        n for n in np.flatnonzero(values[:, last] == axis[last]) if np.array_equal(values[n], axis, True)
+    ]
+    ends = np.array(sorted({*starts, *np.flatnonzero(np.isnan(values[:, last])), len(values)}))
+    spans = [(int(start), int(ends[np.searchsorted(ends, start, "right")])) for start in starts]
+    if len(spans) < 2:
+        return []
+    # Rows with names of their own need none from their block.
+    names = [block.grid.column(np.arange(start + 1, stop), 0) for start, stop in spans]
+    is_bare = not np.isnan(axis[0])
+    return spans if is_bare or all(each == names[0] for each in names) else []
+
+
 def _has_titles(block: Block) -> bool:
     """Above two columns, a line such as 'Sample B' looks like a header too."""
     corner = block.titles[block.columns[0]]
@@ -107,4 +135,4 @@ def _labels(heads: list[list[str]]) -> list[str]:
     # A date, or a detail with its key, serves only where there is nothing else.
     differing = min(lines, key=lambda each: bool(_DETAIL.search(each[0])), default=[""] * len(heads))
     labels = named if all(named) and len(set(named)) > 1 else differing
-    return [" ".join(label.split()).strip("#[]: ") for label in labels]
+    return [" ".join(label.split()).strip("#[]<>*=: ") for label in labels]

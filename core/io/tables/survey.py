@@ -95,8 +95,11 @@ class Survey:
 
     def is_units_below_header(self, row: int) -> bool:
         """There, dashes or a single unit will do, unless the row begins with a sample's name."""
-        if self.counts[row]:
-            return False
+        if self.counts[row]:  # the unit of a pure number is 1
+            cells = [self.grid.cell(row, column) for column in np.flatnonzero(self.number_columns)[:30]]
+            others = [cell for cell in cells if cell not in ("1", "(1)", "[1]")]
+            is_marked = "(1)" in cells or any(not is_missing(cell) for cell in others)
+            return is_marked and all(map(unit_alone, others))
         key, texts = self.key_cell(row), self.texts(row)
         if self.is_units(row) or any(unit_alone(text) for text in texts if not is_missing(text)):
             return True

@@ -8,7 +8,8 @@ import numpy as np
 
 from calibrant.core.errors import AmbiguousInputError
 from calibrant.core.io.notes import NoDataError, Notes
-from calibrant.core.io.numerals import ANSWERS, Mark, find_mark, is_number
+from calibrant.core.io.numerals import ANSWERS, Mark, find_mark, is_number, to_number
+from calibrant.core.io.scans import is_even, is_spectral
 from calibrant.core.io.tables.cells.grid import Grid, spread
 from calibrant.core.io.tables.cells.lines import GAPS, ONE_COLUMN, parse_lines, split_line
 from calibrant.core.io.text import clean
@@ -162,7 +163,8 @@ def _commas_are_decimal(lines: list[str], notes: Notes, one_column_possible: boo
         return False
     if any(len(lines[row].split()) > 1 for row in rows):
         return True
-    if not one_column_possible:
+    wholes = np.array([to_number(word.partition(",")[0], ".") for word in words[:20]])
+    if not one_column_possible or (wholes.size == 20 and is_even(wholes) and is_spectral(wholes)):
         return False
     if above or any(re.search(r",0\d", word) and "." not in word for word in words):
         return True

@@ -33,7 +33,9 @@ class Grid:
 
     def column(self, rows: Indices, column: int) -> list[str]:
         filled = zip(rows.tolist(), self.filled[rows, column].tolist(), strict=True)
-        return [clean(self.raw(row, column + 1)[column]) if is_filled else "" for row, is_filled in filled]
+        cells = [self.raw(row, column + 1)[column] if is_filled else "" for row, is_filled in filled]
+        cleaned = {cell: clean(cell) for cell in set(cells)}
+        return [cleaned[cell] for cell in cells]
 
     def words(self, row: int) -> list[str]:
         return [cell for cell in self.row(row) if cell]

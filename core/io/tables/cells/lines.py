@@ -1,9 +1,10 @@
 """Splits lines into cells and parses their numbers, in bulk where the lines are alike."""
 
 import csv
-import itertools
 import re
 import struct
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import orjson
@@ -20,6 +21,7 @@ GAPS = "  "  # stands for runs of two or more spaces, between cells that hold si
 ONE_COLUMN = "\n"
 _CHUNK_CELLS = 30_000
 _ENDS = 50  # cells
+_NARROW = 30  # columns, which are then parsed one by one
 _FEWEST_CELLS = 100  # that are worth parsing in bulk
 # A word, or a quoted text, with the unit that may follow it.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\([^\d()][^()]{0,20}\)|\[[^\[\]]{1,20}\]|nm|cm-1|%)(?!\S))?)')
@@ -90,26 +92,39 @@ def _width(line: str, separator: str) -> int:
 
 
 def _fill_in_bulk(grid: Grid, lines: list[str], rows: range) -> bool:
-    """Parses at once the columns of the first line's longest stretch of numbers. False if that fails."""
+    """Parses column by column, or in a wide table the longest stretch of numbers. False if that fails."""
     span, width = slice(rows.start, rows.stop), int(grid.widths[rows.start])
     if np.ptp(grid.widths[span]):
         return False
-    start, stop = _plain_stretch(split_line(lines[rows.start], grid.separator))
-    if start == stop:
-        return False
-    if stop - start == width and grid.separator in ",;\t|" and not any('"' in line for line in lines[span]):
-        pieces: list[tuple[str, list[str]]] = [("\n".join(lines[span]).replace(grid.separator, "\n"), [])]
-    else:
-        pieces = [_cut(line, grid.separator, start, stop, width) for line in lines[span]]
-    values = _numbers("\n".join(stretch for stretch, _ in pieces), grid.mark)
+    separator, lines = grid.separator, lines[span]
+    if width <= _NARROW:
+        if separator in ",;\t|" and not any('"' in line for line in lines):
+            cells = separator.join(lines).split(separator)
+        else:
+            cells = [cell for line in lines for cell in split_line(line, separator)]
+        for column in range(width):
+            _fill_column(grid, span, column, cells[column::width])
+        return True
+    start, stop = _plain_stretch(split_line(lines[0], separator))
+    stretches, others = zip(*(_cut(line, grid, start, stop, width) for line in lines), strict=True)
+    values = _numbers(stretches) if start < stop else None
     if values is None or values.size != len(rows) * (stop - start):
         return False
     grid.values[span, start:stop], grid.filled[span, start:stop] = values.reshape(len(rows), -1), True
-    for row, (_, cells) in enumerate(pieces, rows.start):
-        for column, cell in zip(itertools.chain(range(start), range(stop, width)), cells, strict=True):
-            if text := clean(cell):
-                grid.values[row, column], grid.filled[row, column] = to_number(text, grid.mark), True
+    for column, texts in zip([*range(start), *range(stop, width)], zip(*others, strict=True), strict=True):
+        _fill_column(grid, span, column, texts)
     return True
+
+
+def _fill_column(grid: Grid, rows: slice, column: int, cells: Sequence[str]) -> None:
+    values = _numbers([_as_json("\n".join(cells), "\n", grid.mark)])
+    if values is not None and values.size == len(cells):
+        grid.values[rows, column], grid.filled[rows, column] = values, True
+        return
+    texts = {cell: clean(cell) for cell in set(cells)}  # names repeat, so each is looked at once
+    numbers = {cell: to_number(text, grid.mark) for cell, text in texts.items()}
+    grid.values[rows, column] = [numbers[cell] for cell in cells]
+    grid.filled[rows, column] = [bool(texts[cell]) for cell in cells]
 
 
 def _plain_stretch(cells: list[str]) -> tuple[int, int]:
@@ -119,30 +134,41 @@ def _plain_stretch(cells: list[str]) -> tuple[int, int]:
     return max((match.span() for match in re.finditer("n+", marks)), key=np.ptp, default=(0, 0))
 
 
-def _cut(line: str, separator: str, start: int, stop: int, width: int) -> tuple[str, list[str]]:
-    """The cells from `start` to `stop` in one piece, a line each, and the other cells."""
+def _cut(line: str, grid: Grid, start: int, stop: int, width: int) -> tuple[bytes, list[str]]:
+    """The cells from `start` to `stop` in one piece, and the other cells."""
+    separator = grid.separator
     cells, rest = ([], None) if separator in (" ", GAPS, ONE_COLUMN) else _quoted_start(line, separator)
     if rest is None or len(cells) > start:
         cells = split_line(line, separator)
-        return "\n".join(cells[start:stop]), cells[:start] + cells[stop:]
+        return _as_json("\n".join(cells[start:stop]), "\n", grid.mark), cells[:start] + cells[stop:]
     *before, rest = rest.split(separator, start - len(cells))
     stretch, *after = rest.rsplit(separator, width - stop)
-    return stretch.replace(separator, "\n"), cells + before + after
+    return _as_json(stretch, separator, grid.mark), cells + before + after
 
 
-def _numbers(text: str, mark: Mark) -> Floats | None:
-    """A number a line, or else None. The JSON parser rounds exactly, at four times numpy's speed."""
+def _as_json(text: str, separator: str, mark: Mark) -> bytes:
+    """With decimal points, and commas between the cells."""
+    if not separator.isascii():
+        text, separator = text.replace(separator, "\n"), "\n"
+    return text.encode("ascii", "replace").translate(_json_signs(separator, mark))
+
+
+@cache
+def _json_signs(separator: str, mark: Mark) -> bytes:
     # The other mark would group thousands, and the rest let true, false and 1_000 pass for numbers.
-    if any(sign in text for sign in "tf_" + ("." if mark == "," else ",")):
-        return None
-    text = text.replace(",", ".")
+    signs = dict.fromkeys(".,tf_", "?") | {mark: ".", separator: ",", "\n": ","}
+    return bytes.maketrans("".join(signs).encode(), "".join(signs.values()).encode())
+
+
+def _numbers(texts: Sequence[bytes]) -> Floats | None:
+    """None if a cell is no number. The JSON parser rounds exactly, at four times numpy's speed."""
     try:
-        numbers = orjson.loads("[" + text.replace("\n", ",") + "]")
-        return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
+        rows = (orjson.loads(b"[%b]" % text) for text in texts)  # short lists stay in the processor's cache
+        return np.frombuffer(b"".join([struct.Struct(f"{len(row)}d").pack(*row) for row in rows]))
     except (ValueError, struct.error):
         pass
     try:  # JSON has no .5, +1 or NaN
-        values = np.array(text.split("\n"), dtype=float)
+        values = np.array([float(cell) for text in texts for cell in text.split(b",")])
     except ValueError:
         return None
     return np.where(np.isinf(values), np.nan, values)

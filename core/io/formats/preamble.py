@@ -7,7 +7,6 @@ from calibrant.core.io.tables.block import Block
 from calibrant.core.io.vocabulary import x_unit_in, y_unit_in
 
 _MAKERS = {
-    "JASCO": r"^origin\W+jasco",
     "Ocean Optics": r">>>>>begin .*spectral data",
     "NIRscan": r"\*\*\*scan (config|data)|^(method|scan config name):.*\n(.*\n)*.*pga gain",
     "PerkinElmer": r"^pe \w+ .*peds",
@@ -26,7 +25,6 @@ _Y_UNIT = re.compile(
     r"^(y ?-?units?|(?:data|photometric|measuring|y) mode|technique)[:=\t ]+(.+)",
     re.MULTILINE | re.IGNORECASE,
 )
-_CHANNEL = re.compile(r"^Y\d?UNITS\t(.+)", re.MULTILINE)
 _PERKINELMER_Y = re.compile(r"^#GR\n.*\n(A|%T|%R)$", re.MULTILINE)
 _RANGE_END = re.compile(r"^E([XM]) +End WL:\W+(\d+(?:[.,]\d+)?)", re.MULTILINE)
 
@@ -36,7 +34,6 @@ class Export(NamedTuple):
     x_unit: str
     y_unit: str
     points: int | None
-    channels: list[str]  # what each column after the axis holds, where the head says
     ends: dict[str, float]  # "emission" or "excitation" -> its last wavelength
 
 
@@ -50,7 +47,6 @@ def read_head(block: Block) -> Export:
         x_unit=x_unit_in(x_unit[1]) if x_unit else "",
         y_unit=_y_unit(text),
         points=int(points[1] or points[2]) if points else None,
-        channels=[channel.strip() for channel in _CHANNEL.findall(text)],
         ends={
             "excitation" if axis == "X" else "emission": float(end.replace(",", "."))
             for axis, end in _RANGE_END.findall(text)
