@@ -121,7 +121,7 @@ EXAMPLES = (
         "mixture",
         _REAL_SOURCE,
         lambda: _file(_olive_standards(), "olive-standards"),
-        {"unknowns": "shop-oils"},
+        {"unknowns": "shop-oils", "basis": "known"},
     ),
     Example(
         "olive-pure",

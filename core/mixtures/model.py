@@ -75,7 +75,7 @@ class MixtureModel(Model):
             raise ValueError("each analyte must be a component")
         size = len(self.components.names)
         if self.learnt is not None and (
-            self.left_out is None or self.learnt.usual.weights.shape != (size, self.x.size)
+            self.left_out is None or self.learnt.usual.weights.shape != (size + 1 - self.closed, self.x.size)
         ):
             raise ValueError("a learnt filter needs its left-out blends, and a weight for each point")
         return self
@@ -144,12 +144,10 @@ class MixtureModel(Model):
             Three to five compositions, in the components' units, spread over where the samples may lie.
         """
         names = self.components.names
-        limits = np.array([0.0, 1.0])[:, None, None] * np.ones((len(predictions.samples), len(names)))
+        shares = np.full((len(predictions.samples), len(names)), np.nan)
         places = [names.index(name) for name in predictions.analytes]
-        limits[..., places] = (
-            np.array([predictions.lower, predictions.upper]) / self.components.strength[places]
-        )
-        return propose_blends(self.components, self.closed, *limits)
+        shares[:, places] = predictions.estimate / self.components.strength[places]
+        return propose_blends(self.components, self.closed, shares)
 
     def _spectra(self, data: Any) -> Spectra:
         return as_spectra(data, default_axis=self.components.x)

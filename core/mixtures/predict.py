@@ -158,7 +158,7 @@ class Unmixer:
         if spiked.any():
             advice += (f"A spike was taken out of {listing(list(compress(samples.names, spiked)), 3)}.",)
         if self.untested and flags[MISFIT].mean() > _ROUGH:
-            advice = (rough_warning(self.components, self.closed, *limits), *advice)
+            advice = (rough_warning(self.components, self.closed, shares), *advice)
         flags[EXTRAPOLATED] = limits[0] > 1 + 1e-6
         return Batch(
             samples.names, shares, limits, centres, precisions, freedom, dict(flags), (*advice, *notes)

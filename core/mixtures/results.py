@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from calibrant.core.data import Spectra
+from calibrant.core.display import Brief
 from calibrant.core.forward.components import Components
 from calibrant.core.mixtures.unmix import CONFLICT, MISFIT, NOT_CLOSED, OUTSIDE, UNSETTLED, UNTESTED
 from calibrant.core.mixtures.validation.noise import local_variance
@@ -38,8 +39,8 @@ _FAR_OFF = 12  # median deviations, or eight standard deviations
 _NOISY = 900  # times the typical variance
 
 
-@dataclass(frozen=True)
-class SampleFit:
+@dataclass(frozen=True, repr=False)
+class SampleFit(Brief):
     """One sample's spectrum beside the fitted one, and what prior and data say of its composition."""
 
     sample: str
@@ -76,7 +77,11 @@ def check_references(predictions: Predictions, samples: Spectra) -> ReferenceChe
         rmse, mean = np.sqrt((errors[rows] ** 2).mean()), known[rows].mean()
         references[name] = known
         figures.append((rmse, errors[rows].mean(), rmse / mean if mean else np.nan, held.mean()))
-        if far := _standing_out(predictions.samples, np.abs(errors - np.nanmedian(errors)), _FAR_OFF):
+        outside = set(compress(compress(predictions.samples, rows), ~held))
+        off = np.abs(errors - np.nanmedian(errors))
+        if far := [
+            sample for sample in _standing_out(predictions.samples, off, _FAR_OFF) if sample in outside
+        ]:
             warnings.append(f"{name} is far further from its reference in {listing(far)} than in the rest.")
         if bdtr(held.sum(), held.size, predictions.level) < 0.002:
             warnings.append(

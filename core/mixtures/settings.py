@@ -82,7 +82,8 @@ class MixtureSettings(Optics):
     scale: Literal["auto", "fixed", "free"] = setting(
         "auto",
         "Overall size of a spectrum",
-        "In a closed mixture it may vary, as with path length or laser power, without changing a share.",
+        "It may vary, as with path length or laser power. An open mixture needs known blends, and bands of "
+        "its solvent, to allow for that.",
         choices={"auto": "Automatic", "fixed": "As the standards'", "free": "Free"},
         when={"corrections": ("auto",)},
         group="Corrections",

@@ -160,13 +160,15 @@ def _headline(model: MixtureModel, each: list[dict[str, Any]]) -> Headline:
     names, units = model.components.names, model.components.units
     kind = f"{count(len(each), 'component')}, in {'a closed' if model.closed else 'an open'} mixture"
     if model.left_out is not None:
+        alike = len(set(units)) == 1
+        own = [""] * len(units) if alike else map(points, units)
         errors = [
-            f"{number(one['left_out_rmse'], 2)} {points(unit)}".strip()
-            for one, unit in zip(each, units, strict=True)
+            f"{number(one['left_out_rmse'], 2)} {unit}".strip() for one, unit in zip(each, own, strict=True)
         ]
         worst = np.argsort([-one["left_out_rmse"] / one["standard"] for one in each])[:3]
         return Headline(
-            "Left-out error: " + "; ".join(f"{names[place]} {errors[place]}" for place in sorted(worst)),
+            f"{with_unit('Left-out error', points(units[0]) * alike)}: "
+            + "; ".join(f"{names[place]} {errors[place]}" for place in sorted(worst)),
             f"{kind}. The root mean square error of {count(model.left_out.blends, 'known composition')}, "
             "each predicted without its own spectra.",
         )

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 import calibrant.pages.oil_mixtures.figures as figures
-from calibrant.components.blocks import Block, Headline, Pause, Plot, Table
+from calibrant.components.blocks import Block, Button, Headline, Notice, Pause, Plot, Table
 from calibrant.components.page import Form, Tab
 from calibrant.components.pure_spectra import PURE
 from calibrant.components.results import notices
@@ -101,9 +101,14 @@ def _on_known_blends(view: View) -> Iterator[Block]:
         f"best other method, {found.methods[rival]}",
         f"On your {count(found.blends, 'known blend')}, each predicted by calibrations without it.{chance}",
     )
+    if view.settings(Basis).basis == "auto":
+        text = "The standards hold known blends, so the controls of the simulated blend have no effect here."
+        yield Notice(text, "info", Button("Simulate a blend instead", {"basis": "simulated"}))
     error, reach = with_unit("Left-out error", unit), with_unit("Half-width", unit)
     drawn = figures.methods_figure(found.methods, errors, error)
-    yield Plot("methods", "Error of each method", drawn, "The axis is logarithmic; shorter is better.")
+    yield Plot(
+        "methods", "Error of each method", drawn, "The range and the prior are those of the Calibrate tab."
+    )
     shown = found.methods.index(view.settings(Basis).shown)
     drawn = figures.known_figure(
         found.components, found.units, found.samples, found.known, found.estimate[shown]

@@ -32,7 +32,7 @@ from calibrant.core.mixtures.comparison import COMPARED
 from calibrant.core.mixtures.results import SampleFit
 from calibrant.core.mixtures.validation.regions import Panel
 from calibrant.core.predictions import Predictions
-from calibrant.core.wording import axis_title, with_unit
+from calibrant.core.wording import axis_title, number, with_unit
 
 _MOST_NAMED = 12
 _COLOURS = {name: method_colour(method) for name, method in METHODS.items()}
@@ -182,13 +182,13 @@ def filter_figure(model: MixtureModel) -> Figure:
 
 
 def methods_figure(methods: Sequence[str], errors: np.ndarray, title: str) -> Figure:
-    trace = bars(errors, list(methods), orientation="h")
-    trace["marker"] = {"color": [PALETTE[COMPARED[name]] for name in methods]}
-    return figure(
-        [trace],
-        axis(title, log=True, dtick="D2", tickformat="~g"),
-        axis("", autorange="reversed", showgrid=False),
+    labels = [number(error, 2) for error in errors]
+    trace = bars(
+        errors, list(methods), orientation="h", text=labels, textposition="outside", cliponaxis=False
     )
+    trace["marker"] = {"color": [PALETTE[COMPARED[name]] for name in methods]}
+    across = axis(title, range=[0, 1.15 * np.nanmax(errors)])
+    return figure([trace], across, axis("", autorange="reversed", showgrid=False))
 
 
 def probability_figure(found: Identification) -> Figure:

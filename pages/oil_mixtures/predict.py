@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 import calibrant.pages.oil_mixtures.figures as figures
-from calibrant.components.blocks import Block, Headline, Notice, Plot, Table
+from calibrant.components.blocks import Block, Button, Headline, Notice, Plot, Table
 from calibrant.components.page import MODEL, Form, Slot, Tab
 from calibrant.components.results import notices, prediction_blocks
 from calibrant.components.view import View
@@ -16,6 +16,7 @@ from calibrant.core.mixtures import (
 )
 from calibrant.core.mixtures.design import ROUGH
 from calibrant.core.mixtures.results import check_references
+from calibrant.core.mixtures.unmix import MISFIT
 from calibrant.core.settings import PredictSettings, Settings, setting
 from calibrant.core.wording import percent, with_unit
 from calibrant.pages.oil_mixtures.sample import composition_plots, spectrum_plots
@@ -101,6 +102,10 @@ def show_predictions(view: View) -> Iterator[Block]:
         blocks = [_proposal(model, view), *(block for block in blocks if block != Notice(advice[0]))]
     yield headline
     yield from blocks
+    plain = model.settings.corrections == "none" or model.settings.baseline == "none"
+    if plain and not view.has(MODEL) and any(MISFIT in flags[0] for flags in predictions.flags):
+        remedy = Button("Switch them on", {"corrections": "auto", "baseline": "auto"})
+        yield Notice("Automatic corrections for baseline and scale may remove the misfit.", "info", remedy)
     yield from notices(check.warnings)
     if check.references:
         columns = {

@@ -47,7 +47,7 @@ def test_a_candidate_is_generalised_least_squares_with_the_residuals_covariance(
     patterns = (y * root - shares @ pure).T @ (y * root - shares @ pure)
     precision = np.linalg.inv(patterns + 1e-2 * np.linalg.norm(patterns, 2) * np.eye(root.size))
     expected = np.linalg.solve(pure @ precision @ pure.T, pure @ precision @ (SAMPLES.y * root).T)
-    np.testing.assert_allclose(first.amounts(SAMPLES.y)[1], expected.T, atol=1e-8)
+    np.testing.assert_allclose(first.amounts(SAMPLES.y)[1, :, :3], expected.T, atol=1e-8)
 
 
 def test_intervals_from_five_left_out_blends_hold():
@@ -93,6 +93,17 @@ def test_a_solvent_common_to_all_standards_is_learnt(series):
     spectra = with_shares(PURE, y, amounts)
     found = fit(spectra.take(slice(9))).predict(spectra.take(slice(9, None)))
     assert rmse(found, amounts[9:]) < 0.003 and coverage(found, amounts[9:]).mean() > 0.9
+
+
+def test_the_solvent_serves_as_an_internal_standard_where_the_scale_varies():
+    rng = np.random.default_rng(4)
+    amounts = np.vstack([np.eye(3), rng.uniform(0.1, 0.7, (26, 3))])
+    y = (amounts @ PURE.y + np.exp(-(((PURE.x - 500) / 12) ** 2))) * rng.uniform(0.7, 1.3, (29, 1))
+    spectra = with_shares(PURE, y + rng.normal(0, 1e-3, y.shape), amounts)
+    free, fixed = (fit(spectra.take(slice(9)), MixtureSettings(scale=scale)) for scale in ("auto", "fixed"))
+    errors = [rmse(each.predict(spectra.take(slice(9, None))), amounts[9:]) for each in (free, fixed)]
+    assert errors[0] < 0.002 and errors[1] > 0.01
+    assert "solvent" in free.summary()["corrections"][0]
 
 
 def test_a_baseline_that_no_standard_had_is_still_ignored():

@@ -87,9 +87,8 @@ def test_a_real_misfit_is_called_rough():
 @pytest.mark.parametrize("size", range(2, 9))
 @pytest.mark.parametrize("closed", [True, False])
 def test_the_proposed_blends_are_few_distinct_and_near_the_samples(size, closed):
-    lower, upper = np.zeros((1, size)), np.full((1, size), 0.3)
-    lower[0, -1], upper[0, -1] = 0.7, 1
-    blends = propose_blends(fit(bands(size)).components, closed, lower, upper)
+    sample = np.append(np.full(size - 1, 0.1 / (size - 1)), 0.9)
+    blends = propose_blends(fit(bands(size)).components, closed, sample[None])
     assert 3 <= len(blends) <= 5 and np.linalg.matrix_rank(blends) == min(size, len(blends))
-    assert (blends >= 0).all() and (blends <= upper + 1e-9).all()
+    assert (blends >= 0).all() and (blends[:, :-1] <= 0.2).all()
     assert not closed or np.allclose(blends.sum(axis=1), 1)

@@ -2,7 +2,8 @@
 
 Each candidate is a *metric*, which says how much each part of a spectrum counts, with a *regression* in that
 metric. All are solved on the standards' Gram matrix, so their cost hardly grows with the number of points.
-Each gives amounts `filter @ spectrum + offset`; in a closed mixture the shares are those over their sum.
+Each gives amounts `filter @ spectrum + offset`. In a closed mixture the shares are those over their sum.
+An open mixture has one amount more, its solvent's, and the shares are the others over that.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ import numpy as np
 from calibrant.core.mixtures.validation.noise import noise_variance, polynomials, running_mean
 
 FIXED, FREE, BACKGROUND, INVERSE = "fixed scale", "free scale", "common background", "inverse regression"
+SOLVENT, SOLVENT_INVERSE = "scale by the solvent", "inverse regression, with the scale by the solvent"
 
 # Added to the variances of the residual patterns, over the largest. The first ignores the patterns.
 _SHRINKAGES = np.array([1e6, 1e-2, 1e-3, 1e-4, 1e-5])
@@ -57,7 +59,8 @@ class Family:
             if closed:  # undiluted liquids shift each other's bands
                 baselines += [Baseline(3, stiffness, shifts=True) for stiffness in (0, _STIFFNESSES[0])]
         by_scale = {"auto": (FIXED, FREE, INVERSE), "fixed": (FIXED,), "free": (FREE, INVERSE)}
-        regressions = by_scale[scale] if closed else (FIXED, BACKGROUND, INVERSE)
+        in_solvent = (FIXED, BACKGROUND, INVERSE) + (SOLVENT, SOLVENT_INVERSE) * (scale != "fixed")
+        regressions = by_scale[scale] if closed else in_solvent
         return cls(closed, tuple(baselines) if terms is None else (Baseline(terms),), regressions)
 
     def describe(self) -> list[tuple[Baseline, str]]:
@@ -100,36 +103,47 @@ class Candidates:
 
     smoother: Smoother
     whitened: np.ndarray  # (standards, points): the smoothed standards times the metric
-    coefficients: np.ndarray  # (candidates, components, standards)
-    offsets: np.ndarray  # (candidates, components)
+    coefficients: np.ndarray  # (candidates, amounts, standards)
+    offsets: np.ndarray  # (candidates, amounts)
 
     def amounts(self, spectra: np.ndarray) -> np.ndarray:
-        """(candidates, spectra, components)."""
+        """(candidates, spectra, amounts)."""
         return (self.coefficients @ (self.whitened @ self.smoother(spectra).T)).mT + self.offsets[:, None]
 
     def filters(self, weights: np.ndarray) -> np.ndarray:
-        """(sums, components, points), of sums of the candidates with the weights (sums, candidates)."""
+        """(sums, amounts, points), of sums of the candidates with the weights (sums, candidates)."""
         return self.smoother.transposed(np.tensordot(weights, self.coefficients, 1) @ self.whitened)
 
 
 def fit_candidates(spectra: np.ndarray, shares: np.ndarray, family: Family) -> Iterator[Candidates]:
     """`spectra` is (standards, points), and `shares` (standards, components)."""
-    designs = {FIXED: shares, FREE: shares, BACKGROUND: np.column_stack([shares, np.ones(len(shares))])}
-    if np.linalg.matrix_rank(designs[BACKGROUND], tol=1e-3) <= shares.shape[1]:
-        designs[BACKGROUND] = shares
-    inverse = _ratio_ridge if family.closed else _centred_ridge
+    size, with_solvent = shares.shape[1], np.column_stack([shares, np.ones(len(shares))])
+    has_background = np.linalg.matrix_rank(with_solvent, tol=1e-3) > size
+    solvent = np.eye(size + 1)[-1]
+
+    def regress(name: str, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if name == SOLVENT_INVERSE:
+            return _ratio_ridge(gram, with_solvent)
+        if name == SOLVENT and has_background:
+            return _least_squares(gram, with_solvent, solvent, rescaled=True)
+        if name == BACKGROUND and has_background:
+            return _least_squares(gram, with_solvent, solvent)
+        if family.closed and name == INVERSE:
+            return _ratio_ridge(gram, shares)
+        if family.closed:
+            return _least_squares(gram, shares, np.ones(size), rescaled=name == FREE)
+        rows, offsets = (
+            _centred_ridge(gram, shares) if name == INVERSE else _least_squares(gram, shares, None)
+        )
+        always_one = np.ones((len(offsets), 1))
+        return np.concatenate([rows, 0 * rows[:, :1]], axis=1), np.hstack([offsets, always_one])
+
     for smoother, smooth, whitened in _metrics(spectra, shares, family):
         gram = whitened @ smooth.T
-        size = np.trace(gram) / len(gram) + 1e-300
-        gram = (gram + gram.T) / (2 * size)
-        parts = [
-            inverse(gram, shares)
-            if name == INVERSE
-            else _least_squares(gram, designs[name], shares.shape[1], family.closed, name == FREE)
-            for name in family.regressions
-        ]
+        unit = np.trace(gram) / len(gram) + 1e-300
+        parts = [regress(name, (gram + gram.T) / (2 * unit)) for name in family.regressions]
         yield Candidates(
-            smoother, whitened / size, *(np.concatenate(each) for each in zip(*parts, strict=True))
+            smoother, whitened / unit, *(np.concatenate(each) for each in zip(*parts, strict=True))
         )
 
 
@@ -199,16 +213,16 @@ def _detrended(spectra: np.ndarray, weights: np.ndarray, trend: np.ndarray, stif
 
 
 def _least_squares(
-    gram: np.ndarray, design: np.ndarray, components: int, closed: bool, rescaled: bool
+    gram: np.ndarray, design: np.ndarray, whole: np.ndarray | None, rescaled: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Classical least squares, weighted by the shrunk covariance of the standards' own residuals.
 
-    A column of `design` beyond the components is a background, of which every sample holds exactly one.
+    `whole @ amounts` is one in every sample: a constraint or, if `rescaled`, the measure of its scale.
     """
     to_pure, columns = np.linalg.pinv(design), design.shape[1]
     factors = np.ones(len(gram))
-    if rescaled:
-        totals = (np.linalg.pinv(to_pure @ gram @ to_pure.T, hermitian=True) @ to_pure @ gram).sum(axis=0)
+    if whole is not None and rescaled:
+        totals = whole @ np.linalg.pinv(to_pure @ gram @ to_pure.T, hermitian=True) @ to_pure @ gram
         factors = 1 / np.maximum(totals, 0.05)
         gram = gram * np.outer(factors, factors)
     to_residuals = np.linalg.qr(design, mode="complete")[0][:, columns:]
@@ -219,11 +233,10 @@ def _least_squares(
     normal = weighed @ gram @ to_pure.T
     spread = np.linalg.inv(normal + 1e-13 * np.eye(columns) * np.einsum("nii->n", normal)[:, None, None])
     coefficients, offsets = spread @ weighed * factors, np.zeros(spread.shape[:2])
-    if (closed and not rescaled) or columns > components:
-        held = np.ones(columns) if closed else np.eye(columns)[-1]  # the sum of these amounts is one
-        offsets = spread @ held / (held @ spread @ held)[:, None]
-        coefficients = coefficients - offsets[:, :, None] * (held @ coefficients)[:, None]
-    return coefficients[:, :components], offsets[:, :components]
+    if whole is not None and not rescaled:
+        offsets = spread @ whole / (whole @ spread @ whole)[:, None]
+        coefficients = coefficients - offsets[:, :, None] * (whole @ coefficients)[:, None]
+    return coefficients, offsets
 
 
 def _ridge_inverses(gram: np.ndarray, components: int) -> np.ndarray:

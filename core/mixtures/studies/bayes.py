@@ -81,7 +81,7 @@ class OilBayesSettings(Instrument, Goal):
 class OilBayesStudy(OilStudy[OilBayesSettings]):
     """The relative errors of the Bayesian method and of least squares, on the paper's design."""
 
-    name, version, settings_model = "oil-bayes", 1, OilBayesSettings
+    name, version, settings_model = "oil-bayes", 2, OilBayesSettings
 
     @cached_property
     def blends(self) -> np.ndarray:
@@ -114,9 +114,12 @@ class OilBayesStudy(OilStudy[OilBayesSettings]):
     def count_chunks(self) -> int:
         return len(self.blends) * len(self._blocks)
 
+    def chunks_a_round(self) -> int:
+        return len(self.blends) * self.blocks_a_round(self._blocks)
+
     def readings(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """A chunk's blend, and its simulated measurements. Every estimator gets the same ones."""
-        blend, block = divmod(index, len(self._blocks))
+        block, blend = divmod(index, len(self.blends))
         shares = np.tile(self.blends[blend], (self._blocks[block], 1))
         return shares[0], self.estimators.bench.measure(
             shares, chunk_rng(self.settings.seed, blend, block)
@@ -140,7 +143,7 @@ class OilBayesStudy(OilStudy[OilBayesSettings]):
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
         moments, unsettled = [NO_MOMENTS] * len(self.blends), 0
         for index, chunk in enumerate(chunks):
-            blend = index // len(self._blocks)
+            blend = index % len(self.blends)
             moments[blend] = moments[blend].plus(chunk)
             unsettled += int(chunk["unsettled"][0])
         notes = (f"{unsettled:,} fits did not settle; their last values are counted.",) if unsettled else ()

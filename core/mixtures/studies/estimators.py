@@ -76,6 +76,9 @@ class OilEstimatorStudy(OilStudy[OilEstimatorSettings]):
     def _blocks(self) -> list[int]:
         return self.blocks(self.settings.repeats, self.work(self.settings, 600, 200))
 
+    def chunks_a_round(self) -> int:
+        return self.blocks_a_round(self._blocks)
+
     def run_chunk(self, index: int) -> Chunk:
         rng = chunk_rng(self.settings.seed, index)
         errors = np.array([self._errors(rng) for _ in range(self._blocks[index])])

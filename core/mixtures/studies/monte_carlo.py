@@ -51,6 +51,10 @@ class OilStudy(Study[S]):
         size = max(int(_CHUNK_WORK / work_each), 1)
         return [min(size, repeats - start) for start in range(0, repeats, size)]
 
+    def blocks_a_round(self, blocks: list[int]) -> int:
+        """The fewest that have a standard error."""
+        return 1 if blocks[0] > 1 else 2
+
     def work(self, instrument: Instrument, spectra: int, fits: int) -> float:
         """Roughly, of simulating and fitting that many. Only few components on a linear detector compress."""
         size = len(self.components.names)

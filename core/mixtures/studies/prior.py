@@ -85,6 +85,9 @@ class OilPriorStudy(OilStudy[OilPriorSettings]):
     def count_chunks(self) -> int:
         return len(self._blocks)
 
+    def chunks_a_round(self) -> int:
+        return self.blocks_a_round(self._blocks)
+
     def run_chunk(self, index: int) -> Chunk:
         estimators, truth, repeats = self._estimators, self._truth, self._blocks[index]
         widths = np.unique(self.settings.prior_widths)

@@ -50,7 +50,7 @@ def by_known_blends(
     covariance = np.where(beyond[:, None, None], learnt.guarded.covariance, learnt.usual.covariance)
 
     squares, band = monitor.excess(found)
-    gains = learnt.usual.weights**2 / monitor.span.weights
+    gains = learnt.usual.weights[: shares.shape[1]] ** 2 / monitor.span.weights
     seen = max((gains[:, present].sum(axis=1) / gains.sum(axis=1)).min(), 1e-3)
     remote = _remoteness(np.maximum(shares, 0)[:, :free], left_out.known[:, :free])
     if left_out.mixtures < FEWEST_BLENDS:

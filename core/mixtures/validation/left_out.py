@@ -15,6 +15,8 @@ from calibrant.core.mixtures.methods.regression import (
     BACKGROUND,
     FIXED,
     INVERSE,
+    SOLVENT,
+    SOLVENT_INVERSE,
     Family,
     fit_candidates,
     without,
@@ -53,8 +55,8 @@ class LeftOut(Record):
 class Filter(Record):
     """A linear calibration, and the covariance of its left-out errors."""
 
-    weights: Array  # (components, points)
-    offsets: Array  # (components,)
+    weights: Array  # (amounts, points): one for each component, and for an open mixture's solvent
+    offsets: Array  # (amounts,)
     covariance: Array  # (components, components)
 
     def shares(self, spectra: np.ndarray, closed: bool) -> np.ndarray:
@@ -77,8 +79,9 @@ class Learnt(Record):
         span = self.monitor.span
         size, points = span.components, span.weights.size
         for each in (self.usual, self.guarded):
+            amounts = len(each.offsets)
             shapes = each.weights.shape, each.offsets.shape, each.covariance.shape
-            if shapes != ((size, points), (size,), (size, size)) or span.curves.shape[1:] != (points,):
+            if shapes != ((amounts, points), (amounts,), (size, size)) or span.curves.shape[1:] != (points,):
                 raise ValueError("a filter needs a weight for each component and point")
         return self
 
@@ -88,11 +91,13 @@ class Learnt(Record):
         removed = [] if baseline == "none" else [f"a baseline ({baseline})"]
         if closed and self.regressions.get(FIXED, 0) < 0.5:
             removed.append("the overall scale")
+        if self.regressions.get(SOLVENT, 0) + self.regressions.get(SOLVENT_INVERSE, 0) > 0.5:
+            removed.append("the overall scale (by the solvent's bands)")
         if self.regressions.get(BACKGROUND, 0) > 0.5:
             removed.append("a common background")
         ignored = f"{', '.join(removed)}{' and ' * bool(removed)}the patterns of the standards' own errors"
         yield f"Learnt from {source}: the fit ignores {ignored}. The intervals come from left-out errors."
-        inverse = self.regressions.get(INVERSE, 0)
+        inverse = self.regressions.get(INVERSE, 0) + self.regressions.get(SOLVENT_INVERSE, 0)
         if self.curved and inverse > 0.2:
             yield (
                 f"Mixing is not linear. To correct for that, {100 * inverse:.0f} % of the result comes from "
@@ -154,7 +159,7 @@ def find_folds(shares: np.ndarray) -> Folds:
 
 def to_shares(amounts: np.ndarray, closed: bool) -> np.ndarray:
     if not closed:
-        return amounts
+        return amounts[..., :-1] / np.maximum(amounts[..., -1:], 0.02)
     shares = amounts / np.maximum(amounts.sum(axis=-1, keepdims=True), 0.02)
     return shares + (1 - shares.sum(axis=-1, keepdims=True)) / shares.shape[-1]
 
@@ -220,6 +225,7 @@ def _covariance(
 ) -> np.ndarray:
     """Of a few errors, so drawn towards the shape that noise through the filter has."""
     size = errors.shape[1]
+    weights = weights[:size]
     seen = errors.T @ errors / len(errors)
     if closed:
         weights = weights - np.outer(np.ones(size) / size, weights.sum(axis=0))
