@@ -105,9 +105,10 @@ class Bench:
 
             moves = instrument.band_shift * shift + instrument.mixing_shift * (1 - shares)
             each = zip(self.components.absorbance, shares.T[..., None], moves.T[..., None], strict=True)
-            sample = sum(
+            parts = [
                 share * CubicSpline(x, pure)(np.clip(x - move, x[0], x[-1])) for pure, share, move in each
-            )
+            ]
+            sample = np.sum(parts, axis=0)
         baseline = terms @ np.polynomial.legendre.legvander(2 * (x - x[0]) / np.ptp(x) - 1, 2).T
         return sample * (1 + instrument.scale_error * scale) + instrument.drift * baseline - mixed
 

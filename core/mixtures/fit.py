@@ -133,13 +133,13 @@ def teach(model: MixtureModel, standards: Standards, screen: bool = True) -> Mix
     model = model.replace(components=components, warnings=(*model.warnings, *notes))
     if folds.blends >= FEWEST_BLENDS and not _ideal(model, standards, folds):
         terms = BASELINE_TERMS.get(settings.baseline)
-        family = Family.allowed(model.closed, terms, settings.scale, model.x.size - size)
+        family = Family.allowed(model.closed, terms, model.unmixer.scale, model.x.size - size)
         learnt, left_out = learn(standards, folds, family)
         screening = _screening(standards, family, learnt) if screen else None
         return model.replace(learnt=learnt, left_out=left_out, screening=screening)
     found = [each.shares for each in _left_out_fits(model, standards, folds, settings)]
-    left_out = folds.left_out(standards, np.concatenate(found)) if found else None
-    return model.replace(replicates=Replicates.of(standards), left_out=left_out)
+    checked = folds.left_out(standards, np.concatenate(found)) if found else None
+    return model.replace(replicates=Replicates.of(standards), left_out=checked)
 
 
 def _screening(standards: Standards, family: Family, whole: Learnt) -> Screening | None:

@@ -20,6 +20,7 @@ from calibrant.core.mixtures.methods.nuisance import (
     weigh_nuisances,
 )
 from calibrant.core.mixtures.methods.priors import Prior
+from calibrant.core.mixtures.methods.regression import without
 from calibrant.core.mixtures.methods.solver import Problem
 from calibrant.core.mixtures.results import (
     EXTRAPOLATED,
@@ -53,6 +54,7 @@ from calibrant.core.wording import listing
 
 _VALUES_AT_ONCE = 100_000
 _ROUGH = 1 / 3  # where more of a batch misfits, the fault is the calibration's
+_CLEAR = 0.02  # of the strongest spectrum
 _MOST_WEIGHED = 32  # samples at once: each is fitted by several hundred models
 
 
@@ -94,6 +96,15 @@ class Unmixer:
         return BASELINE_TERMS.get(self.settings.baseline, 0)
 
     @property
+    def scale(self) -> str:
+        """As set; but with a clear solvent among the components, a weaker spectrum means more of that."""
+        if self.settings.scale != "auto" or not self.closed:
+            return self.settings.scale
+        pure = self.components.absorbance
+        apart = np.linalg.norm(without(pure[-1:], pure[:-1] - pure[-1], np.ones(pure.shape[1])))
+        return "auto" if apart > _CLEAR * np.linalg.norm(pure, axis=1).max() else "fixed"
+
+    @property
     def untested(self) -> bool:
         """Whether there are too few known blends to show what a misfit does to the result."""
         return self.left_out is None or self.left_out.mixtures < FEWEST_BLENDS
@@ -108,7 +119,7 @@ class Unmixer:
             if not self.untested:
                 yield "Noise alone explains the known blends, so they serve to refine the pure spectra."
             terms = ["a baseline"] * (self.settings.baseline == "auto")
-            terms += ["a change of scale"] * (self.closed and self.settings.scale == "auto")
+            terms += ["a change of scale"] * (self.closed and self.scale == "auto")
             terms += ["the ways in which replicates differ"] * bool(
                 self.replicates and self.replicates.patterns.size
             )
@@ -289,9 +300,7 @@ class Unmixer:
         patterns = self.replicates.patterns if self.replicates else np.zeros(0)
         patterns = patterns.reshape(-1, self.components.x.size)
         response = self._response(pixels, in_absorbance, self.terms if stated else MOST_TERMS, patterns)
-        return Nuisances(
-            response, len(self.components.names), len(patterns), self.closed, stated, self.settings.scale
-        )
+        return Nuisances(response, len(self.components.names), len(patterns), self.closed, stated, self.scale)
 
     def _errors(self, pixels: np.ndarray) -> Errors:
         settings, components, pure_variance = self.settings, self.components, None

@@ -150,7 +150,7 @@ def to_predictions(
         for flag in _MEANINGS
         if flag in flags and flags[flag].any()
     }
-    warnings = flag_warnings(samples, {flag: where.any(axis=1) for flag, where in raised.items()})
+    warnings = flag_warnings(samples, {flag: np.asarray(where.any(axis=1)) for flag, where in raised.items()})
     return Predictions(
         samples=tuple(samples),
         analytes=analytes,

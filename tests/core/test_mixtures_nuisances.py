@@ -48,6 +48,13 @@ def test_what_the_user_sets_is_obeyed():
     assert rmse(fixed, TRUTH[None]) > 1e-3 and not flagged(fixed, "not closed").any()
 
 
+def test_a_clear_solvent_is_not_taken_for_a_change_of_scale():
+    pure = PURE.replace(y=PURE.y * [[1], [1], [0]])
+    samples = noisy(pure, SHARES[:20], 0.002)
+    found = fit(pure).predict(samples.replace(y=samples.y + 0.05))
+    assert rmse(found) < 0.002 and (found.upper - found.lower).max() < 0.02
+
+
 def test_a_noisy_stretch_counts_for_less():
     noise = np.where(PURE.x < 440, 0.1, 0.002)
     samples = noisy(PURE, SHARES[:150], noise)

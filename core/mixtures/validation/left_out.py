@@ -31,6 +31,7 @@ FEWEST_BLENDS = 2  # to learn from
 
 _MOST_FOLDS, _FOLDS_OF_MANY, _MANY = 10, 6, 100
 _SHARPNESS = 2  # a candidate's weight is (least squared error / its own) to this power
+_OPTIMISM = 1.15  # a left-out blend still helped to fit the candidates whose errors set its weights
 _BORROWED = 2  # how many blends' worth of belief goes to the shape that noise alone would give the errors
 
 
@@ -232,7 +233,7 @@ def _covariance(
     shape = (weights / span.weights) @ weights.T
     shape *= np.mean(np.diag(seen) / np.diag(shape))
     worth = np.sqrt(folds.blends * folds.rows.size)
-    covariance = (worth * seen + _BORROWED * shape) / (worth + _BORROWED)
+    covariance = _OPTIMISM * (worth * seen + _BORROWED * shape) / (worth + _BORROWED)
     return covariance + (1e-18 + 1e-9 * np.trace(covariance)) * np.eye(size)
 
 
