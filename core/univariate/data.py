@@ -48,6 +48,8 @@ class Standards(Data):
         The names and units of the concentration and the response.
     is_ratio : bool
         Whether the response is a ratio to an internal standard's signal.
+    internal_standard : str, optional
+        Its name, where an export gives one.
     """
 
     x: Array
@@ -61,6 +63,7 @@ class Standards(Data):
     response: str = "response"
     y_unit: str = ""
     is_ratio: bool = False
+    internal_standard: str = ""
 
     def __init__(self, **values: Any) -> None:
         super().__init__(**{"names": _numbered(np.size(values.get("x", ()))), **values})
@@ -127,6 +130,8 @@ class Readings(Data):
         As the table titles them, to compare with the standards'.
     is_ratio : bool, optional
         Whether the response is a ratio to an internal standard's signal, if that is known.
+    internal_standard : str, optional
+        Its name, where an export gives one.
     """
 
     y: Array
@@ -136,6 +141,7 @@ class Readings(Data):
     response: str = ""
     y_unit: str = ""
     is_ratio: bool | None = None
+    internal_standard: str = ""
 
     def __init__(self, **values: Any) -> None:
         size = np.size(values.get("y", ()))

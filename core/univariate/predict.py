@@ -229,11 +229,19 @@ def _mismatches(model: Calibrated, data: Readings, settings: UnknownSettings) ->
     if model.needs_logistic:
         yield "The standards level off, and this curve does not follow them. Calibrate again with curve=4pl."
     titles = (standards.analyte, standards.response), (data.analyte, data.response)
-    if signals_differ(*titles) or _analytes_differ(standards.analyte, data.analyte):
+    offered = data.reading.options.get("analytes", ())
+    is_another = standards.analyte in offered and data.analyte != standards.analyte  # PFOA-br, beside PFOA
+    if is_another or signals_differ(*titles) or _analytes_differ(standards.analyte, data.analyte):
         theirs, ours = _measurand(data), _measurand(standards)
         yield (
             f"The readings are titled {theirs!r} and the standards {ours!r}. "
             "The results hold only if both are the same measurement."
+        )
+    divisors = standards.internal_standard, data.internal_standard
+    if all(divisors) and divisors[0].casefold() != divisors[1].casefold():
+        yield (
+            f"The standards were divided by {divisors[0]!r} and the readings by {divisors[1]!r}. The results "
+            f"are wrong unless that is the same substance: set internal_standard={divisors[0]}."
         )
     if data.is_ratio is not None and data.is_ratio != model.standards.is_ratio:
         ratios, plain = ("readings", "standards") if data.is_ratio else ("standards", "readings")

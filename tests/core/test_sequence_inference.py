@@ -7,7 +7,7 @@ from export_support import NAN, file, read
 from calibrant.core import File, InputError
 from calibrant.core.errors import AmbiguousInputError
 from calibrant.core.io.sequences import MOST_RESULTS, read_sequence
-from calibrant.core.univariate import ReadingsOptions, StandardsOptions, read_readings, read_standards
+from calibrant.core.univariate import ReadingsOptions, StandardsOptions, fit, read_readings, read_standards
 
 AMOUNTS = np.array([1, 2, 5, 10, 20, 50, 7.31, 12.47])
 INTERNAL = np.array([9000, 12000, 8000, 11000, 10000, 7000, 13000, 9500])
@@ -162,6 +162,18 @@ def test_fit_and_predict_divide_by_an_internal_standard_that_has_rows_of_its_own
     table = file(LONG + rows("{name}|{type}|A|{nominal}|{area}|B") + rows("{name}|{type}|B||{internal}|"))
     np.testing.assert_allclose(read_standards(table).y, RATIOS[:6])
     np.testing.assert_allclose(read_readings(table).y, RATIOS)
+
+
+def test_predict_warns_of_another_divisor_or_compound_than_the_models():
+    export = file(TIED["skyline with a weak label first"] + rows("A-br|{name}|{type}|{nominal}|{area}|light"))
+    model = fit(read_standards(export, StandardsOptions(analytes="A", internal_standard="heavy1")))
+
+    def told(**options):
+        return " ".join(model.predict(read_readings(export, ReadingsOptions(**options))).warnings)
+
+    assert "set internal_standard=heavy1" in told(analytes="A")
+    assert "divided by" not in told(analytes="A", internal_standard="heavy1")
+    assert "titled 'A-br" in told(analytes="A-br")
 
 
 def test_a_column_may_be_named_as_the_internal_standard():

@@ -11,6 +11,7 @@ from calibrant.core.io import ReadOptions
 from calibrant.core.io.labels import numbered_apart
 from calibrant.core.io.sequences import Compound, SequenceOptions
 from calibrant.core.io.sequences.read import is_export, read_batch
+from calibrant.core.io.sequences.responses import UNNAMED
 from calibrant.core.io.text import fold
 from calibrant.core.univariate.data import Readings
 from calibrant.core.univariate.reading.options import ReadingsOptions, StandardsOptions
@@ -65,6 +66,10 @@ def _column_wishes(options: ReadingsOptions, roles: dict[str, str]) -> dict[str,
     return {"signal": signal or None, "internal_standard": internal}
 
 
+def _divisor(compound: Compound) -> str:
+    return "" if compound.internal_standard == UNNAMED else compound.internal_standard
+
+
 def standards_of(compound: Compound, reading: Reading) -> dict[str, Any]:
     """The fields of `Standards`."""
     if compound.problem:
@@ -94,6 +99,7 @@ def standards_of(compound: Compound, reading: Reading) -> dict[str, Any]:
         "x_unit": compound.unit,
         "response": compound.response_name,
         "is_ratio": bool(compound.internal_standard),
+        "internal_standard": _divisor(compound),
         "reading": reading.replace(warnings=tuple(warnings)),
     }
 
@@ -117,5 +123,6 @@ def readings_of(compound: Compound, reading: Reading) -> Readings:
         analyte="" if compound.name == "concentration" else compound.name,
         response=compound.response_name,
         is_ratio=bool(compound.internal_standard),
+        internal_standard=_divisor(compound),
         reading=reading.replace(warnings=(*reading.warnings, *warnings)),
     )

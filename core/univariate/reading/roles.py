@@ -31,6 +31,7 @@ class Roles:
         self.taken: dict[str, str] = {}
         self.warnings: list[str] = []
         self.analyte = "".join(options.analytes)
+        self.offered: dict[str, tuple[str, ...]] = {}
         self.is_ratio = False  # whether the responses are ratios, as written or once divided
         self.undivided = np.zeros(len(table.lines), dtype=bool)  # rows that lack their internal standard
         if not self.free:
@@ -95,6 +96,7 @@ class Roles:
             return np.ones(len(labels), dtype=bool)
         if wanted not in names and (wanted or len(names) > 1):
             raise which_analyte(list(names.values()), self.analyte)
+        self.offered = {"analytes": tuple(names.values())} if len(names) > 1 else {}
         self.analyte = names[wanted] if wanted else labels[0]
         return np.array([label.lower() == self.analyte.lower() for label in labels])
 
@@ -224,7 +226,10 @@ class Roles:
         return Reading(
             facts=before.facts | {"Layout": layout},
             roles={item.title: self.taken.get(item.title, "not used") for item in self.columns},
-            options=before.options | offered | ({"layout": ()} if hasattr(self.options, "layout") else {}),
+            options=before.options
+            | self.offered
+            | offered
+            | ({"layout": ()} if hasattr(self.options, "layout") else {}),
             warnings=(*before.warnings, *self.warnings),
         )
 
