@@ -20,6 +20,13 @@ METHODS = [(kind, method) for kind, table in TABLES.items() for method in table]
 SMALL_EXAMPLES = {"functional": "functional-simulation"}
 # Without a prior, the Bayesian estimate of a mixture is the least-squares one.
 NEEDED = {("mixture", "bayes"): {"expected": "5,5,90"}}
+AGREE_ON_THE_EXAMPLE = {
+    # Every stretch of its axis holds signal. A test below tells the two apart.
+    "functional": {("pls", "ipls")},
+    # Automatic is the method that it chose. No line is noisy, so all weights are 1;
+    # test_bilinear_landscapes.py tells those two apart.
+    "bilinear": {("auto", "aligned"), ("blls", "weighted")},
+}
 
 
 @functools.cache
@@ -61,12 +68,11 @@ def test_no_two_methods_give_the_same_numbers(kind):
     """As they would if a new name fell through to an old estimator."""
     unknowns = example_data(kind)[1]
     estimates = {method: fitted(kind, method)[0].predict(unknowns).estimate for method in TABLES[kind]}
-    pairs = set(itertools.combinations(estimates, 2)) - {("pls", "ipls")}
+    pairs = set(itertools.combinations(estimates, 2)) - AGREE_ON_THE_EXAMPLE.get(kind, set())
     assert [(a, b) for a, b in pairs if np.allclose(estimates[a], estimates[b], rtol=1e-7, atol=0)] == []
 
 
 def test_interval_pls_differs_from_pls_where_part_of_the_axis_is_noise():
-    """In the example every stretch holds signal, so there the two rightly agree."""
     rng, spectra = np.random.default_rng(0), example_data("functional")[0]
     X, calibration = (
         np.hstack([spectra.y, rng.normal(0, spectra.y.std(), spectra.y.shape)]),
