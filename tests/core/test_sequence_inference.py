@@ -208,6 +208,25 @@ def test_a_labs_own_word_for_its_standards(word):
     assert read(text).compounds[0].types == ("standard",) * 6 + ("qc", "unknown")
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Probenname|Probentyp|Verbindung|Sollwert|Peakfläche|Interner Standard",
+        "Échantillon|Type|Composé|Concentration théorique|Surface|Étalon interne",
+        "Muestra|Tipo|Analito|Concentración|Área|Área patrón interno",
+    ],
+)
+def test_titles_in_other_languages(head):
+    (found,) = read(head + rows("{name}|{type}|A|{nominal}|{area}|{internal}")).compounds
+    assert (found.name, found.nominal[5]) == ("A", 50)
+    np.testing.assert_allclose(found.response, RATIOS)
+
+
+def test_analytes_whose_names_begin_like_a_signals():
+    text = "sample|type|nominal|Fluorene|Fluoride|Total Hg" + rows("{name}|{type}|{nominal}" + "|{area}" * 3)
+    assert [item.name for item in read(text).compounds] == ["Fluorene", "Fluoride", "Total Hg"]
+
+
 def test_a_sample_named_like_a_standard_keeps_its_dilution():
     (found,) = read("name|conc|area|dilution\na|1|10|undiluted\nb|2|20|\nStd diet||15|1+9").compounds
     assert (found.types[2], found.dilution.tolist()) == ("unknown", [1, 1, 10])
