@@ -3,6 +3,7 @@
 import base64
 
 import numpy as np
+import pandas as pd
 import pytest
 from io_support import uv_file
 
@@ -91,10 +92,13 @@ def test_a_dropped_folder_is_read_with_all_below_it(user, tmp_path):
 
 
 def test_a_column_of_cal_and_val_is_the_test_set(user, tmp_path):
-    header, *lines = shared("data/spectra/peach/train.csv").read_text().splitlines()
-    marked = [f"{'Val' if n < 7 else 'Cal'},{line}" for n, line in enumerate(lines)]
-    (tmp_path / "peach.csv").write_text("\n".join([f"Subset,{header}", *marked]))
-    drop(user, tmp_path / "peach.csv")
+    fat = np.linspace(5, 20, 20)
+    y = fat[:, None] * np.hanning(12) + np.random.default_rng(0).normal(0, 0.1, (20, 12))
+    table = pd.DataFrame(y, columns=range(900, 960, 5)).assign(
+        fat=fat, Subset=["Cal", "Cal", "Val", "Cal"] * 5
+    )
+    table.to_csv(tmp_path / "meat.csv", index=False)
+    drop(user, tmp_path / "meat.csv")
     arrive(user, "functional")
 
     user.page.get_by_text("Keep them out as the test set").click()
@@ -102,7 +106,7 @@ def test_a_column_of_cal_and_val_is_the_test_set(user, tmp_path):
     user.settle()
 
     text = user.page.locator("body").inner_text()
-    assert "RMSEP" in text and "27 spectra" in text and "were calibrated on" not in text
+    assert "RMSEP" in text and "15 spectra" in text and "were calibrated on" not in text
 
 
 def test_pasted_cells_open_their_calibration(user):
