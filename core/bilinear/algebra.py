@@ -57,3 +57,17 @@ def cell_inverses(products: Floats, complete: Floats) -> Floats:
     inverses = np.linalg.inv(by_cell)
     usable = (np.einsum("ijrr->ijr", inverses) < _WORST_CELL * np.diag(steady_inverse(complete))).all(axis=-1)
     return np.moveaxis(inverses, (2, 3), (0, 1)) * usable
+
+
+def non_negative_sweep(normal: Floats, sums: Floats, start: Floats, first: int = 0) -> Floats:
+    """Coordinate descent towards the x (n, F) ≥ 0 that solve normal·x = sums; those before `first` are held.
+
+    `normal` is (F, F), or (n, F, F) where it differs between the n problems.
+    """
+    found = start.copy()
+    diagonal = np.einsum("...ff->...f", normal)
+    diagonal = diagonal + 1e-9 * diagonal.max(axis=0) + 1e-200 if normal.ndim == 3 else diagonal + 1e-200
+    for index in [*range(first, found.shape[1])] * 3:
+        step = sums[:, index] - np.einsum("...f,...f->...", normal[..., index, :], found)
+        found[:, index] = np.maximum(found[:, index] + step / diagonal[..., index], 0)
+    return found

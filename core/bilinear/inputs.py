@@ -12,7 +12,10 @@ from calibrant.core.data import Matrices, Matrix, Specimens
 from calibrant.core.errors import InputError
 from calibrant.core.wording import listing
 
-_EXPECTED = "Give an array of the shape (specimens, rows, columns), or a DataFrame for each specimen in a list or dict."
+_EXPECTED = (
+    "Give an array of the shape (specimens, rows, columns), or a DataFrame for each specimen in a "
+    "list or dict."
+)
 
 
 def _axis(index: Any, side: str) -> dict[str, Any]:
@@ -57,8 +60,8 @@ def as_specimens(data: Any, concentrations: Any) -> Specimens:
         if isinstance(data, Specimens):
             return data
         raise InputError(
-            "The standards need concentrations: call fit(X, y), with X of the shape (specimens, rows, columns) "
-            "and y of the shape (specimens, analytes), or read the files with read_specimens."
+            "The standards need concentrations: call fit(X, y), with X of the shape (specimens, rows, "
+            "columns) and y of the shape (specimens, analytes), or read the files with read_specimens."
         )
     matrices = as_matrices(data).matrices
     names = [matrix.name for matrix in matrices]

@@ -7,11 +7,13 @@ import numpy as np
 from calibrant.core.bilinear.algebra import Floats, Profiles, lengths
 from calibrant.core.bilinear.methods.predictors import PREDICTORS
 from calibrant.core.bilinear.parameters import BilinearPredictions, Parameters
-from calibrant.core.bilinear.predict import analyse, choose_samples, prepare
+from calibrant.core.bilinear.predict import predict
 from calibrant.core.bilinear.preparation.design import find
+from calibrant.core.bilinear.preparation.grid import onto_grid
+from calibrant.core.bilinear.preparation.stretches import above_baseline
 from calibrant.core.bilinear.settings import BilinearPredictSettings
-from calibrant.core.bilinear.validation.analysis import Analyser
-from calibrant.core.data import Matrices, Matrix
+from calibrant.core.bilinear.validation.samples import Samples, analyser_for
+from calibrant.core.data import Matrices
 from calibrant.core.errors import InputError
 
 
@@ -26,33 +28,69 @@ class Merit(NamedTuple):
 
 
 def figures_of_merit(model: Parameters) -> Merit:
-    analyser = Analyser(model, BilinearPredictSettings())
-    usual, noise = model.amounts().mean(axis=0), analyser.usual_noise()
-    weights = analyser.weights(usual, analyser.cells)
-    net = 1 / lengths(weights.reshape(len(weights), -1))
-    whole = np.sqrt(analyser.signal_in(analyser.cells))
-    limit, error = analyser.detection_limit(weights, usual, noise)
+    """Sensitivity, selectivity and limits, for a sample like the standards.
+
+    Parameters
+    ----------
+    model : BilinearModel
+
+    Returns
+    -------
+    Merit
+        Arrays of the shape (analytes,). ``sensitivity`` is in signal per unit of concentration, and
+        ``selectivity`` from 0 to 1. ``detection_limit`` (both risks at 5 %), ``quantification_limit`` and
+        ``rmsec``, the error of the standards predicted back, are concentrations.
+
+    References
+    ----------
+    A. C. Olivieri, Analytical figures of merit, Chem. Rev. 114 (2014) 5358.
+    """
+    net, limit, error = analyser_for(model, BilinearPredictSettings()).usual()
+    model = model.whitened()
+    whole = np.sqrt(
+        np.sum(model.row_profiles**2 @ model.present().max(axis=0) * model.column_profiles**2, axis=1)
+    )
     merit = Merit(
-        sensitivity=model.scales * net,
-        selectivity=net / whole,
+        sensitivity=np.abs(model.scales * net),
+        selectivity=np.full(len(net), np.nan) if model.unfolded else net / whole,
         detection_limit=limit / model.scales,
         quantification_limit=10 * error / model.scales,
-        rmsec=np.sqrt(np.mean((model.standards.found - model.standards.stated) ** 2, axis=0)),
+        rmsec=np.sqrt(np.nanmean((model.standards.found - model.standards.stated) ** 2, axis=0)),
     )
     return Merit(*(values[: len(model.analytes)] for values in merit))
 
 
 def profile_errors(model: Parameters) -> tuple[Floats, Floats]:
-    """Standard errors of the row profiles (R, I) and the column profiles (R, J) under white noise.
+    """Standard errors of the unit profiles under white noise.
 
-    They follow Result C.2, or C.4 for SVD. PARAFAC is given those of least squares, which are a lower bound.
+    Parameters
+    ----------
+    model : BilinearModel
+
+    Returns
+    -------
+    rows : array of shape (constituents, rows)
+    columns : array of shape (constituents, columns)
+
+    References
+    ----------
+    Linder and Sundberg's Result C.2, or C.4 for SVD. PARAFAC is given those of least squares, a lower bound.
     """
-    rows, columns = model.precision().profile_variances()
-    return np.sqrt(model.errors.variance * rows), np.sqrt(model.errors.variance * columns)
+    whitened = model.whitened()
+    rows, columns = (
+        np.sqrt(model.errors.variance * side) for side in whitened.precision().profile_variances()
+    )
+    if model.weights:
+        rows *= (lengths(model.row_profiles * model.weights.rows**0.5)[:, None]) / model.weights.rows**0.5
+        columns *= (
+            (lengths(model.column_profiles * model.weights.columns**0.5)[:, None])
+            / model.weights.columns**0.5
+        )
+    return rows * (model.row_profiles != 0), columns * (model.column_profiles != 0)
 
 
 class Parts(NamedTuple):
-    """Matrices on the model's grid. The data and the residual are NaN in the cells that were left out."""
+    """Matrices on the model's grid, NaN in the cells that were left out."""
 
     name: str
     data: Floats
@@ -61,35 +99,104 @@ class Parts(NamedTuple):
     interferents: Profiles | None
 
 
-def _named(data: Matrices, name: str, settings: BilinearPredictSettings) -> tuple[Matrix, Matrix | None]:
-    """The sample of that name, and the blank."""
-    samples, blank = choose_samples(data, settings)
-    names = [matrix.name for matrix in samples]
-    return samples[names.index(find(name, names, "specimen"))], blank
+def _alone(data: Matrices, name: str, settings: BilinearPredictSettings) -> Matrices:
+    """The sample of that name, and any blank."""
+    names = [matrix.name for matrix in data.matrices]
+    blank = [] if settings.sample_blank is None else [find(settings.sample_blank, names, "sample_blank")]
+    wanted = [find(name, [other for other in names if other not in blank], "specimen"), *blank]
+    chosen = tuple(data.matrices[names.index(one)] for one in wanted)
+    return data.replace(matrices=chosen) if hasattr(data, "absorbance") else Matrices(matrices=chosen)
 
 
 def decompose(
     model: Parameters, data: Matrices, name: str, settings: BilinearPredictSettings | None = None
 ) -> Parts:
-    """One named matrix of `data` as the model fits it."""
+    """One matrix as the model fits it.
+
+    Parameters
+    ----------
+    model : BilinearModel
+    data : Matrices
+        The samples. The others matter where the batch is resolved together.
+    name : str
+        Of the matrix.
+    settings : BilinearPredictSettings, optional
+
+    Returns
+    -------
+    Parts
+        ``data`` less the blank, ``fit`` and ``residual``, each of the shape (rows, columns), and the profiles
+        of any ``interferents``. Of a chromatogram, only the stretches are fitted.
+    """
     settings = settings or BilinearPredictSettings()
-    chosen, blank = _named(data, name, settings)
-    values = prepare(model, [chosen], blank)[0][0]
-    if (found := analyse(Analyser(model, settings), values)) is None:
-        raise InputError(f"Too few cells of {chosen.name} have values to fit it.")
-    fit = (model.row_profiles.T * found.fit.amounts) @ model.column_profiles
-    if found.fit.interferents:
-        fit += found.fit.interferents.matrix()
-    values = np.where(found.present, values, np.nan)
-    return Parts(chosen.name, values, fit, values - fit, found.fit.interferents)
+    single = model.elution or model.unfolded or settings.batch == "single" or settings.interferents == 0
+    samples = Samples(model, _alone(data, name, settings) if single else data, settings)
+    place = samples.names.index(find(name, samples.names, "specimen"))
+    if (found := samples.analyse(place)) is None:
+        raise InputError(f"Too few cells of {samples.names[place]} have values to fit it.")
+    values, foreign = np.where(found.present, samples.values[place], np.nan), found.interferents
+    fit = values - found.residual
+    if found.scores is not None:  # fixed profiles reach into the cells left out
+        whitened = model.whitened()
+        signal = (whitened.row_profiles.T * found.scores) @ whitened.column_profiles
+        fit = signal + (foreign.matrix() if foreign else 0)
+    if weights := model.weights:
+        values, fit = values / weights.factors(), fit / weights.factors()
+        if foreign:
+            rows, columns = foreign.rows / weights.rows**0.5, foreign.columns / weights.columns**0.5
+            sizes = lengths(rows), lengths(columns)
+            foreign = Profiles(
+                rows / sizes[0][:, None],
+                columns / sizes[1][:, None],
+                foreign.scales * sizes[0] * sizes[1],
+                foreign.converged,
+            )
+    return Parts(samples.names[place], values, fit, values - fit, foreign)
 
 
 def compare_predictors(
     model: Parameters, data: Matrices, name: str, settings: BilinearPredictSettings | None = None
 ) -> dict[str, BilinearPredictions]:
-    """One named matrix of `data` by each of the three predictors."""
+    """One matrix, on its own, by each of the paper's three predictors.
+
+    Parameters
+    ----------
+    model : BilinearModel
+    data : Matrices
+    name : str
+        Of the matrix.
+    settings : BilinearPredictSettings, optional
+
+    Returns
+    -------
+    dict of str to Predictions
+        By ``"naive"``, ``"ls"`` and ``"refined"``.
+    """
     settings = settings or BilinearPredictSettings()
-    alone = Matrices(matrices=tuple(item for item in _named(data, name, settings) if item))
+    alone = _alone(data, name, settings)
     return {
-        predictor: model.predict(alone, settings.replace(predictor=predictor)) for predictor in PREDICTORS
+        predictor: predict(model, alone, settings.replace(predictor=predictor)) for predictor in PREDICTORS
     }
+
+
+def chromatograms(model: Parameters, data: Matrices) -> Floats:
+    """Each run as one trace, to see where its peaks lie.
+
+    Parameters
+    ----------
+    model : BilinearModel
+        Of aligned chromatograms.
+    data : Matrices
+
+    Returns
+    -------
+    array of shape (matrices, times)
+        The highest signal over the wavelengths at each time of the model's grid, above a rough baseline.
+    """
+    if model.elution is None:
+        raise InputError("This calibration has no time axis. Calibrate chromatograms by the method aligned.")
+    traces = []
+    for matrix in data.matrices:
+        values = onto_grid([matrix], model.grid, np.inf)[0][0] - (0 if model.blank is None else model.blank)
+        traces.append(above_baseline(np.nan_to_num(values.T if model.elution.axis else values)).max(axis=1))
+    return np.array(traces)

@@ -1,54 +1,36 @@
 """What a bilinear calibration stores, and what it answers."""
 
-from typing import ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from calibrant.core.bilinear.algebra import Floats, Mask
+from calibrant.core.bilinear.algebra import Floats, Mask, lengths
+from calibrant.core.bilinear.methods import METHODS
+from calibrant.core.bilinear.methods.batch import Trial
 from calibrant.core.bilinear.preparation.grid import Grid
+from calibrant.core.bilinear.records import Elution, Errors, Standards, Unfolded, Weights, from_gaps
 from calibrant.core.bilinear.settings import BilinearSettings
 from calibrant.core.bilinear.validation.precision import Precision
 from calibrant.core.calibration import Model
 from calibrant.core.predictions import Predictions
-from calibrant.core.record import Array, Record
-
-
-class Errors(Record):
-    """What the standards showed of the errors, in signal units. Arrays have a value for each constituent."""
-
-    variance: float = Field(gt=0)  # of a cell, with the blank's noise
-    dof: float = Field(gt=0)
-    blank_share: float = Field(ge=0, lt=1)  # of that variance
-    symptoms: tuple[str, ...]  # how the residuals depart from white noise
-    felt: Array  # the variance of the white noise that would disturb a prediction as much
-    felt_dof: float = Field(ge=0)
-    relative: Array  # these three: see `Spread`
-    constant: Array
-    spread_dof: float = Field(gt=0)
-    structure: float = Field(ge=0)  # the size of a typical standard's largest pattern that is not noise
-    structure_share: float = Field(ge=0)  # the same in the stronger standards, as a share of their size
-
-
-class Standards(Record):
-    names: tuple[str, ...]
-    stated: Array  # (K, R) concentrations
-    found: Array  # (K, R), predicted back
-    residual: Array  # (K,) root mean square
-    # For each standard, the positions in its flattened matrix at which runs of missing cells start and end.
-    gaps: tuple[tuple[int, ...], ...]
-
-
-def to_gaps(present: Mask) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(np.diff(present.ravel(), prepend=True, append=True)).tolist())
+from calibrant.core.record import Array
+from calibrant.core.settings import one_of
 
 
 class BilinearPredictions(Predictions):
+    """Predictions, with each sample's own figures of merit."""
+
     standard_error: Array  # (samples, analytes)
     detection_limit: Array  # beside whatever else that sample holds
     selectivity: Array
     interferents: tuple[int, ...]  # how many were fitted in each sample
     residual: Array  # (samples,) root mean square
+    shift: Array | None = None  # (samples, analytes): of each peak found, in the time axis' unit
+    width: Array | None = None  # over the standards'
+    in_batch: tuple[bool, ...] = ()  # (samples,): its result depends on the other samples
+    batch_trials: tuple[Trial, ...] = ()  # the numbers of interferents that were tried on the batch
+    batch_interferents: int = 0
 
 
 class Parameters(Model):
@@ -57,6 +39,7 @@ class Parameters(Model):
     kind: ClassVar[str] = "bilinear"
 
     settings: BilinearSettings
+    method: Annotated[str, one_of(METHODS)]  # the one set, or the one chosen
     constituents: tuple[str, ...]  # the analytes first
     grid: Grid
     row_profiles: Array  # (R, I), unit length
@@ -67,7 +50,17 @@ class Parameters(Model):
     scatter: dict[str, float]  # ridge -> the half-width masked
     converged: bool
     standards: Standards
-    errors: Errors
+    errors: Errors  # with weights, in the weighted signal
+    blank_name: str | None = None
+    weights: Weights | None = None
+    elution: Elution | None = None
+    unfolded: Unfolded | None = None
+    inner_filter: bool = False  # the standards were corrected for it
+    left_out_errors: dict[str, float] = Field(default_factory=dict)  # of the methods that `auto` tried
+
+    @classmethod
+    def from_format_1(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        return {**fields, "method": fields["settings"]["method"], "blank_name": fields["settings"]["blank"]}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -88,21 +81,54 @@ class Parameters(Model):
             and all(0 <= place <= rows * columns for gaps in self.standards.gaps for place in gaps)
             and self.analytes == self.constituents[: len(self.units)]
             and self.scales.all()
+            and self._extras_fit()
         ):
             raise ValueError("the model's arrays do not fit together")
         return self
 
+    def _extras_fit(self) -> bool:
+        shape, count = self.grid.shape, len(self.constituents)
+        if (weights := self.weights) and not (
+            (*weights.rows.shape, *weights.columns.shape) == shape and (weights.factors() > 0).all()
+        ):
+            return False
+        if (unfolded := self.unfolded) and not (
+            all(0 <= place <= shape[0] * shape[1] for place in unfolded.gaps)
+            and (from_gaps([unfolded.gaps], shape).sum(), count)
+            == (unfolded.mean.size, unfolded.offsets.size)
+        ):
+            return False
+        return not (elution := self.elution) or (
+            sorted(member for stretch in elution.stretches for member in stretch.members)
+            == list(range(count))
+            and all(stretch.start + 4 < stretch.stop <= shape[elution.axis] for stretch in elution.stretches)
+            and elution.shifts.shape == elution.widths.shape == self.standards.stated.shape
+        )
+
+    def whitened(self) -> Self:
+        """The same calibration for matrices that have been multiplied by the factors of its weights."""
+        if self.weights is None:
+            return self
+        rows, columns = (
+            self.row_profiles * np.sqrt(self.weights.rows),
+            self.column_profiles * np.sqrt(self.weights.columns),
+        )
+        return self.replace(
+            weights=None,
+            row_profiles=rows / lengths(rows)[:, None],
+            column_profiles=columns / lengths(columns)[:, None],
+            scales=self.scales * lengths(rows) * lengths(columns),
+        )
+
     def present(self) -> Mask:
         """The cells (K, I, J) of each standard that were fitted."""
-        switches = np.zeros((len(self.standards.gaps), np.prod(self.grid.shape) + 1), dtype=bool)
-        for row, gaps in zip(switches, self.standards.gaps, strict=True):
-            row[list(gaps)] = True
-        return ~np.logical_xor.accumulate(switches, axis=1)[:, :-1].reshape(-1, *self.grid.shape)
+        return from_gaps(self.standards.gaps, self.grid.shape)
 
     def amounts(self) -> Floats:
         """The standards' concentrations in signal units."""
         return self.standards.stated * self.scales
 
     def precision(self) -> Precision:
+        """How white noise in the standards reaches the profiles and a prediction."""
         profiles = self.row_profiles, self.column_profiles
-        return Precision(self.settings.method, *profiles, self.amounts(), self.present())
+        return Precision(self.method, *profiles, self.amounts(), self.present())

@@ -6,7 +6,7 @@ from pydantic import field_validator
 
 from calibrant.core.bilinear.methods import METHODS
 from calibrant.core.bilinear.methods.predictors import PREDICTORS
-from calibrant.core.settings import Names, PredictSettings, Settings, Span, one_of, setting
+from calibrant.core.settings import Names, PredictSettings, Settings, Span, Spans, one_of, setting
 
 MOST_ANALYTES = 10
 MOST_INTERFERENTS = 8
@@ -16,10 +16,12 @@ _MORE = "More options"
 
 
 class BilinearSettings(Settings):
+    """How matrices of known concentrations are calibrated."""
+
     method: Annotated[str, one_of(METHODS)] = setting(
-        "blls",
+        "auto",
         "Method",
-        "How the profiles are estimated. Least squares is the most precise.",
+        "Automatic aligns chromatograms, weights noisy landscapes, and checks itself on standards left out.",
         choices=METHODS.labels,
     )
     analytes: Names = setting(
@@ -54,11 +56,31 @@ class BilinearSettings(Settings):
         group=_WINDOW,
         per_data=True,
     )
+    stretches: Spans = setting(
+        (),
+        "Stretches",
+        "Where the analytes elute, as LO:HI,LO:HI, with baseline on both sides. Or drag on the chromatogram.",
+        max_length=MOST_ANALYTES * 2,
+        placeholder="automatic",
+        group=_WINDOW,
+        when=METHODS.heeding("stretches"),
+        per_data=True,
+    )
+    time_axis: Literal["auto", "rows", "columns"] = setting(
+        "auto",
+        "Retention time runs along",
+        "Needed only where the files do not name their axes. Peaks are aligned along it.",
+        choices={"auto": "As the files say", "rows": "The rows", "columns": "The columns"},
+        group=_WINDOW,
+        when=METHODS.heeding("time_axis"),
+        per_data=True,
+    )
     blank: str | None = setting(
         None,
         "Blank",
-        "A specimen of the table to subtract from every standard and sample.",
-        placeholder="none",
+        "It is subtracted from every standard and sample. Automatic takes a standard whose concentrations "
+        "are zero.",
+        placeholder="automatic",
         group=_CLEANING,
         per_data=True,
     )
@@ -101,9 +123,21 @@ class BilinearSettings(Settings):
         group=_CLEANING,
         per_data=True,
     )
+    path_length: float = setting(
+        1.0,
+        "Path of the absorbance spectra",
+        "Add a file named absorbance, with a spectrum for each landscape, to correct the inner-filter "
+        "effect.",
+        unit="cm",
+        ge=0.001,
+        le=100,
+        group=_CLEANING,
+    )
 
 
 class BilinearPredictSettings(PredictSettings):
+    """How a bilinear calibration predicts samples."""
+
     interferents: int | None = setting(
         None,
         "Interferents",
@@ -111,6 +145,17 @@ class BilinearPredictSettings(PredictSettings):
         ge=0,
         le=MOST_INTERFERENTS,
         placeholder="automatic",
+    )
+    batch: Literal["auto", "together", "single"] = setting(
+        "auto",
+        "Resolve landscapes",
+        "Samples that share interferents are resolved far better together, but each result then depends on "
+        "the rest.",
+        choices={
+            "auto": "Together, if three have interferents",
+            "together": "Together",
+            "single": "One at a time",
+        },
     )
     predictor: Annotated[str, one_of(PREDICTORS)] = setting(
         "ls",

@@ -1,6 +1,6 @@
 """Figures of the bilinear page: matrices, profiles, predictors and the factorial study."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,18 @@ from numpy.typing import NDArray
 
 from calibrant.components.figures import kit
 from calibrant.components.figures.kit import Figure
-from calibrant.components.theme import FLAGGED, REFERENCE, analyte_colour, method_colour
-from calibrant.core.bilinear import BilinearModel
+from calibrant.components.theme import FLAGGED, REFERENCE, analyte_colour, method_colour, translucent
+from calibrant.core.bilinear import METHODS, BilinearModel
 from calibrant.core.bilinear.methods.predictors import PREDICTORS
+from calibrant.core.bilinear.records import from_gaps
+from calibrant.core.bilinear.validation.choice import LeftOut
 from calibrant.core.predictions import Predictions
-from calibrant.core.wording import with_interval
+from calibrant.core.wording import with_interval, with_unit
 
 Floats = NDArray[np.float64]
 
-_SYMBOLS = {"naive": "circle", "ls": "x", "refined": "star"}
-_SHORT = {"naive": "Naive", "ls": "LS", "refined": "Refined"}
+_SYMBOLS = {"naive": "x", "ls": "circle", "refined": "star"}
+_SHORT = {"naive": "Naive", "ls": "Least squares", "refined": "Refined"}
 _DASHES = ("dash", "dot", "dashdot", "longdash")
 
 
@@ -25,10 +27,18 @@ def axis_titles(model: BilinearModel) -> tuple[str, str]:
     return model.grid.rows.title("Row"), model.grid.columns.title("Column")
 
 
+def _fitted(model: BilinearModel, side: int, used: NDArray[np.bool_]) -> slice:
+    """The part of an axis to draw: of a run, from the first stretch to the last."""
+    places = np.flatnonzero(used)
+    return slice(places[0], places[-1] + 1) if model.elution and model.elution.axis == side else slice(None)
+
+
 def matrix_figure(model: BilinearModel, values: Floats, kind: str, signed: bool = False) -> Figure:
     """The rows run across the plot, as emission and time usually do."""
     title = "Residual" if signed else "Signal"
-    trace = kit.field(model.grid.rows.points, model.grid.columns.points, values.T, title, kind, signed)
+    rows, columns = (_fitted(model, side, np.isfinite(values).any(axis=1 - side)) for side in (0, 1))
+    points = model.grid.rows.points[rows], model.grid.columns.points[columns]
+    trace = kit.field(*points, values[rows, columns].T, title, kind, signed)
     across, up = axis_titles(model)
     if kind != "surface":
         return kit.figure([trace], kit.axis(across, showgrid=False), kit.axis(up, showgrid=False))
@@ -51,18 +61,106 @@ def profiles_figure(
     model: BilinearModel, side: int, errors: Floats | None = None, interferents: Floats | None = None
 ) -> Figure:
     """The profiles along the rows (`side` 0) or the columns (1), with bands of twice the `errors`."""
-    x = (model.grid.rows, model.grid.columns)[side].points
-    traces = []
-    for position, profile in enumerate((model.row_profiles, model.column_profiles)[side]):
+    profiles = (model.row_profiles, model.column_profiles)[side]
+    drawn = _fitted(
+        model, side, (profiles if interferents is None else np.vstack([profiles, interferents])).any(axis=0)
+    )
+    x, traces = (model.grid.rows, model.grid.columns)[side].points[drawn], []
+    for position, profile in enumerate(profiles[:, drawn]):
         colour = analyte_colour(position)
         if errors is not None:
-            reach = np.minimum(2 * errors[position], np.abs(profile).max())
+            reach = np.minimum(2 * errors[position, drawn], np.abs(profile).max())
             traces.append(kit.band(x, profile - reach, profile + reach, colour=colour, alpha=0.3))
         traces.append(kit.line(x, profile, model.constituents[position], colour, width=1.5))
-    for position, profile in enumerate(() if interferents is None else interferents):
+    for position, profile in enumerate(() if interferents is None else interferents[:, drawn]):
         dash = _DASHES[position % len(_DASHES)]
         traces.append(kit.line(x, profile, f"Interferent {position + 1}", FLAGGED, dash, width=2.5))
     return kit.figure(traces, axis_titles(model)[side], "Profile (unit length)")
+
+
+def chromatograms_figure(model: BilinearModel, traces: Floats) -> Figure:
+    assert model.elution
+    side, shade = model.elution.axis, translucent(method_colour(METHODS["aligned"]), 0.15)
+    shapes = [
+        {
+            "type": "rect",
+            "yref": "paper",
+            "y0": 0,
+            "y1": 1,
+            "x0": low,
+            "x1": high,
+            "fillcolor": shade,
+            "line": {"width": 0},
+        }
+        for low, high in model.stretches()
+    ]
+    curves = kit.curves((model.grid.rows, model.grid.columns)[side].points, traces, colour=REFERENCE)
+    return kit.figure([curves], axis_titles(model)[side], "Highest signal", shapes=shapes)
+
+
+def _time_unit(model: BilinearModel) -> str:
+    return (model.grid.rows, model.grid.columns)[model.elution.axis].unit if model.elution else ""
+
+
+def shift_unit(model: BilinearModel) -> str:
+    """For a table's caption."""
+    return f" Shifts are in {_time_unit(model)}." if _time_unit(model) else ""
+
+
+def shifts_figure(model: BilinearModel, names: Sequence[str], shifts: Floats) -> Figure:
+    places, names = np.arange(1, len(names) + 1), list(names)
+    traces = [
+        kit.points(places, shifts[:, at], name, analyte_colour(at), hovertext=names, customdata=names)
+        for at, name in enumerate(model.analytes)
+    ]
+    across = kit.axis("Run, in the order given", dtick=1 + len(names) // 15)
+    return kit.figure(traces, across, with_unit("Shift", _time_unit(model)), shapes=[kit.guide(y=0)])
+
+
+def weighted_sides(model: BilinearModel) -> list[int]:
+    sides = (model.weights.rows, model.weights.columns) if model.weights else ()
+    return [side for side, weights in enumerate(sides) if (weights < 1).any()]
+
+
+def weights_figure(model: BilinearModel, side: int) -> Figure:
+    assert model.weights
+    x, weights = (
+        (model.grid.rows, model.grid.columns)[side].points,
+        (model.weights.rows, model.weights.columns)[side],
+    )
+    trace = kit.points(x, weights, colour=method_colour(METHODS["weighted"]))
+    return kit.figure([trace], axis_titles(model)[side], kit.axis("Weight", log=True))
+
+
+def coefficients_figure(model: BilinearModel) -> Figure:
+    assert model.unfolded
+    values = np.full(model.grid.shape, np.nan)
+    values[from_gaps([model.unfolded.gaps], model.grid.shape)[0]] = (
+        model.unfolded.coefficients[0, 0] @ model.unfolded.basis
+    )
+    trace = kit.field(model.grid.rows.points, model.grid.columns.points, values.T, "Coefficient", signed=True)
+    return kit.figure([trace], *(kit.axis(title, showgrid=False) for title in axis_titles(model)))
+
+
+def method_label(method: str, predictor: str) -> str:
+    return METHODS[method].label + ("" if predictor == "ls" else f", {_SHORT[predictor].lower()} predictor")
+
+
+def comparison_figure(results: Sequence[LeftOut]) -> Figure:
+    traces = [
+        kit.points(
+            [100 * one.error],
+            [method_label(one.method, one.predictor)],
+            "",
+            method_colour(METHODS[one.method]),
+            _SYMBOLS[one.predictor],
+            size=10,
+        )
+        for one in results
+    ]
+    return kit.figure(
+        traces, kit.axis("Mean error (%)", log=True), kit.axis("", autorange="reversed", automargin=True)
+    )
 
 
 def recovery_figure(model: BilinearModel) -> Figure:
@@ -109,7 +207,7 @@ def predictors_figure(model: BilinearModel, compared: Mapping[str, Predictions])
             )
         )
     across = kit.axis("Analyte", tickvals=places, ticktext=list(model.analytes), showgrid=False)
-    return kit.figure(traces, across, "Difference from LS (% of top standard)", shapes=[kit.guide(y=0)])
+    return kit.figure(traces, across, "From least squares (% of top standard)", shapes=[kit.guide(y=0)])
 
 
 def combination(method: str, predictor: str) -> str:

@@ -12,7 +12,11 @@ from calibrant.core.bilinear.studies.factorial import FACTORS, SIGNS
 from calibrant.core.wording import count, number
 from calibrant.pages.bilinear import figures
 
-_INDEX = "The precision index is 12 + ln(mean squared error ÷ concentration²): lower is better."
+_INDEX = (
+    "The precision index is 12 + ln(mean squared error ÷ concentration²): lower is better, and 0.69 more is "
+    "twice the squared error. Profiles are by bilinear least squares (BLLS) or singular value decomposition "
+    "(SVD)."
+)
 
 
 def _labelled(table: Any) -> Any:
@@ -33,7 +37,7 @@ def _headline(precision: Any, repeats: int) -> Headline:
     ratio = math.exp((observed["naive"] - observed["refined"]) / 2)
     held = 100 * by_blls["coverage"].mean()["ls"]
     return Headline(
-        f"After BLLS, the naive predictor's error is {number(ratio, 2)} times that of refined least squares. "
+        f"The naive predictor's error is {number(ratio, 2)} times that of refined least squares. "
         f"The formulae's 95 % intervals for least squares hold {held:.1f} % of the true values.",
         f"Simulated: {count(repeats, 'repeat')} at {count(points, 'design point')}. The Monte Carlo error "
         f"of a precision index is about ±{precision['monte_carlo_error'].median():.2f}.",
@@ -104,14 +108,33 @@ def _single(tables: dict[str, Any]) -> Iterator[Block]:
         "theory_sd": "SD by formula",
     }
     columns = {title: rows[name].tolist() for name, title in titles.items()}
-    yield Table("single", "Bias and spread", columns, export=tables["predictions"])
+    if "aligned" in tables:
+        aligned = tables["aligned"].assign(label="Aligned peaks", theory_sd=math.nan)
+        columns = {title: aligned[name].tolist() + columns[title] for name, title in titles.items()}
+    yield Table(
+        "single",
+        "Bias and spread",
+        columns,
+        "SD is the standard deviation of one prediction.",
+        export=tables["predictions"],
+    )
 
 
 def _show(view: View) -> Iterator[Block]:
     settings = view.settings(BilinearStudySettings, "study.")
     result = view.study(BilinearStudy, settings)
     tables = result.tables
-    yield _headline(tables["precision"], settings.repeats)
+    yield _headline(tables["precision"], int(tables["precision"]["repeats"].iloc[0]))
+    if "aligned" in tables:
+        plain = tables["predictions"].query("method == 'blls' and predictor == 'ls'")
+        before, after = (
+            100 * (rows["mean"] / rows["true"] - 1).abs().mean() for rows in (plain, tables["aligned"])
+        )
+        yield Notice(
+            f"The shift and baseline bias least squares by {before:.1f} %. With the peaks aligned it is "
+            f"{after:.1f} %.",
+            "info",
+        )
     yield from (Notice(note, "info") for note in result.notes)
     yield Plot(
         "agreement",
@@ -128,4 +151,4 @@ def _show(view: View) -> Iterator[Block]:
     yield from (_factorial if settings.design == "factorial" else _single)(tables)
 
 
-STUDY = Tab("study", "Study", [Form(BilinearStudySettings, prefix="study.")], _show, studies=True)
+TAB = Tab("study", "Study", [Form(BilinearStudySettings, prefix="study.")], _show, studies=True)

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from calibrant.core.bilinear import BilinearPredictSettings, BilinearSettings, fit
+from calibrant.core.bilinear.methods.parafac import predict_jointly
+from calibrant.core.bilinear.preparation.grid import onto_grid
 from calibrant.core.data import File
 from calibrant.core.io import ReadOptions, read_matrices, read_specimens
 from support import shared
@@ -56,7 +58,14 @@ def test_table_5(predictor, method, expected):
     assert found.interferents == (0,)
 
 
-def test_parafac_is_near_the_papers_row():
+def test_parafac_of_all_five_is_the_papers_row():
+    standards = read()[0]
+    values = onto_grid(standards.matrices, fit(standards, BilinearSettings(**WINDOW)).grid, None)[0]
+    found = predict_jointly(values, np.column_stack(list(standards.references.values()))[:4])
+    assert 100 * (found[0] / TRUTH - 1) == pytest.approx((-0.5, 1.0, 9.7), abs=1)
+
+
+def test_parafac_of_the_standards_is_near_the_papers_row():
     assert errors(predict({**WINDOW, "method": "parafac"})) == pytest.approx((-0.5, 1.0, 9.7), abs=1)
 
 
@@ -72,7 +81,7 @@ def test_the_interferent_is_found_and_corrected_for():
 def test_intervals_hold_the_truth_where_white_noise_intervals_miss_it():
     found = predict(WINDOW)
     assert holds_truth(found).all()
-    assert "noise not white" in found.flags[0][0]
+    assert found.flags == (((), (), ()),)
     assert not holds_truth(predict(WINDOW, noise="white")).any()
 
 

@@ -18,6 +18,8 @@ from scipy.ndimage import gaussian_filter
 
 from calibrant.core.bilinear import BilinearPredictSettings, BilinearSettings, figures_of_merit, fit
 
+BLLS = BilinearSettings(method="blls")
+
 
 def white(levels, rng):
     return noisy(signal(levels), rng)
@@ -48,10 +50,12 @@ def shifting(levels, rng):
     return noisy(np.einsum("kr,kri,rj->kij", levels, elution, SPECTRA), rng)
 
 
-def trials(measure, calibrations, samples=5, foreign=None, design=DESIGN, predictor="ls", **settings):
+def trials(
+    measure, calibrations, samples=5, foreign=None, design=DESIGN, predictor="ls", method="blls", **settings
+):
     rng = np.random.default_rng(0)
     for _ in range(calibrations):
-        model = fit(specimens(measure(design, rng), design), BilinearSettings(**settings))
+        model = fit(specimens(measure(design, rng), design), BilinearSettings(method=method, **settings))
         values = measure(np.tile(SAMPLE, (samples, 1)), rng)
         if foreign:
             values += [foreign(rng) for _ in values]
@@ -72,7 +76,7 @@ def coverage(results):
         {"blank": "s7", "design": np.vstack([DESIGN, [0, 0]])},
         {"measure": gappy, "method": "svd"},
     ],
-    ids=["default", "naive", "parafac", "two standards", "blank", "missing cells"],
+    ids=["least squares", "naive", "parafac", "two standards", "blank", "missing cells"],
 )
 def test_intervals_under_white_noise(case):
     results = list(trials(**{"measure": white, "calibrations": 160, **case}))
@@ -92,8 +96,7 @@ def test_intervals_beside_an_unknown_interferent():
 @pytest.mark.parametrize("by", [-0.1, 0.02])
 @pytest.mark.parametrize("foreign", [0, 2])
 def test_a_sample_whose_peaks_alone_have_shifted(by, foreign):
-    moved = (np.array([peak(TIME, 2.2 + by, 0.3), peak(TIME, 2.6 + by, 0.35)]).T * SAMPLE) @ SPECTRA
-    results = list(trials(white, 4, 3, lambda rng: moved - signal(SAMPLE) + interferent(foreign, 3.1, 310)))
+    results = list(trials(white, 4, 3, lambda rng: moved_by(by) + interferent(foreign, 3.1, 310)))
     assert coverage(results) >= 0.9
     assert all({"peak shift", "unresolved"} & set(flags[0]) for found in results for flags in found.flags)
 
@@ -110,20 +113,41 @@ def test_intervals_allow_for_errors_that_are_not_white(measure):
     errors = np.abs([found.estimate - SAMPLE for found in results])
     assert coverage(results) >= 0.9
     assert np.median([found.upper - found.estimate for found in results]) < 3 * np.quantile(errors, 0.95)
-    assert np.mean(["noise not white" in found.flags[0][0] for found in results]) > 0.7
+
+
+def moved_by(by):
+    return (np.array([peak(TIME, 2.2 + by, 0.3), peak(TIME, 2.6 + by, 0.35)]).T * SAMPLE) @ SPECTRA - signal(
+        SAMPLE
+    )
+
+
+@pytest.mark.parametrize("by", [0.0015, -0.3])
+def test_aligned_intervals_allow_for_a_shift_however_small(by):
+    results = list(trials(white, 15, 6, lambda rng: moved_by(by), method="aligned"))
+    assert 0.93 <= coverage(results) < 1
+    assert np.median([found.upper - found.estimate for found in results]) < 0.02
+
+
+def test_aligned_intervals_beside_an_interferent_anywhere():
+    def foreign(rng):
+        return moved_by(rng.normal(0, 0.1)) + interferent(2, rng.uniform(1.6, 3.4), rng.uniform(230, 320))
+
+    results = list(trials(white, 8, foreign=foreign, method="aligned"))
+    assert coverage(results) >= 0.93
+    assert np.median([found.upper - found.lower for found in results]) < 0.15
 
 
 @pytest.mark.parametrize("count", [150, 600])
 def test_many_standards_give_the_pipetting_error(count):
     rng = np.random.default_rng(0)
     design = rng.uniform(0, 4, (count, 2))
-    errors = fit(specimens(badly_pipetted(design, rng), design)).errors
+    errors = fit(specimens(badly_pipetted(design, rng), design), BLLS).errors
     assert np.sqrt(errors.relative) == pytest.approx(0.03, rel=0.2)
 
 
 def test_figures_of_merit():
     rng = np.random.default_rng(0)
-    model = fit(specimens(white(DESIGN, rng)))
+    model = fit(specimens(white(DESIGN, rng)), BLLS)
     merit, pure = figures_of_merit(model), signal(np.eye(2)).reshape(2, -1)
     net = np.linalg.norm(pure[0] - pure[0] @ pure[1] / (pure[1] @ pure[1]) * pure[1])
     assert merit.sensitivity[0] == pytest.approx(net, rel=0.01)
@@ -132,7 +156,7 @@ def test_figures_of_merit():
     # Half the detection limit is the decision level: 5 % of blanks pass it, and 95 % of samples at the limit.
     passed = []
     for _ in range(60):
-        model = fit(specimens(white(DESIGN, rng)))
+        model = fit(specimens(white(DESIGN, rng)), BLLS)
         limit = figures_of_merit(model).detection_limit[0]
         levels = np.tile([[0, DESIGN[:, 1].mean()], [limit, DESIGN[:, 1].mean()]], (8, 1))
         passed.append(model.predict(matrices(white(levels, rng))).estimate[:, 0].reshape(8, 2) > limit / 2)

@@ -145,7 +145,9 @@ def test_samples_that_do_not_suit_the_grid_are_refused():
 
 def test_missing_cells_widen_the_interval_and_an_empty_sample_is_flagged():
     gappy = np.where(np.random.default_rng(1).random(UNKNOWN.shape) < 0.6, np.nan, UNKNOWN)
-    found = MODEL.predict(matrices([gappy, UNKNOWN, UNKNOWN * np.nan]))
+    found = MODEL.predict(
+        matrices([gappy, UNKNOWN, UNKNOWN * np.nan]), BilinearPredictSettings(noise="white")
+    )
     assert_right(found)
     assert (found.standard_error[0] > 1.2 * found.standard_error[1]).all()
     assert np.isnan(found.estimate[2]).all()

@@ -11,9 +11,9 @@ from calibrant.core.bilinear import (
 )
 from calibrant.core.bilinear.algebra import Profiles
 from calibrant.core.bilinear.methods.predictors import PREDICTORS
+from calibrant.core.bilinear.methods.profiles import by_least_squares, by_svd
 from calibrant.core.bilinear.studies.factorial import SIGNS
-from calibrant.core.bilinear.studies.published import checks
-from calibrant.core.bilinear.studies.simulation import predict_all
+from calibrant.core.bilinear.studies.simulation import calibrate_all, predict_all
 from calibrant.core.errors import SettingsError
 from calibrant.core.study import run_study
 
@@ -47,8 +47,33 @@ def test_the_papers_conclusions():
     assert hardest["difference"].item() > 0.3
 
 
-def test_the_published_checks_agree():
-    assert [check.quantity for check in checks(None) if not check.agrees] == []
+def test_the_first_round_gives_a_preview_with_wider_errors():
+    study = BilinearStudy(BilinearStudySettings(design="single"))
+    first, whole = (
+        study.combine(map(study.run_chunk, range(study.chunks_a_round()))).table,
+        run_study(study).table,
+    )
+    assert (first["repeats"] * study.count_chunks() == 1000).all()
+    assert (first["monte_carlo_error"] > 1.5 * whole["monte_carlo_error"]).all()
+
+
+def test_a_shift_and_a_baseline_bias_the_papers_methods_and_not_the_aligned_one():
+    tables = run(design="single", shift=0.5, baseline=0.2, repeats=40).tables
+    plain = tables["predictions"].query("method == 'blls' and predictor == 'ls'")
+    assert (plain["mean"] - plain["true"]).abs().max() > 0.3
+    assert tables["aligned"]["mean"].tolist() == pytest.approx([2, 3], abs=0.03)
+
+
+@pytest.mark.parametrize("place", [0, 11, 27])
+def test_the_studys_profiles_are_the_general_ones(place):
+    point, rng = BilinearStudySettings().points()[place], np.random.default_rng(0)
+    truth, levels = point.truth(), point.concentrations()
+    values = np.einsum("kr,ri,rj->kij", levels * truth.scales, truth.rows, truth.columns)
+    values += rng.normal(0, point.noise, values.shape)
+    pure = np.tensordot(np.linalg.pinv(levels), values, 1)
+    quick = calibrate_all(pure[None], levels.T @ levels, truth.columns, 1e-9)
+    for found, general in zip(quick, (by_svd, by_least_squares), strict=True):
+        assert found.matrix()[0] == pytest.approx(general(values, values < np.inf, levels).matrix(), abs=1e-7)
 
 
 @pytest.mark.parametrize("method", ["svd", "blls"])

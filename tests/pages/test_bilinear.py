@@ -115,5 +115,36 @@ def test_demo_scatter(look):
 
 
 def test_demo_the_naive_predictor(look):
-    ratios = widths(look(PAGE, DEMOS["naive"])) / widths(look(PAGE, tab="predict"))
+    ratios = widths(look(PAGE, DEMOS["naive"])) / widths(look(PAGE, tab="predict", method="blls"))
     assert (ratios > 2).all()
+
+
+def test_demo_peaks_that_come_later(look):
+    aligned, plain = (look(PAGE, DEMOS["shift"], method=method).predictions() for method in ("auto", "blls"))
+    assert aligned.estimate[0] == pytest.approx([4, 6, 3], abs=0.03)
+    assert aligned.shift.mean() == pytest.approx(0.06, abs=0.02)
+    assert np.abs(plain.estimate[0] / [4, 6, 3] - 1).max() > 0.1
+
+
+def test_demo_a_batch(look):
+    together, single = (look(PAGE, DEMOS["batch"], batch=way) for way in ("auto", "single"))
+    assert by_id(together, Table)["consistency"].chosen == "2"
+    assert np.median(widths(single) / widths(together)) > 1.2
+    assert "weights-1" in by_id(look(PAGE, data="fluorescence-noisy"), Plot)
+
+
+def test_the_comparison_says_what_is_in_use_and_offers_the_rest(look):
+    view = look(PAGE, tab="compare", data="lc-uv-runs")
+    assert blocks(view, Headline)[0].text.startswith("Aligned peaks is in use, chosen automatically")
+    assert len(by_id(view, Table)["comparison"].columns["Method"]) >= 9
+
+
+@pytest.mark.parametrize("method", ["mcr", "weighted", "upls", "functional"])
+@pytest.mark.parametrize("tab", ["calibrate", "predict"])
+def test_every_method_can_be_shown(look, method, tab):
+    assert "residual" in by_id(look(PAGE, tab=tab, method=method, unknowns="lc-uv-impure"), Plot)
+
+
+def test_the_study_of_a_shift(look):
+    view = look(PAGE, {"tab": "study", "study.design": "single", "study.repeats": "8", "study.shift": "0.5"})
+    assert by_id(view, Table)["single"].columns["Predictor and method"][0] == "Aligned peaks"

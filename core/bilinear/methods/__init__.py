@@ -1,23 +1,46 @@
-"""The estimators of the profiles. Each takes matrices, the cells present and the concentrations."""
+"""The estimators. Each takes the prepared standards, and gives the analytes' profiles."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
-import numpy as np
-
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles
+from calibrant.core.bilinear.methods.elution import by_alignment
+from calibrant.core.bilinear.methods.estimate import Cleaned, Estimate
+from calibrant.core.bilinear.methods.fixed import by_fixed_profiles, unmixed
 from calibrant.core.bilinear.methods.parafac import by_parafac
 from calibrant.core.bilinear.methods.profiles import by_least_squares, by_svd
+from calibrant.core.bilinear.methods.unfolded import by_unfolding
 from calibrant.core.methods import Colour, Method, Methods
 
-Estimator = Callable[[Floats, Mask, Floats], tuple[Profiles, Floats]]
+
+@dataclass(frozen=True)
+class BilinearMethod(Method[Callable[[Cleaned], Estimate] | None]):
+    """An estimator, and the attribute of `Preparation` that it takes its standards from."""
+
+    preparation: Literal["plain", "evened", "weighted", "peaks"] = "plain"
 
 
-def _unmixed(estimate: Callable[[Floats, Mask, Floats], Profiles]) -> Estimator:
-    return lambda values, present, levels: (estimate(values, present, levels), np.eye(levels.shape[1]))
-
+_BLLS = partial(by_fixed_profiles, unmixed(by_least_squares))
+_PEAKS = ("stretches", "time_axis")
 
 METHODS = Methods(
-    Method("blls", "Bilinear least squares", _unmixed(by_least_squares), Colour.BLUE),
-    Method("svd", "SVD", _unmixed(by_svd), Colour.ORANGE),
-    Method("parafac", "PARAFAC", by_parafac, Colour.GREEN),
+    BilinearMethod("auto", "Automatic", None, Colour.BROWN, _PEAKS),
+    BilinearMethod("aligned", "Aligned peaks", by_alignment, Colour.TEAL, _PEAKS, "peaks"),
+    BilinearMethod(
+        "mcr",
+        "Curve resolution (MCR-ALS)",
+        partial(by_alignment, free_shapes=True),
+        Colour.SKY,
+        _PEAKS,
+        "peaks",
+    ),
+    BilinearMethod("weighted", "Noise-weighted least squares", _BLLS, Colour.PURPLE, (), "weighted"),
+    BilinearMethod("upls", "Unfolded PLS", by_unfolding, Colour.GREEN, (), "evened"),
+    BilinearMethod(
+        "functional", "Unfolded, as spectra", partial(by_unfolding, combined=True), Colour.OLIVE, (), "evened"
+    ),
+    BilinearMethod("blls", "Bilinear least squares", _BLLS, Colour.BLUE),
+    BilinearMethod("svd", "SVD", partial(by_fixed_profiles, unmixed(by_svd)), Colour.ORANGE),
+    BilinearMethod("parafac", "PARAFAC", partial(by_fixed_profiles, by_parafac), Colour.PINK),
 )

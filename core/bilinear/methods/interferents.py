@@ -54,10 +54,10 @@ def bulk_variance(residual: Floats, present: Mask, fitted: int) -> float:
     return float(median / ((long - short / 3) * filled))  # the Marchenko-Pastur median, to within 2 %
 
 
-def _leading(values: Floats, count: int) -> Profiles:
+def leading(values: Floats, count: int) -> Profiles:
     """The first singular components, signed so that their profiles point upwards."""
     if values.shape[0] < values.shape[1]:
-        flipped = _leading(values.T, count)
+        flipped = leading(values.T, count)
         return flipped._replace(rows=flipped.columns, columns=flipped.rows)
     columns = np.linalg.eigh(gram(values.T))[1].T[::-1][:count]
     columns = columns * np.where(columns.sum(1, keepdims=True) < 0, -1, 1)
@@ -66,7 +66,7 @@ def _leading(values: Floats, count: int) -> Profiles:
     return Profiles(rows / scales[:, None], columns, scales, np.asarray(True))
 
 
-def _low_rank(values: Floats, present: Mask, start: Floats, noise: float) -> Profiles:
+def low_rank(values: Floats, present: Mask, start: Floats, noise: float) -> Profiles:
     """The best fit of `values` over the cells present, from the column profiles `start`."""
     count = len(start)
     products = np.ones((count, count)) if present.all() else np.ones((1, 1, 1, 1)) * present
@@ -76,7 +76,7 @@ def _low_rank(values: Floats, present: Mask, start: Floats, noise: float) -> Pro
 
 def beyond_rank(values: Floats, present: Mask, count: int, noise: float) -> Floats:
     """What is left of `values` after `count` free components."""
-    return (values - _low_rank(values, present, _leading(values, count).columns, noise).matrix()) * present
+    return (values - low_rank(values, present, leading(values, count).columns, noise).matrix()) * present
 
 
 def without_interferents(
@@ -97,7 +97,7 @@ def bilinearise(
 
     def resolve(amounts: Floats, start: Floats | None = None) -> Resolved:
         rest = (values - (rows.T * amounts) @ columns) * present
-        found = _low_rank(rest, present, _leading(rest, count).columns if start is None else start, noise)
+        found = low_rank(rest, present, leading(rest, count).columns if start is None else start, noise)
         return Resolved(amounts, found, (rest - found.matrix()) * present, False)
 
     def size(fit: Resolved) -> float:
@@ -108,7 +108,7 @@ def bilinearise(
     plain_weights = ls_weights(rows, columns, present)
     plain = without_interferents(values, present, rows, columns, plain_weights)
     outside = plain.residual - rows.T @ np.linalg.lstsq(rows.T, plain.residual)[0]
-    seen = _leading(outside - np.linalg.lstsq(columns.T, outside.T)[0].T @ columns, count)
+    seen = leading(outside - np.linalg.lstsq(columns.T, outside.T)[0].T @ columns, count)
     foreign = (plain.residual @ seen.columns.T / np.copysign(np.abs(seen.scales) + noise, seen.scales)) @ (
         seen.rows @ plain.residual
     )
@@ -135,7 +135,7 @@ def bilinearise(
             break
     assert best.interferents is not None
     return best._replace(
-        interferents=_leading(best.interferents.matrix(), count), converged=converged, runaway=runaway
+        interferents=leading(best.interferents.matrix(), count), converged=converged, runaway=runaway
     )
 
 
@@ -172,9 +172,9 @@ def positive_residuals(
     start, converged = None, False
     for _ in range(_PAPER_STEPS):
         positive = np.maximum(values - (rows.T * amounts) @ columns, 0) * present
-        start = _leading(positive, count).columns if start is None else start
-        found = _low_rank(positive, present, start, noise / 100)
-        found, start = _leading(found.matrix(), count) if count > 1 else found, found.columns
+        start = leading(positive, count).columns if start is None else start
+        found = low_rank(positive, present, start, noise / 100)
+        found, start = leading(found.matrix(), count) if count > 1 else found, found.columns
         extended = np.vstack([rows, found.rows]), np.vstack([columns, found.columns])
         fit = without_interferents(values, present, *extended)
         moved, amounts = np.abs(fit.amounts[: len(rows)] - amounts).max(), fit.amounts[: len(rows)]

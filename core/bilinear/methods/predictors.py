@@ -18,7 +18,7 @@ def weighted_sums(weights: Floats, values: Floats) -> Floats:
     return inner_products(weights, values[..., None, :, :])[..., 0]
 
 
-def _net(signals: Floats, present: Mask | None, interferents: Profiles | None) -> Floats:
+def net_signals(signals: Floats, present: Mask | None, interferents: Profiles | None) -> Floats:
     """The part of each signal (n, I, J) that is measured and that no change in the interferents can mimic."""
     if present is not None:
         signals *= present
@@ -40,7 +40,7 @@ def ls_weights(
     rows: Floats, columns: Floats, present: Mask | None = None, interferents: Profiles | None = None
 ) -> Floats:
     """Equation 7: (..., R, I, J)."""
-    return _regression(_net(rows[..., :, None] * columns[..., None, :], present, interferents))
+    return _regression(net_signals(rows[..., :, None] * columns[..., None, :], present, interferents))
 
 
 def core_weights(
@@ -48,7 +48,9 @@ def core_weights(
 ) -> Floats:
     """Equation 4: (..., R·R, I, J), for every pairing of a row profile with a column profile."""
     pairs = rows[..., :, None, :, None] * columns[..., None, :, None, :]
-    return _regression(_net(pairs.reshape(*pairs.shape[:-4], -1, *pairs.shape[-2:]), present, interferents))
+    return _regression(
+        net_signals(pairs.reshape(*pairs.shape[:-4], -1, *pairs.shape[-2:]), present, interferents)
+    )
 
 
 def refinement(covariance: Floats) -> Floats:

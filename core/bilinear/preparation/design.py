@@ -24,6 +24,10 @@ class Design(NamedTuple):
     concentrations: Floats  # (K, constituents)
     warnings: list[str]
 
+    def levels(self) -> Floats:
+        """The concentrations, each over its highest."""
+        return self.concentrations / self.concentrations.max(axis=0)
+
 
 def find(name: str, known: Sequence[str], setting: str) -> str:
     """The known name that is meant, whatever its case and with or without a file's ending."""

@@ -11,6 +11,7 @@ from pydantic import model_validator
 from calibrant.core.bilinear.algebra import Floats
 from calibrant.core.data import Matrix
 from calibrant.core.errors import InputError, SettingsError
+from calibrant.core.io.checks import has_flat_top
 from calibrant.core.record import Array, Record
 from calibrant.core.settings import Bounds
 from calibrant.core.wording import listing, with_unit
@@ -19,6 +20,7 @@ _SAME_POINT = 0.01  # of a step: what writing an axis with fewer digits moves it
 _WIDEST_GAP = 3.5  # steps
 _LEAST_COVER = 0.5
 _FLAT_TOP = 5  # cells at exactly the highest value
+_TIME_UNITS = ("s", "sec", "min", "ms", "h")
 _UNITS = {"s": ("time", 1.0), "min": ("time", 60.0), "nm": ("length", 1.0), "um": ("length", 1e3)}
 
 
@@ -47,6 +49,29 @@ class Grid(Record):
 
     def describe(self) -> str:
         return f"{_extent(self.rows.points)} by {_extent(self.columns.points)}"
+
+
+def _is_time(axis: Axis) -> bool:
+    name = axis.name.casefold()
+    return (
+        axis.unit.casefold() in _TIME_UNITS or "time" in name or name.startswith(("rt", "retention", "scan"))
+    )
+
+
+def _is_optical(axis: Axis) -> bool:
+    return axis.unit.casefold() in ("", "nm") and 170 < axis.points[0] < axis.points[-1] < 1200
+
+
+def time_axis(grid: Grid) -> int | None:
+    """0 for the rows or 1 for the columns: by name, by unit, or as a bare axis beside wavelengths."""
+    axes = grid.rows, grid.columns
+    for side, axis in enumerate(axes):
+        if _is_time(axis):
+            return side
+    for side, axis in enumerate(axes):
+        if not (axis.name or axis.unit or _is_optical(axis)) and _is_optical(axes[1 - side]):
+            return None if axes[1 - side].name.casefold().startswith(("em", "ex")) else side
+    return None
 
 
 def _extent(points: Floats) -> str:
@@ -226,19 +251,31 @@ def _saturated(values: Floats, level: float | None) -> np.ndarray:
         return values >= level
     top = np.max(values, where=np.isfinite(values), initial=0)
     flat = values == top
-    return flat & (top > 0 and _FLAT_TOP <= np.count_nonzero(flat) < 0.3 * flat.size)
+    return flat & (top > 0 and _FLAT_TOP <= np.count_nonzero(flat) < 0.3 * flat.size and has_flat_top(values))
 
 
-def onto_grid(matrices: Sequence[Matrix], grid: Grid, saturation: float | None) -> tuple[Floats, list[str]]:
-    """The values (K, I, J), NaN where missing, saturated or not covered; and a note on each change made."""
+def onto_grid(
+    matrices: Sequence[Matrix], grid: Grid, saturation: float | None, factors: Sequence[Floats] | None = None
+) -> tuple[Floats, list[str]]:
+    """The values (K, I, J), NaN where missing, saturated or not covered; and a note on each change made.
+
+    Each matrix is multiplied by its `factors` once its saturated cells are known.
+    """
     stack = np.empty((len(matrices), *grid.shape))
     changed: dict[str, list[str]] = {}
+    clock = time_axis(grid)
     for index, (matrix, route) in enumerate(zip(matrices, _routes(matrices, grid), strict=True)):
         values = matrix.values.T if route.turned else matrix.values
         saturated = _saturated(values, saturation)
         values = np.where(np.isfinite(values) & ~saturated, values, np.nan)
+        if factors is not None:
+            values *= factors[index].T if route.turned else factors[index]
         stack[index] = route.columns.apply(route.rows.apply(values).T).T
-        weights = np.concatenate([route.rows.weight, route.columns.weight])
+        sides = [route.rows.weight, route.columns.weight]
+        # No two runs have quite the same time stamps, which is not worth a note.
+        if clock is not None and abs(values.shape[clock] - grid.shape[clock]) <= 3 + 0.01 * grid.shape[clock]:
+            sides[clock] = sides[clock][np.isnan(sides[clock]) & (np.isnan(sides[clock]).sum() > 2)]
+        weights = np.concatenate(sides)
         for note, made in {
             "Rows and columns were swapped to match the calibration in": route.turned,
             "Values were interpolated onto the calibration's grid in": (weights > 0).any(),

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from calibrant.core.bilinear.algebra import Floats
-from calibrant.core.bilinear.studies.simulation import COMBINATIONS, Point, simulate, theory
+from calibrant.core.bilinear.algebra import Floats, Profiles
+from calibrant.core.bilinear.studies.simulation import COMBINATIONS, Point, simulate, simulate_aligned, theory
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Settings, setting
 from calibrant.core.study import Chunk, Study, StudyResult, chunk_rng
@@ -37,11 +38,15 @@ _EFFECTS = {
     "Elution × spectral overlap": SIGNS[:, 4] * SIGNS[:, 5],
 }
 _OFFSET = 12  # the paper adds it to keep its logarithms positive
-_CHUNK_CELLS, _MOST_CELLS, _MOST_IN_CHUNK = 400_000, 300_000_000, 2000
+_BLOCK_CELLS, _MOST_CELLS, _MOST_IN_BLOCK = 400_000, 300_000_000, 2000
+_ROUNDS_A_BLOCK, _POINTS_A_CHUNK = 4, 4
+_MOST_ALIGNED = 30  # repeats of a chunk: each takes as long as a hundred of the others
 _SINGLE = {"when": {"design": ("single",)}}
 
 
 class BilinearStudySettings(Settings):
+    """The design, the sample and the size of the bilinear study."""
+
     design: Literal["factorial", "single"] = setting(
         "factorial",
         "Design",
@@ -76,6 +81,14 @@ class BilinearStudySettings(Settings):
         slider=(0, 0.95),
         **_SINGLE,
     )
+    shift: float = setting(
+        0.0, "Shift of the sample", "How much later its peaks come than the standards'.",
+        unit="peak widths σ", ge=-1, le=1, slider=(-1, 1), **_SINGLE,
+    )  # fmt: skip
+    baseline: float = setting(
+        0.0, "Baseline of the sample", "Its drift over the run, as a share of the highest signal.",
+        ge=0, le=1, slider=(0, 1), **_SINGLE,
+    )  # fmt: skip
     first: float = setting(
         2.0,
         "First concentration",
@@ -114,52 +127,77 @@ class BilinearStudySettings(Settings):
 
 
 class BilinearStudy(Study[BilinearStudySettings]):
+    """Linder and Sundberg's simulation of two estimators of the profiles and three predictors."""
+
     name = "bilinear"
-    version = 1
+    version = 2
     settings_model = BilinearStudySettings
 
     @property
     def _sample(self) -> Floats:
         return np.array([self.settings.first, self.settings.second])
 
-    @property
-    def _block(self) -> int:
-        return min(_CHUNK_CELLS // max(point.size for point in self.settings.points()) ** 2, _MOST_IN_CHUNK)
+    @cached_property
+    def _points(self) -> list[Point]:
+        return self.settings.points()
+
+    @cached_property
+    def _rounds(self) -> int:
+        block = min(_BLOCK_CELLS // max(point.size for point in self._points) ** 2, _MOST_IN_BLOCK)
+        return min(_ROUNDS_A_BLOCK * -(-self.settings.repeats // block), self.settings.repeats // 2)
 
     @property
-    def _blocks(self) -> int:
-        return -(-self.settings.repeats // self._block)
+    def _drifts(self) -> bool:
+        return self.settings.design == "single" and bool(self.settings.shift or self.settings.baseline)
+
+    def chunks_a_round(self) -> int:
+        return -(-len(self._points) // _POINTS_A_CHUNK)
 
     def count_chunks(self) -> int:
-        return len(self.settings.points()) * self._blocks
+        return self._rounds * self.chunks_a_round()
 
-    def run_chunk(self, index: int) -> Chunk:
-        place, block = divmod(index, self._blocks)
-        repeats = min(self._block, self.settings.repeats - block * self._block)
-        rng = chunk_rng(self.settings.seed, place, block)
-        found = simulate(self.settings.points()[place], self._sample, repeats, rng)
+    def _run_point(self, place: int, number: int) -> Chunk:
+        point, settings = self._points[place], self.settings
+        repeats, rng = (
+            len(range(number, settings.repeats, self._rounds)),
+            chunk_rng(settings.seed, place, number),
+        )
+        matrix = point.matrix(self._sample, *(settings.shift, settings.baseline) * self._drifts)
+        found = simulate(point, matrix, repeats, rng)
         errors = found.estimates - self._sample
         squares = errors.reshape(repeats, -1) ** 2
+        some = Profiles(*(item[: _MOST_ALIGNED * self._drifts] for item in found.by_blls))  # type: ignore[arg-type]
+        aligned = simulate_aligned(point, matrix, some, rng) - self._sample
         return {
+            "repeats": np.array([repeats], dtype=float),
             "errors": errors.sum(axis=0),
             "squares": squares.sum(axis=0).reshape(errors.shape[1:]),
             "products": squares.T @ squares,
             "covered": np.sum(errors**2 < 1.959964**2 * found.variances, axis=0, dtype=float),
             "unconverged": np.array([found.unconverged], dtype=float),
+            "aligned": np.array([np.sum(aligned**power, axis=0) for power in range(3)]),
         }
 
+    def run_chunk(self, index: int) -> Chunk:
+        number, part = divmod(index, self.chunks_a_round())
+        places = range(part, len(self._points), self.chunks_a_round())
+        found = [self._run_point(place, number) for place in places]
+        return {key: np.array([one[key] for one in found]) for key in found[0]}
+
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
-        points, repeats = self.settings.points(), self.settings.repeats
-        means: dict[str, Floats] = {}
+        points, sums = self._points, dict[str, Floats]()
         for index, chunk in enumerate(chunks):
+            places = slice(index % self.chunks_a_round(), None, self.chunks_a_round())
             for key, value in chunk.items():
-                means.setdefault(key, np.zeros((len(points), *value.shape)))[index // self._blocks] += (
-                    value / repeats
-                )
+                sums.setdefault(key, np.zeros((len(points), *value.shape[1:])))[places] += value
+        repeats = round(sums["repeats"][0, 0])
+        means = {key: value / repeats for key, value in sums.items()}
         summary = _Summary(points, self._sample, means, repeats)
         tables = {"precision": summary.precision(), "predictions": summary.predictions()}
         if self.settings.design == "factorial":
             tables |= {"effects": summary.effects(), "differences": summary.differences()}
+        if self._drifts:
+            tables["aligned"] = _aligned(sums["aligned"][0], self._sample)
         # Figure 2 is drawn with the noise high and all else favourable.
         shown = points[0]._replace(noise=_LEVELS[0][1]) if len(points) > 1 else points[0]
         tables["concentration"] = _by_concentration(shown)
@@ -173,6 +211,21 @@ def _frame(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(list(rows))
+
+
+def _aligned(sums: Floats, sample: Floats) -> pd.DataFrame:
+    """From the sums (3, 2) of the errors to the powers 0, 1 and 2."""
+    return _frame(
+        {
+            "analyte": analyte + 1,
+            "true": true,
+            "mean": true + total / repeats,
+            "monte_carlo_error": deviation / repeats**0.5,
+            "observed_sd": deviation,
+        }
+        for analyte, (true, (repeats, total, squares)) in enumerate(zip(sample, sums.T, strict=True))
+        for deviation in [np.sqrt(max(squares - total**2 / repeats, 0) / (repeats - 1))]
+    )
 
 
 def _by_concentration(point: Point) -> pd.DataFrame:
@@ -211,6 +264,7 @@ class _Summary:
                 "difference": self._observed[place, which] - self._expected[place, which],
                 "monte_carlo_error": np.sqrt(max(self._covariance[place, which, which], 0)),
                 "coverage": self._means["covered"][place, which].mean(),
+                "repeats": self._repeats,
             }
             for place, point in enumerate(self._points)
             for which, (method, predictor) in enumerate(COMBINATIONS)

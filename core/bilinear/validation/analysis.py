@@ -1,4 +1,4 @@
-"""Analyses one sample with a model: its interferents, its amounts and their uncertainty."""
+"""Analyses one sample with fixed profiles: its interferents, its amounts and their uncertainty."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from calibrant.core.bilinear.algebra import Floats, Mask, lengths
+from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, lengths
 from calibrant.core.bilinear.methods import interferents
+from calibrant.core.bilinear.methods.batch import Factors
 from calibrant.core.bilinear.methods.interferents import Resolved, singular_values, structure, white_edge
 from calibrant.core.bilinear.methods.predictors import PREDICTORS, combine, ls_weights, weighted_sums
 from calibrant.core.bilinear.methods.shifts import fit_shifted
@@ -16,15 +17,17 @@ from calibrant.core.bilinear.parameters import Parameters
 from calibrant.core.bilinear.preparation.scatter import Ridges
 from calibrant.core.bilinear.settings import BilinearPredictSettings
 from calibrant.core.bilinear.validation.noise import Residuals, exceeds, variance_floor
+from calibrant.core.bilinear.validation.result import BEYOND_DOUBT, DETECTION_RISK, Analysis
+from calibrant.core.bilinear.validation.spread import with_spread
 from calibrant.core.errors import SettingsError
 
 _MOST_AUTOMATIC = 5
 _BEYOND_STANDARDS = 3  # times the pattern that a standard leaves, for a pattern to count as an interferent
 _CLEAR_DROP = 2  # by which a component cuts the largest pattern, to count beside an endless background
+_POOR_FIT = 0.15  # of a sample's signal
 _LOOSE_FIT = 4  # free components, while looking for scatter
 _MERE_SHIFT = 0.1  # of an analyte's amount: a lesser pattern that shares its profile is taken for a shift
 _LEAST_UNMASKED = 0.1  # of each constituent's sum of squares
-_DETECTION_RISK = 0.05  # of a false positive, and of a false negative
 _LEAST_FELT_DOF = 4.0
 _FAR_ROUGHER = 50  # times the standards' variance
 _AS_WELL = 25  # variances by which a rival fit's sum of squares may be the greater
@@ -38,25 +41,9 @@ class Noise(NamedTuple):
     dof: float
 
 
-class Analysis(NamedTuple):
-    """Arrays have a value for each constituent, in signal units."""
-
-    amounts: Floats
-    lower: Floats
-    upper: Floats
-    error: Floats
-    detection_limit: Floats
-    selectivity: Floats
-    unresolved: Mask
-    fit: Resolved
-    present: Mask
-    symptoms: tuple[str, ...]
-    unexplained: bool  # the residual still holds a pattern that the standards do not
-    scatter: bool  # more was masked than in the standards
-    shifted: bool  # shifted peaks can stand in for an interferent
-
-
 class Analyser:
+    """For a model without weights, or one that is `whitened`."""
+
     def __init__(self, model: Parameters, settings: BilinearPredictSettings) -> None:
         self.model, self.settings, self.errors = model, settings, model.errors
         self.precision = model.precision()
@@ -77,6 +64,17 @@ class Analyser:
     @cached_property
     def _usual_weights(self) -> Floats:
         return ls_weights(*self._profiles, self.cells)
+
+    def usual(self) -> Floats:
+        """In an average standard without the analyte: net signals, detection limits, blanks' errors."""
+        amounts = self.model.amounts().mean(axis=0)
+        weights = self.weights(amounts, self.cells)
+        net = 1 / lengths(weights.reshape(len(weights), -1))
+        return np.array([net, *self.detection_limit(weights, amounts, self.usual_noise())])
+
+    def holds_more(self, values: Floats, present: Mask) -> bool:
+        """Whether a sample holds a pattern that the analytes do not explain."""
+        return self._holds_pattern(self._plain(values, present), values, present)
 
     def signal_in(self, cells: Mask) -> Floats:
         """The share of each constituent's sum of squares that lies in these cells."""
@@ -126,7 +124,7 @@ class Analyser:
         drops = np.flatnonzero(patterns[:-1] > _CLEAR_DROP * patterns[1:])
         return fits[drops[-1] + 1 if drops.size else min(1, self._room)]
 
-    def _without_scatter(self, values: Floats, present: Mask) -> Mask:
+    def without_scatter(self, values: Floats, present: Mask) -> Mask:
         """The cells outside any ridge that is stronger in this sample than in the standards."""
         if self.model.settings.scatter != "auto" or not self._ridges:
             return present
@@ -157,7 +155,7 @@ class Analyser:
         return Noise(white, white, errors.dof)
 
     def _noise(
-        self, fit: Resolved, values: Floats, present: Mask, weights: Floats
+        self, fit: Resolved, values: Floats, present: Mask, weights: Floats, alone: bool = True
     ) -> tuple[Noise, tuple[str, ...]]:
         errors, usual = self.errors, self.usual_noise()
         rows, columns = self._profiles
@@ -178,8 +176,9 @@ class Analyser:
             # One matrix says little of a smooth error, so it counts for no less than the standards'.
             felt = np.maximum(felt, usual.sample)
             # A pattern moves an estimate by at most its own size, which is taken as two standard errors.
+            # Free interferents turn to take it up; those of a batch cannot, and leave it to be felt.
             strange = self._pattern(fit, present) ** 2 - self._known_pattern(values) ** 2
-            felt = np.maximum(felt, strange / 4)
+            felt = np.maximum(felt, strange / 4 * alone)
             return Noise(felt, felt, max(dof + errors.felt_dof, _LEAST_FELT_DOF)), symptoms
         if exceeds(residuals.variance / errors.variance, residuals.dof, errors.dof, 0.01):
             return Noise(np.full(len(weights), residuals.variance), usual.standards, residuals.dof), symptoms
@@ -200,12 +199,7 @@ class Analyser:
         by_noise = noise.sample * own + noise.standards * calibration
         if self.settings.noise == "white":
             return np.sqrt(by_noise), np.full(len(own), noise.dof)
-        pulls = self.precision.pulls(amounts) ** 2
-        by_spread = errors.relative * (amounts**2 + pulls @ self.precision.amounts**2)
-        by_spread += errors.constant * (1 + pulls.sum())
-        total = by_noise + by_spread
-        dof = 1 / ((by_noise / total) ** 2 / noise.dof + (by_spread / total) ** 2 / errors.spread_dof)
-        return np.sqrt(total), dof
+        return with_spread(by_noise, noise.dof, errors, self.precision.amounts, amounts)
 
     def detection_limit(self, weights: Floats, amounts: Floats, noise: Noise) -> tuple[Floats, Floats]:
         """Of each analyte beside the other `amounts`, with both risks at 5 %; and the error of that blank."""
@@ -214,7 +208,7 @@ class Analyser:
             others = np.where(np.arange(len(amounts)) == index, 0, amounts)
             error, dof = self.uncertainty(weights, others, noise)
             blanks[index] = error[index]
-            limits[index] = 2 * stdtrit(dof[index], 1 - _DETECTION_RISK) * error[index]
+            limits[index] = 2 * stdtrit(dof[index], 1 - DETECTION_RISK) * error[index]
         return limits, blanks
 
     def _confusion(self, fit: Resolved, present: Mask, weights: Floats, noise: Noise) -> tuple[Mask, Floats]:
@@ -267,15 +261,73 @@ class Analyser:
         return None
 
     def _bias(self, weights: Floats, amounts: Floats) -> Floats | float:
-        if self.model.settings.method == "parafac" or self.settings.noise == "white":
+        if self.model.method == "parafac" or self.settings.noise == "white":
             return 0.0
         return (
             self.errors.variance * (1 - self.errors.blank_share) * self.precision.shrinkage(weights, amounts)
         )
 
-    def analyse(self, values: Floats, given: Mask) -> Analysis:
-        """`values` (I, J) is zero outside the cells `given`."""
-        present = self._without_scatter(values, given)
+    def _limits(
+        self, weights: Floats, amounts: Floats, noise: Noise, fit: Resolved, doubt: Floats, inflation: Floats
+    ) -> Floats:
+        """Detection limits. However wide its interval, a signal far above the residual is there."""
+        limits = np.hypot(self.detection_limit(weights, amounts, noise)[0] * inflation, 3.3 * doubt)
+        evident = BEYOND_DOUBT * singular_values(fit.residual)[0] * lengths(weights.reshape(len(weights), -1))
+        return np.minimum(limits, np.maximum(evident * inflation, BEYOND_DOUBT * doubt))
+
+    def beside(
+        self, values: Floats, present: Mask, batch: Factors, leverage: float, usual: float
+    ) -> Analysis | None:
+        """With the interferents that a batch has in common; None if they leave a pattern in this sample.
+
+        `leverage` is how far this sample alone settled their profiles, and `usual` is the share of its signal
+        that a sample of the batch leaves unfitted.
+        """
+        size, values = len(self.model.constituents), values * present
+        weights = ls_weights(batch.rows, batch.columns, present)
+        every = interferents.without_interferents(values, present, batch.rows, batch.columns, weights)
+        shared = Profiles(batch.rows[size:], batch.columns[size:], every.amounts[size:], np.asarray(True))
+        # The batch's profiles of the analytes are not quite the standards', which set the scale.
+        response = np.einsum(
+            "si,rij,sj->rs", self._profiles[0], weights[:size], self._profiles[1], optimize=True
+        )
+        known = combine(self._unmixing.T @ np.linalg.inv(response), weights[:size])
+        fit = Resolved(weighted_sums(known, values), shared, every.residual, True)
+        # Real mixtures fit less well than pure standards, and that is no sign of another interferent.
+        allowed = (
+            min(_BEYOND_STANDARDS * usual, _POOR_FIT) * np.linalg.norm(values) * bool(self.errors.symptoms)
+        )
+        if self._holds_pattern(fit, values, present) and singular_values(fit.residual)[0] > allowed:
+            return None
+        free = ls_weights(*self._profiles, present, shared)
+        own, single = (np.sum(item**2, axis=(1, 2)) for item in (known, free))
+        noise, symptoms = self._noise(fit, values, present, known, alone=False)
+        error, dof = self.uncertainty(known, fit.amounts, noise)
+        by_profiles = leverage * np.maximum(single - own, 0) * np.mean(fit.residual[present] ** 2)
+        error, inflation = np.sqrt(error**2 + by_profiles), np.sqrt(1 + by_profiles / (noise.sample * own))
+        reach, nothing = stdtrit(dof, (1 + self.settings.level) / 2) * error, np.zeros(size, dtype=bool)
+        seen = every.amounts[size:] > singular_values(fit.residual)[0]
+        return Analysis(
+            amounts=fit.amounts,
+            lower=fit.amounts - reach,
+            upper=fit.amounts + reach,
+            error=error,
+            detection_limit=self._limits(known, fit.amounts, noise, fit, 0 * error, inflation),
+            selectivity=1 / np.sqrt(own),
+            counts=np.full(size, seen.sum()),
+            unresolved=nothing,
+            unexplained=nothing,
+            shifted=nothing,
+            interferents=fit.interferents,
+            present=present,
+            residual=fit.residual,
+            converged=True,
+            coloured=bool(symptoms),
+            in_batch=True,
+        )
+
+    def analyse(self, values: Floats, present: Mask) -> Analysis:
+        """One sample (I, J) on its own."""
         values = values * present
         fit = self._resolve(values, present)
         weights = self.weights(fit.amounts, present, fit)
@@ -294,7 +346,10 @@ class Analyser:
         reach = stdtrit(dof, (1 + self.settings.level) / 2) * error
         centres = [amounts - self._bias(weights, amounts)]
         centres += self._alternatives(values, present, fit, amounts, unresolved, noise)
-        by_shift = self._by_shift(values, present, fit) if fit.interferents and not unresolved.all() else None
+        # A fluorescence axis does not shift. The paper's methods try it on any axis, and keep their numbers.
+        may_shift = not (self._ridges and self.model.settings.method in ("auto", "weighted"))
+        rival = may_shift and fit.interferents and not unresolved.all()
+        by_shift = self._by_shift(values, present, fit) if rival else None
         if by_shift is not None:
             centres.append(by_shift)
             if self.settings.interferents is None:
@@ -314,15 +369,16 @@ class Analyser:
             lower=np.where(unresolved & (doubt > _MERE_SHIFT * amounts), np.minimum(lower, 0), lower),
             upper=np.maximum(np.max(centres, axis=0) + reach, amounts),
             error=error,
-            detection_limit=np.hypot(
-                self.detection_limit(weights, amounts, noise)[0] * inflation, 3.3 * doubt
-            ),
+            detection_limit=self._limits(weights, amounts, noise, fit, doubt, inflation),
             selectivity=np.where(unresolved, 0, 1 / lengths(weights.reshape(len(weights), -1))),
+            counts=np.full(len(amounts), fit.components),
             unresolved=unresolved,
-            fit=fit,
+            unexplained=np.full(len(amounts), unexplained),
+            shifted=np.full(len(amounts), by_shift is not None),
+            interferents=fit.interferents,
             present=present,
-            symptoms=symptoms,
-            unexplained=unexplained,
-            scatter=bool((given != present).any()),
-            shifted=by_shift is not None,
+            residual=fit.residual,
+            converged=fit.converged or bool(unresolved.any()),
+            scores=fit.amounts,
+            coloured=bool(symptoms),
         )

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.bilinear.algebra import Floats, gram, steady_inverse
+from calibrant.core.bilinear.records import Errors
 
 _ENOUGH_ALONE = 5  # spare standards, for each analyte to have its own estimate
 _PLENTY = 300  # standards, for their errors to count as independent as they stand
@@ -25,7 +26,9 @@ class Spread(NamedTuple):
     dof: float
 
 
-def _components(squares: Floats, noise: Floats, by_amount: Floats, constant: Floats) -> tuple[float, float]:
+def variance_components(
+    squares: Floats, noise: Floats, by_amount: Floats, constant: Floats
+) -> tuple[float, float]:
     """Restricted likelihood: independent `squares` have the mean noise + p·by_amount + q·constant.
 
     Few standards cannot tell the two kinds apart, so their shares are averaged over the likelihood.
@@ -52,10 +55,13 @@ def _independent_parts(stated: Floats, errors: Floats) -> tuple[Floats, Floats]:
     return by_amount, np.einsum("rn,rnm->rm", errors.T @ contrasts, directions) ** 2
 
 
-def excess_spread(stated: Floats, found: Floats, noise: Floats, noise_dof: float, chance: float) -> Spread:
+def excess_spread(
+    stated: Floats, found: Floats, noise: Floats, noise_dof: float, chance: float, count_zeros: bool = True
+) -> Spread:
     """From the standards' `stated` and `found` amounts (K, R), and their variances (R,) by `noise`.
 
-    The spread counts when noise alone would reach it with less than this `chance`.
+    The spread counts when noise alone would reach it with less than this `chance`. Standards that lack an
+    analyte say little of its relative error; without `count_zeros` they add no degrees of freedom.
     """
     specimens, analytes = stated.shape
     spare = specimens - analytes
@@ -65,11 +71,12 @@ def excess_spread(stated: Floats, found: Floats, noise: Floats, noise_dof: float
 
     typical = np.mean(stated**2, axis=0)
     by_amount, squares = _independent_parts(stated, found - stated)
-    groups = np.arange(analytes)[:, None] if spare >= _ENOUGH_ALONE else np.arange(analytes)[None]
+    telling = spare if count_zeros else int(np.clip(np.count_nonzero(stated, axis=0).min() - 1, 1, spare))
+    groups = np.arange(analytes)[:, None] if telling >= _ENOUGH_ALONE else np.arange(analytes)[None]
     for group in groups:
         ratio = np.mean(squares[group] / noise[group, None])
         if fdtrc(group.size * spare, noise_dof, ratio) < chance:
-            relative[group], share = _components(
+            relative[group], share = variance_components(
                 squares[group].ravel(),
                 np.repeat(noise[group], squares.shape[1]),
                 np.maximum(by_amount[group].ravel(), 0),
@@ -77,4 +84,17 @@ def excess_spread(stated: Floats, found: Floats, noise: Floats, noise_dof: float
             )
             constant[group] = share * typical[group]
     # An error of injection or of gain is common to the analytes, so each further one counts as half.
-    return Spread(relative, constant, spare * (groups.shape[1] + 1) / 2)
+    return Spread(relative, constant, telling * (groups.shape[1] + 1) / 2)
+
+
+def with_spread(
+    variances: Floats, dof: Floats | float, errors: Errors, standards: Floats, amounts: Floats
+) -> tuple[Floats, Floats]:
+    """Adds the spread of a sample's `amounts` and of the `standards` (K, R) to its other `variances`.
+
+    Gives standard errors and their degrees of freedom (Welch and Satterthwaite).
+    """
+    pulls = (standards @ steady_inverse(gram(standards.T)) @ amounts) ** 2
+    spread = errors.relative * (amounts**2 + pulls @ standards**2) + errors.constant * (1 + pulls.sum())
+    total = variances + spread
+    return np.sqrt(total), 1 / ((variances / total) ** 2 / dof + (spread / total) ** 2 / errors.spread_dof)
