@@ -118,6 +118,13 @@ class BilinearStudySettings(Settings):
         return self
 
     def points(self) -> list[Point]:
+        """The design.
+
+        Returns
+        -------
+        list of Point
+            The paper's 32, or the single one that is set.
+        """
         if self.design == "single":
             return [Point(*(getattr(self, name) for name in Point._fields))]
         return [
