@@ -122,10 +122,10 @@ def _auto() -> Iterator[Row]:
     jobs = (lambda script=script: _process(script) for script in (_AUTO, _GRID_SEARCH))
     yield compare(title, *jobs, lambda *_: True, 1 / 1.5)
     large, start = _simulated(2000, 1000), time.process_time()
-    fit(large)
+    peak = memory("auto, 2,000 × 1,000", lambda: fit(large), 418)  # tracing it adds a little to the time
     seconds = time.process_time() - start
     yield Row("auto, 2,000 × 1,000, three analytes", f"{seconds:.2g} s of CPU", "≤ 20 s", seconds <= 20)
-    yield memory("auto, 2,000 × 1,000", lambda: fit(large), 418)
+    yield peak
     bent = _simulated(500, 1000)
     bent = bent.replace(references={name: values**2 for name, values in bent.references.items()})
     size = len(save_model(fit(bent)).content) / 1e6

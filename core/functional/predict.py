@@ -6,7 +6,7 @@ import numpy as np
 
 from calibrant.core.data import Spectra
 from calibrant.core.functional.arrays import Floats, Mask
-from calibrant.core.functional.pipeline import Answer, Pipeline
+from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.validation import flags
 from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.io.resample import FULL_SCALE
@@ -21,7 +21,7 @@ def predict(
     estimate = np.hstack([answer.estimate for answer in answers])
     half = np.hstack(
         [
-            part.half_widths(answer.variance, level, answer.estimate, _assumed_distances(answer))
+            part.half_widths(answer.variance, level, answer.estimate, answer.distances)
             for part, answer in pairs
         ]
     )
@@ -61,11 +61,6 @@ def predict(
         leverage=np.where(failed, np.nan, leverage),
         residual=np.where(failed, np.nan, residual),
     )
-
-
-def _assumed_distances(answer: Answer) -> Floats:
-    """A gap may hide what is odd in a spectrum, so its interval is that of one halfway to the limits."""
-    return np.maximum(answer.distances, 0.5 * answer.incomplete)
 
 
 def _impossible(estimate: Floats, least: Floats, greatest: Floats, units: Sequence[str]) -> Mask:

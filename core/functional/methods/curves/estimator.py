@@ -33,6 +33,8 @@ class Curves(Record):
     knots: Stored | None = None
     decay: float | None = None  # φ of GLS-K
     gcv: Stored | None = None  # (2, penalties): λ and its score
+    # The mean residual cancels on the whole grid, but biases an estimate from part of it. Not in format 1.
+    counts_misfit: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -91,6 +93,8 @@ class Curves(Record):
         spread = ((coefficients @ noise.T) ** 2).sum(axis=1) + self.noise.white * (coefficients**2).sum(
             axis=1
         )
+        if self.counts_misfit and points is not self.x:
+            spread += (coefficients @ interpolate(self.x, self.noise.mean[None], points)[0]) ** 2
         return origin - coefficients @ baseline, coefficients, spread
 
 

@@ -112,6 +112,7 @@ def plain_curves(training: TrainingSet, fit: CurveFit) -> Curves:
         knots=knots,
         decay=fit.decay,
         gcv=fit.gcv,
+        counts_misfit=True,
     )
 
 
