@@ -8,7 +8,9 @@ An open mixture has one amount more, its solvent's, and the shares are the other
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -85,11 +87,15 @@ class Smoother:
     width: float
 
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
-        return self._blur(spectra * self.weights) / self._blur(self.weights)
+        return self._blur(spectra * self.weights) / self._total
 
     def transposed(self, filters: np.ndarray) -> np.ndarray:
         """The filters that give on raw spectra what these give on smoothed ones."""
-        return self.weights * self._blur(filters / self._blur(self.weights))
+        return self.weights * self._blur(filters / self._total)
+
+    @cached_property
+    def _total(self) -> np.ndarray:
+        return self._blur(self.weights)
 
     def _blur(self, values: np.ndarray) -> np.ndarray:
         from scipy.ndimage import gaussian_filter1d
@@ -119,22 +125,20 @@ def fit_candidates(spectra: np.ndarray, shares: np.ndarray, family: Family) -> I
     """`spectra` is (standards, points), and `shares` (standards, components)."""
     size, with_solvent = shares.shape[1], np.column_stack([shares, np.ones(len(shares))])
     has_background = np.linalg.matrix_rank(with_solvent, tol=1e-3) > size
-    solvent = np.eye(size + 1)[-1]
+    solvent, plain, dissolved = np.eye(size + 1)[-1], _Design.of(shares), _Design.of(with_solvent)
 
     def regress(name: str, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if name == SOLVENT_INVERSE:
             return _ratio_ridge(gram, with_solvent)
         if name == SOLVENT and has_background:
-            return _least_squares(gram, with_solvent, solvent, rescaled=True)
+            return _least_squares(gram, dissolved, solvent, rescaled=True)
         if name == BACKGROUND and has_background:
-            return _least_squares(gram, with_solvent, solvent)
+            return _least_squares(gram, dissolved, solvent)
         if family.closed and name == INVERSE:
             return _ratio_ridge(gram, shares)
         if family.closed:
-            return _least_squares(gram, shares, np.ones(size), rescaled=name == FREE)
-        rows, offsets = (
-            _centred_ridge(gram, shares) if name == INVERSE else _least_squares(gram, shares, None)
-        )
+            return _least_squares(gram, plain, np.ones(size), rescaled=name == FREE)
+        rows, offsets = _centred_ridge(gram, shares) if name == INVERSE else _least_squares(gram, plain, None)
         always_one = np.ones((len(offsets), 1))
         return np.concatenate([rows, 0 * rows[:, :1]], axis=1), np.hstack([offsets, always_one])
 
@@ -212,26 +216,40 @@ def _detrended(spectra: np.ndarray, weights: np.ndarray, trend: np.ndarray, stif
     )
 
 
+class _Design(NamedTuple):
+    """What turns the standards into the pure spectra, and into independent residuals."""
+
+    to_pure: np.ndarray  # (amounts, standards)
+    to_residuals: np.ndarray  # (standards, standards less amounts)
+
+    @classmethod
+    def of(cls, amounts: np.ndarray) -> "_Design":
+        return cls(np.linalg.pinv(amounts), np.linalg.qr(amounts, mode="complete")[0][:, amounts.shape[1] :])
+
+
+def _inverse(normal: np.ndarray) -> np.ndarray:
+    """Finite even where a component has no spectrum."""
+    size = np.einsum("...ii->...", normal)[..., None, None]
+    return np.linalg.inv(normal + 1e-13 * size * np.eye(normal.shape[-1]))
+
+
 def _least_squares(
-    gram: np.ndarray, design: np.ndarray, whole: np.ndarray | None, rescaled: bool = False
+    gram: np.ndarray, design: _Design, whole: np.ndarray | None, rescaled: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Classical least squares, weighted by the shrunk covariance of the standards' own residuals.
 
     `whole @ amounts` is one in every sample: a constraint or, if `rescaled`, the measure of its scale.
     """
-    to_pure, columns = np.linalg.pinv(design), design.shape[1]
-    factors = np.ones(len(gram))
+    (to_pure, to_residuals), factors = design, np.ones(len(gram))
     if whole is not None and rescaled:
-        totals = whole @ np.linalg.pinv(to_pure @ gram @ to_pure.T, hermitian=True) @ to_pure @ gram
+        totals = whole @ _inverse(to_pure @ gram @ to_pure.T) @ to_pure @ gram
         factors = 1 / np.maximum(totals, 0.05)
         gram = gram * np.outer(factors, factors)
-    to_residuals = np.linalg.qr(design, mode="complete")[0][:, columns:]
     variances, axes = np.linalg.eigh(to_residuals.T @ gram @ to_residuals)
     to_patterns = to_residuals @ axes
     shrunk = np.maximum(variances, 0) + _SHRINKAGES[:, None, None] * variances.max(initial=1e-10)
     weighed = to_pure - (to_pure @ gram @ to_patterns / shrunk) @ to_patterns.T  # Woodbury's identity
-    normal = weighed @ gram @ to_pure.T
-    spread = np.linalg.inv(normal + 1e-13 * np.eye(columns) * np.einsum("nii->n", normal)[:, None, None])
+    spread = _inverse(weighed @ gram @ to_pure.T)
     coefficients, offsets = spread @ weighed * factors, np.zeros(spread.shape[:2])
     if whole is not None and not rescaled:
         offsets = spread @ whole / (whole @ spread @ whole)[:, None]
