@@ -34,6 +34,7 @@ READERS = {
         lambda data: [data.names, data.y],
     ),
 }
+READERS |= {bilinear.read_standards: READERS[read_specimens], bilinear.read_samples: READERS[read_matrices]}
 
 
 def one_or_all(items):

@@ -22,7 +22,11 @@ from released.interface import accepts, interface
 HERE = Path(__file__).parent
 NAMES = json.loads((HERE / "names.json").read_text())
 # Defaults that gave wrong results on real data. A link that left them out now gets the corrected one.
-CORRECTED_DEFAULTS = {("/oil-mixtures", "baseline", "auto"), ("/functional", "method", "weighted")}
+CORRECTED_DEFAULTS = {
+    ("/oil-mixtures", "baseline", "auto"),
+    ("/functional", "method", "weighted"),
+    ("/bilinear", "method", "auto"),
+}
 with (HERE / "predictions.csv").open() as table:
     PREDICTED = list(csv.DictReader(table))
 
