@@ -25,7 +25,7 @@ AGREE_ON_THE_EXAMPLE = {
     "functional": {("pls", "ipls")},
     # Automatic is the method that it chose. No line is noisy, so all weights are 1;
     # test_bilinear_landscapes.py tells those two apart.
-    "bilinear": {("auto", "aligned"), ("blls", "weighted")},
+    "bilinear": {("auto", "aligned"), ("weighted", "blls")},
 }
 
 
