@@ -77,7 +77,7 @@ def _members(kind):
             found[name] = None, _classes_in(annotation, base)
         for name, item in list(vars(base).items()):
             function = getattr(item, "fget", getattr(item, "func", getattr(item, "__func__", item)))
-            if inspect.isfunction(function):
+            if inspect.isfunction(function := getattr(function, "__wrapped__", function)):
                 is_method = not isinstance(item, property | functools.cached_property)
                 gives = _classes_in(function.__annotations__.get("return"), function)
                 found[name] = parameters(function) if is_method else None, gives
