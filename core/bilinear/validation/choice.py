@@ -25,9 +25,10 @@ from calibrant.core.wording import number
 # So the method made for the kind of data stays unless another cuts its error by this share and by this much.
 _CLEARLY, _FAR = 0.65, 0.5
 _MATTERS = 0.02
+_POOR = 0.25  # a left-out error that is worth a warning
 _NOT_BILINEAR = 0.1  # a left-out error beyond which the regressions on unfolded matrices are tried
 _ENOUGH_TO_OVERRULE, _ENOUGH_TO_UNFOLD = 5, 8  # standards left out; different standards
-_NO_CALIBRATION = 0.35
+_NO_CALIBRATION = 0.3  # a left-out error at which a method has failed
 _MAY_HAVE_SHIFTED = 0.05  # of the signal, left as a pattern
 
 
@@ -53,6 +54,11 @@ def _remarks(candidates: Candidates, tried: dict[str, Candidate], chosen: str) -
             + ". A regression on the unfolded matrices takes over, which holds for samples like the "
             "standards."
         )
+    if tried[chosen].error > _POOR:
+        remarks.append(
+            f"Standards that are left out err by {_error_text(tried[chosen].error)}. Check their table and "
+            "their matrices, or add standards that cover the range better."
+        )
     if preparation.time_axis is not None and not model.elution:
         remarks.append(
             "The runs are not aligned, since that does not suit these standards. Watch for shifted peaks."
@@ -67,6 +73,7 @@ def _remarks(candidates: Candidates, tried: dict[str, Candidate], chosen: str) -
 def _beats(rival: Candidate | None, holder: Candidate | None, share: float) -> bool:
     if rival is None or holder is None:
         return rival is not None
+    share = 1 if holder.error > _NO_CALIBRATION and rival.model.unfolded else share
     enough = np.isfinite(holder.left_out[:, 0]).sum() >= _ENOUGH_TO_OVERRULE
     return bool(enough and rival.error < min(share * holder.error, holder.error - _MATTERS))
 
