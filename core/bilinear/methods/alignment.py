@@ -73,6 +73,7 @@ class Peaks:
         self.baseline = polynomials(times, degree)
         self.usual = Freedom(*np.maximum(usual or Freedom(), Freedom()))
         self.shifting = FREE._replace(widening=self.usual.widening)
+        self._priors: dict[Freedom, Floats] = {}
         self._pieces = CubicSpline(times, rows.T).c
         found = np.array([apex_and_flanks(times, profile) for profile in rows])
         self.apexes, self.sigmas = found[:, 0], found[:, 1:].mean(axis=1)
@@ -150,13 +151,16 @@ class Peaks:
         return PeakFit(amounts, shifts, widenings, signals, background, freedom)
 
     def _prior(self, freedom: Freedom) -> Floats:
+        """Its inverse covariance (3R, 3R)."""
+        if freedom in self._priors:
+            return self._priors[freedom]
         size = len(self.rows)
         prior = np.zeros((3, size, 3, size))
         prior[1, :, 1] = np.linalg.inv(
             (freedom.shift**2 + freedom.own_shift**2 * np.eye(size)) * self.sigmas.mean() ** 2
         )
         prior[2, :, 2] = (np.eye(size) - 1 / (size + 1)) * 2 / freedom.widening**2  # half of it is common
-        return prior.reshape(3 * size, -1)
+        return self._priors.setdefault(freedom, prior.reshape(3 * size, -1))
 
     def _jacobian(self, fit: PeakFit) -> tuple[Floats, Floats]:
         """Each parameter's signal, as a row profile (3R, I) times a spectrum (3R, J)."""

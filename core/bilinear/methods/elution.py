@@ -100,11 +100,11 @@ def _settle(standards: _Standards, peaks: Peaks, scales: Floats, rounds: int = _
         variance = _white_variance(standards, np.array([fit.residual for fit in state.fits]), 1)
         peaks, scales = _improved(standards, state, variance)
         noise = variance * standards.present.sum()
-        searching = not number or (number < _SEARCHING and state.squares > 2 * noise)
+        searching = number < _SEARCHING and state.squares > 2 * noise
         shifts = np.average([fit.shifts for fit in state.fits], axis=0, weights=standards.levels > 0)
-        if searching and np.abs(shifts / peaks.sigmas).max() > _CENTRED:
+        if (searching or not number) and np.abs(shifts / peaks.sigmas).max() > _CENTRED:
             # The profiles go to where the standards have their peaks on average.
-            centred = peaks.warped(shifts, 0 * shifts)[0]
+            searching, centred = True, peaks.warped(shifts, 0 * shifts)[0]
             peaks = Peaks(peaks.times, centred, peaks.columns, len(peaks.baseline) - 1, variance)
         fits = [
             peaks.fit(*matrix) if searching else peaks.moved(*matrix, fit)
@@ -210,9 +210,10 @@ class _Calibrated:
             stretch.variance,
             Freedom(*stretch.freedom),
         )
+        earlier = (fit._replace(freedom=self.peaks.shifting) for fit in self.state.fits)
         # A standard without these analytes may hold others that the table does not list.
         self.fits = [
-            self.peaks.widened(values, present, self.peaks.fit(values, present))
+            self.peaks.widened(values, present, self.peaks.moved(values, present, next(earlier)))
             if holds
             else resolve(self.peaks, stretch, values, present)[-1]
             for values, present, holds in zip(everyone.values, everyone.present, self._holding, strict=True)
