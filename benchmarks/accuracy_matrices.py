@@ -151,10 +151,10 @@ def by_mcr(values: Floats, spectra: Floats) -> Floats:
     from pymcr.constraints import ConstraintNonneg
     from pymcr.mcr import McrAR
 
-    logging.getLogger("pymcr.mcr").setLevel(logging.ERROR)
     mcr = McrAR(
         max_iter=100, c_constraints=[ConstraintNonneg()], st_constraints=[ConstraintNonneg()], tol_increase=10
     )
+    logging.getLogger("pymcr").handlers.clear()  # or it prints its progress
     mcr.fit(values.reshape(-1, values.shape[2]), ST=spectra)
     return mcr.C_opt_.reshape(*values.shape[:2], -1).sum(axis=1) * np.linalg.norm(mcr.ST_opt_, axis=1)
 
@@ -225,13 +225,13 @@ def chromatograms() -> Iterator[Score]:
     truth = table("lc-dad", "truth")
     earlier = truth.take([name.startswith("c1") for name in truth.names])
     alone = [(standards.alone(analyte), mixtures.of(analyte)) for analyte in standards.analytes]
-    for case, splits, *targets in (
+    for case, splits, target, width in (
         ("three aldehydes, standards of six hours before", [(standards, earlier)], 2.5, 10),
         ("the next day's reaction mixtures", [(standards, mixtures)], 3, 12),
         ("those mixtures, each analyte beside two uncalibrated", alone, 3, 15),
         ("those mixtures, calibrated on the other series of standards", [(earlier, mixtures)], 3, 12),
     ):
-        yield score(f"LC-UV: {case}", splits, lc_peers(splits), *targets)
+        yield score(f"LC-UV: {case}", splits, lc_peers(splits), target, width)
 
 
 def landscapes() -> Iterator[Score]:
@@ -242,12 +242,12 @@ def landscapes() -> Iterator[Score]:
     )
     second = usable.without(first.names)
     alone = [(pure.alone(analyte), usable.without(pure.names).of(analyte)) for analyte in _ANALYTES]
-    for case, splits, *targets in (
+    for case, splits, target, width in (
         ("two folds", [(first, second), (second, first)], 22, 60),
         ("three random halves", _random_splits(usable, 12, 3), 22, 60),
-        ("each beside three uncalibrated, from two standards", alone, 25),
+        ("each beside three uncalibrated, from two standards", alone, 25, 0),
     ):
-        yield score(f"Raw fluorescence of four analytes: {case}", splits, dorrit_peer(splits), *targets)
+        yield score(f"Raw fluorescence of four analytes: {case}", splits, dorrit_peer(splits), target, width)
         oils, given = table("olive-eem", "truth"), table("olive-eem", "concentrations")
     for case, splits in (
         ("alternate levels", [(given, oils.without(given.names))]),

@@ -113,7 +113,11 @@ class BilinearModel(Parameters):
             if (noisy := (self.weights.rows, self.weights.columns)[side] < _NOISY).any():
                 ends = np.flatnonzero(np.diff(noisy, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
                 spans = listing(
-                    ["–".join(f"{point:g}" for point in np.unique(pair)) for pair in axis.points[ends]], 4
+                    [
+                        "–".join(f"{point:g}" for point in np.unique(pair))
+                        for pair in axis.points[ends.astype(int)]
+                    ],
+                    4,
                 )
                 name = axis.name or ("rows", "columns")[side]
                 steps.append(f"Noisy, and weighted down: {f'{name} {spans} {axis.unit}'.strip()}.")

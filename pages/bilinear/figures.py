@@ -27,7 +27,7 @@ def axis_titles(model: BilinearModel) -> tuple[str, str]:
     return model.grid.rows.title("Row"), model.grid.columns.title("Column")
 
 
-def _fitted(model: BilinearModel, side: int, used: NDArray[np.bool_]) -> slice:
+def _fitted(model: BilinearModel, side: int, used: Any) -> slice:
     """The part of an axis to draw: of a run, from the first stretch to the last."""
     places = np.flatnonzero(used)
     return slice(places[0], places[-1] + 1) if model.elution and model.elution.axis == side else slice(None)

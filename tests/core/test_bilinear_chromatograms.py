@@ -101,6 +101,11 @@ def test_bare_arrays_are_aligned_once_the_time_axis_is_named():
     assert fit(values, RUN_DESIGN, BilinearSettings(time_axis="rows")).method == "aligned"
 
 
+def test_the_blank_itself_is_below_the_detection_limit():
+    found = model().predict(standards().matrices[0])
+    assert found.flags == ((("below detection limit",),) * 3,)
+
+
 def test_stretches_can_be_set():
     chosen = model(stretches="3.7:4.5,7.2:7.9")
     assert np.ravel(chosen.stretches()) == pytest.approx([3.7, 4.5, 7.2, 7.9], abs=0.02)

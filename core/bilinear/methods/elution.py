@@ -197,7 +197,11 @@ class _Calibrated:
     """One stretch: its profiles, and every standard as a sample would be fitted."""
 
     def __init__(self, everyone: _Standards, rows: slice, members: list[int], free_shapes: bool) -> None:
-        self._everyone, self._holding, self._free_shapes = everyone, everyone.levels.any(axis=1), free_shapes
+        self._everyone, self._holding, self._free_shapes = (
+            everyone,
+            everyone.levels.max(axis=1) > 0,
+            free_shapes,
+        )
         holding = everyone.take(self._holding)
         self.state = _align(holding)
         self.stretch = stretch = _describe(holding, self.state, rows, members)
@@ -238,7 +242,7 @@ class _Calibrated:
         )
         peaks, _ = _improved(self._everyone.take(self._holding & ~fold), state, self.stretch.variance)
         found = []
-        for place in np.flatnonzero(fold):
+        for place in np.flatnonzero(fold).tolist():
             start = self.fits[place]
             matrix = self._everyone.values[place], self._everyone.present[place]
             found.append(self._amounts(peaks, peaks.moved(*matrix, start), place))
@@ -282,7 +286,7 @@ def _errors(parts: list[_Calibrated], stated: Floats, found: Floats, cells: floa
 def by_alignment(cleaned: Cleaned, free_shapes: bool = False) -> Estimate:
     """Each stretch on its own. With `free_shapes` the amounts are areas by MCR-ALS."""
     axis, levels = cleaned.time_axis, cleaned.levels
-    values, present = (item.mT if axis else item for item in (cleaned.values, cleaned.present))
+    values, present = cleaned.values.swapaxes(1, 1 + axis), cleaned.present.swapaxes(1, 1 + axis)
     points = (cleaned.grid.rows, cleaned.grid.columns)[axis].points
     times, count = in_steps(points), levels.shape[1]
     rows, columns, scales = np.zeros((count, times.size)), np.zeros((count, values.shape[2])), np.zeros(count)
@@ -306,7 +310,7 @@ def by_alignment(cleaned: Cleaned, free_shapes: bool = False) -> Estimate:
         estimates = np.full(levels.shape, np.nan)
         for fold in cleaned.folds():
             for part in parts:
-                estimates[np.ix_(fold, part.stretch.members)] = part.without(fold)
+                estimates[np.flatnonzero(fold)[:, None], part.stretch.members] = part.without(fold)
         return estimates
 
     converged = np.asarray(all(part.state.converged for part in parts))

@@ -164,7 +164,7 @@ def project(centred: Floats, present: Mask, basis: Floats, count: int, noise: fl
         return float(np.linalg.norm(fit.residual))
 
     # A large interferent throws the plain scores far out, so the standards' mean is a start too.
-    plain = np.linalg.lstsq(basis[:, present].T, centred[present])[0]
+    plain = np.linalg.lstsq(basis[:, present].T, centred[present])[0].astype(float)
     best = min(map(at, (plain, 0 * plain)), key=size) if count else at(plain)
     for _ in range(_STEPS if count else 0):
         assert best.interferents

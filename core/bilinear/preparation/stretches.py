@@ -62,7 +62,7 @@ def above_baseline(values: Floats) -> Floats:
 
 def _sureness(runs: Floats, design: Floats) -> Floats:
     """(columns of `design`, I): near 1 where a slope stands far above its error, without the worst run."""
-    unmixing = np.linalg.pinv(design)
+    unmixing = np.linalg.pinv(design).astype(float)
     slopes, free = np.tensordot(unmixing, runs, 1), 1 - np.sum(design * unmixing.T, axis=1)
     spare = len(design) - design.shape[1]
     residuals = runs - np.tensordot(design, slopes, 1)
@@ -175,7 +175,7 @@ def bad_injection(values: Floats, levels: Floats, windows: Sequence[Window]) -> 
     """The one standard whose spectrum, summed over a stretch, is plainly not what the others' make."""
     for rows, members in windows:
         used = np.flatnonzero(levels[:, members].any(axis=1))
-        design, part = levels[np.ix_(used, members)], values[used, rows]
+        design, part = levels[used][:, members], values[used, rows]
         if len(used) < len(members) + 2:
             continue
         spectra = (part - (part[:, :1] + part[:, -1:]) / 2).sum(axis=1)

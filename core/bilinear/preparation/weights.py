@@ -44,11 +44,9 @@ def find_weights(values: Floats, present: Mask, levels: Floats) -> Weights | Non
         scores = own_scores(values * factors, present, found) if last else levels * found.scales
         left = (values - (found.rows.T * scores[:, None, :]) @ found.columns / factors) * present
         residuals, signal = np.sum(left**2, axis=0), np.sum((values - left) ** 2 * present, axis=0)
-        sides, gains = zip(
-            _of_columns(residuals.T, signal.T, cells.T, weights.columns),
-            _of_columns(residuals, signal, cells, weights.rows),
-            strict=True,
-        )
+        by_rows = _of_columns(residuals.T, signal.T, cells.T, weights.columns)
+        by_columns = _of_columns(residuals, signal, cells, weights.rows)
+        sides, gains = (by_rows[0], by_columns[0]), (by_rows[1], by_columns[1])
         # Noisy columns make some rows look noisy, and the other way round, so the worse side goes first.
         # They also spoil the first fit all over, which hides much of the gain.
         if not last:

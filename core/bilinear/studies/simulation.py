@@ -1,7 +1,7 @@
 """The simulated LC-UV system of section 6, and its six estimators run on many repeats at once."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -221,7 +221,7 @@ def simulate(point: Point, matrix: Floats, repeats: int, rng: np.random.Generato
     products = gram(standards.T)
     mixing = point.noise * np.linalg.cholesky(np.linalg.inv(products))
     blur = float(np.abs(mixing).max() * point.size**0.5 / truth.scales.max())  # about that of a unit profile
-    kind = np.float32 if blur > _ROUGH_ENOUGH else np.float64
+    kind: Any = np.float32 if blur > _ROUGH_ENOUGH else np.float64
     noise = rng.standard_normal((repeats, 2, point.size**2), dtype=kind)
     pure = (mixing.astype(kind) @ noise).reshape(repeats, 2, point.size, point.size)
     pure += ((truth.rows * truth.scales[:, None])[:, :, None] * truth.columns[:, None, :]).astype(kind)

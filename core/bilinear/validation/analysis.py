@@ -272,7 +272,8 @@ class Analyser:
     ) -> Floats:
         """Detection limits. However wide its interval, a signal far above the residual is there."""
         limits = np.hypot(self.detection_limit(weights, amounts, noise)[0] * inflation, 3.3 * doubt)
-        evident = BEYOND_DOUBT * singular_values(fit.residual)[0] * lengths(weights.reshape(len(weights), -1))
+        largest = max(singular_values(fit.residual)[0], white_edge(self.errors.variance, self.cells))
+        evident = BEYOND_DOUBT * largest * lengths(weights.reshape(len(weights), -1))
         return np.minimum(limits, np.maximum(evident * inflation, BEYOND_DOUBT * doubt))
 
     def beside(

@@ -61,7 +61,7 @@ class Candidates:
 
     def _drop_silent(self) -> None:
         """A column that was not chosen and gives no signal, such as a temperature, is no constituent."""
-        design, shares = self.preparation.design, []
+        design, shares = self.preparation.design, list[Floats]()
         paper = METHODS[self.settings.method].preparation == "plain" and self.settings.method != "auto"
         peaks = not paper and self.preparation.time_axis is not None
         for method in [self.settings.method if paper else "blls", *["aligned"] * peaks]:

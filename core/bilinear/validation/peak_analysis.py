@@ -1,5 +1,7 @@
 """Analyses one chromatogram, a stretch at a time: its shifts, interferents, amounts and their uncertainty."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -8,7 +10,7 @@ from calibrant.core.bilinear.methods import interferents, mcr
 from calibrant.core.bilinear.methods.alignment import PeakFit
 from calibrant.core.bilinear.methods.background import Background, bridged
 from calibrant.core.bilinear.methods.elution import peaks_of
-from calibrant.core.bilinear.methods.interferents import Resolved, singular_values, structure
+from calibrant.core.bilinear.methods.interferents import Resolved, singular_values, structure, white_edge
 from calibrant.core.bilinear.methods.predictors import combine, refinement, weighted_sums
 from calibrant.core.bilinear.parameters import Parameters
 from calibrant.core.bilinear.preparation.stretches import above_baseline, in_steps
@@ -152,7 +154,7 @@ class StretchAnalyser:
                 variance * own * inflation**2, by_misfit, amounts * (np.arange(size) != member)
             )
             limits[member] = 2 * stdtrit(freedom[member], 1 - DETECTION_RISK) * blank[member]
-        limits = np.minimum(limits, BEYOND_DOUBT * largest * np.sqrt(own))
+        limits = np.minimum(limits, BEYOND_DOUBT * max(largest, white_edge(variance, present)) * np.sqrt(own))
         reach, detected = stdtrit(dof, (1 + self.settings.level) / 2) * error, amounts > limits
         moved = fit.shifts / peaks.sigmas
         common = np.average(moved, weights=np.abs(amounts) * detected + 1e-300)
@@ -329,7 +331,7 @@ class PeakAnalyser:
         """`values` (I, J) is zero outside the cells `given`."""
         values, given = (values.T, given.T) if self._turned else (values, given)
         places, parts = zip(*(stretch.analyse(values, given) for stretch in self.stretches), strict=True)
-        joined = {
+        joined: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])[self._order]
             for name in _PER_ANALYTE
         }
@@ -345,11 +347,10 @@ class PeakAnalyser:
                     else (padded, part.interferents.columns)
                 )
                 foreign.append((*profiles, part.interferents.scales))
+        stacked = [np.concatenate(side) for side in zip(*foreign, strict=True)]
         return Analysis(
             **joined,
-            interferents=Profiles(*map(np.concatenate, zip(*foreign, strict=True)), np.asarray(True))
-            if foreign
-            else None,  # type: ignore[call-arg]
+            interferents=Profiles(stacked[0], stacked[1], stacked[2], np.asarray(True)) if foreign else None,
             present=present.T if self._turned else present,
             residual=residual.T if self._turned else residual,
             converged=all(part.converged for part in parts),

@@ -1,6 +1,6 @@
 """Analyses a set of samples: puts them on the model's grid, and takes them singly or as a batch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,6 +57,8 @@ class Samples:
             raise SettingsError({"batch": "This method resolves each sample on its own."})
 
         factors, self.notes = None, list[str]()
+        if settings.predictor != "ls" and (model.unfolded or model.method == "mcr"):
+            self.notes.append("This method has a predictor of its own, so the one that is set was not used.")
         if absorbance is not None and not model.elution:
             factors, self.notes = correction_factors(matrices, absorbance, model.settings.path_length)
         if model.inner_filter != (factors is not None):
@@ -98,7 +100,7 @@ class Samples:
             self._cells[place] = present if enough else None
         return self._cells[place]
 
-    def _matrices(self, places: Iterator[int] | range | list[int]) -> Iterator[tuple[int, Floats, Mask]]:
+    def _matrices(self, places: Iterable[int]) -> Iterator[tuple[int, Floats, Mask]]:
         for place in places:
             if (present := self._usable(place)) is not None:
                 yield place, np.where(present, self.values[place], 0), present
@@ -114,9 +116,8 @@ class Samples:
         wanted = settings.batch == "together" or (settings.batch == "auto" and usual)
         if not (isinstance(analyser, Analyser) and wanted and settings.interferents != 0):
             return []
-        found = [
-            place for place, *matrix in self._matrices(range(len(self.names))) if analyser.holds_more(*matrix)
-        ]  # type: ignore[arg-type]
+        matrices = self._matrices(range(len(self.names)))
+        found = [place for place, values, present in matrices if analyser.holds_more(values, present)]
         return found if len(found) >= (2 if settings.batch == "together" else _LEAST_BATCH) else []
 
     @cached_property
