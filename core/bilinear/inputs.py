@@ -44,7 +44,7 @@ def as_matrices(data: Any, grid: Grid | None = None) -> Matrices:
     """Bare arrays of the shape of `grid` are taken to lie on it; others are numbered from 0 on both axes."""
     if isinstance(data, Matrices):
         return data
-    if hasattr(data, "columns") and data.index.nlevels == 2:
+    if hasattr(data, "iloc") and data.index.nlevels == 2:
         data = {name: part.droplevel(0) for name, part in data.groupby(level=0, sort=False)}
     elif isinstance(data, Matrix) or getattr(data, "ndim", 0) == 2:
         data = [data]

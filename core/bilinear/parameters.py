@@ -39,7 +39,7 @@ class Parameters(Model):
     kind: ClassVar[str] = "bilinear"
 
     settings: BilinearSettings
-    method: Annotated[str, one_of(METHODS)]  # the one set, or the one chosen
+    method: Annotated[str, one_of(METHODS)] = "blls"  # the one set, or the one chosen
     constituents: tuple[str, ...]  # the analytes first
     grid: Grid
     row_profiles: Array  # (R, I), unit length
@@ -60,7 +60,15 @@ class Parameters(Model):
 
     @classmethod
     def from_format_1(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        return {**fields, "method": fields["settings"]["method"], "blank_name": fields["settings"]["blank"]}
+        return {**fields, "blank_name": fields["settings"]["blank"]}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _method_as_set(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "method" not in fields and "settings" in fields:
+            method = dict(fields["settings"]).get("method", "auto")
+            return fields if method == "auto" else {**fields, "method": method}
+        return fields
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -199,7 +199,7 @@ class Analyser:
         by_noise = noise.sample * own + noise.standards * calibration
         if self.settings.noise == "white":
             return np.sqrt(by_noise), np.full(len(own), noise.dof)
-        return with_spread(by_noise, noise.dof, errors, self.precision.amounts, amounts)
+        return with_spread(by_noise, noise.dof, errors, self.precision, amounts)
 
     def detection_limit(self, weights: Floats, amounts: Floats, noise: Noise) -> tuple[Floats, Floats]:
         """Of each analyte beside the other `amounts`, with both risks at 5 %; and the error of that blank."""

@@ -92,7 +92,8 @@ class StretchAnalyser:
         if (settings.interferents or 0) > (room := misfit.room(self.peaks)):
             raise SettingsError({"interferents": f"Matrices of this size leave room for {room} at most."})
         rows, columns = self.peaks.rows, self.peaks.columns
-        spreads = Precision("blls", rows, columns, self._standards).spreads
+        self._usual = Precision("blls", rows, columns, self._standards)
+        spreads = self._usual.spreads
         self._blur = stretch.variance * np.maximum(
             spreads[0] * gram(columns) * rows.shape[1], spreads[1] * gram(rows) * columns.shape[1]
         )
@@ -126,7 +127,7 @@ class StretchAnalyser:
         if self.settings.noise == "white":
             return np.sqrt(white), np.full(len(white), self.errors.dof)
         dof = (white + pattern) ** 2 / (white**2 / self.errors.dof + pattern**2 / _PATTERN_DOF)
-        return with_spread(white + pattern, dof, self.errors, self._standards, amounts)
+        return with_spread(white + pattern, dof, self.errors, self._usual, amounts)
 
     def _judge(self, fit: PeakFit, values: Floats, present: Mask) -> Analysis:
         peaks, size = self.peaks, len(self.members)

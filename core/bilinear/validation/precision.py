@@ -64,6 +64,10 @@ class Precision:
         """c'D⁻¹c, for amounts (..., R)."""
         return np.einsum("...r,...rs,...s->...", amounts, self._inverse, amounts)
 
+    def pulls(self, amounts: Floats) -> Floats:
+        """How much of an error in each standard (K,) reaches a sample with these amounts."""
+        return self.amounts @ self._inverse @ amounts
+
     def covariance(self, weights: Floats, amounts: Floats) -> Floats:
         """What calibration adds to the covariance (..., n, n) of a sample's sums under these weights."""
         if self.method == "parafac":

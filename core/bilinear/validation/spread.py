@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from calibrant.core.bilinear.algebra import Floats, gram, steady_inverse
+from calibrant.core.bilinear.algebra import Floats
 from calibrant.core.bilinear.records import Errors
+from calibrant.core.bilinear.validation.precision import Precision
 
 _ENOUGH_ALONE = 5  # spare standards, for each analyte to have its own estimate
 _PLENTY = 300  # standards, for their errors to count as independent as they stand
@@ -88,13 +89,15 @@ def excess_spread(
 
 
 def with_spread(
-    variances: Floats, dof: Floats | float, errors: Errors, standards: Floats, amounts: Floats
+    variances: Floats, dof: Floats | float, errors: Errors, precision: Precision, amounts: Floats
 ) -> tuple[Floats, Floats]:
-    """Adds the spread of a sample's `amounts` and of the `standards` (K, R) to its other `variances`.
+    """Adds the spread of a sample's `amounts` and of the standards' to its other `variances`.
 
     Gives standard errors and their degrees of freedom (Welch and Satterthwaite).
     """
-    pulls = (standards @ steady_inverse(gram(standards.T)) @ amounts) ** 2
-    spread = errors.relative * (amounts**2 + pulls @ standards**2) + errors.constant * (1 + pulls.sum())
+    pulls = precision.pulls(amounts) ** 2
+    spread = errors.relative * (amounts**2 + pulls @ precision.amounts**2) + errors.constant * (
+        1 + pulls.sum()
+    )
     total = variances + spread
     return np.sqrt(total), 1 / ((variances / total) ** 2 / dof + (spread / total) ** 2 / errors.spread_dof)
