@@ -31,7 +31,7 @@ from servers import (
     workers_of,
 )
 
-REPEATS = 400
+REPEATS = 1500  # some seconds of work, so that each kill finds the study running
 STANDARDS = b"concentration,response\n1,2.1\n2,3.9\n3,6.1\n4,8.0\n5,9.9\n6,12.1\n"
 
 

@@ -84,7 +84,7 @@ def test_two_processes_share_one_run_and_one_cancel_does_not_stop_it(make_runner
 
 def test_cancel_stops_a_run_and_it_resumes_where_it_was(make_runner, caplog):
     caplog.set_level(logging.INFO, "calibrant")
-    runner, long = make_runner(), job(repeats=600)
+    runner, long = make_runner(), job(repeats=3000)
     runner.start(long, "a")
     wait_until(lambda: runner.progress(long, "a").seconds_left)
     runner.cancel(long, "a")
