@@ -50,6 +50,8 @@ def main(folder: Path) -> None:
         if "pip install" in command:
             shell(command)
     shell("pip check")
+    # For the checking script alone: the server must not find it.
+    shell("pip install --target ../elsewhere/tools -c requirements-dev.txt psutil")
     serves("The image's install", json.loads(instructions("CMD")[0]))
 
     shell("pip uninstall -y calibrant && rm -r build && pip wheel --no-deps -w ../wheels .")

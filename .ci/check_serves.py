@@ -8,7 +8,7 @@ from pathlib import Path
 import requests
 
 ROOT = Path(__file__).resolve().parent.parent
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path[:0] = [str(ROOT / "tests"), str(Path("tools").resolve())]
 
 from servers import answers, free_port, running, wait_until  # noqa: E402
 
@@ -26,6 +26,8 @@ def check_pages(url: str) -> None:
         assert user.get(url + page).ok
         assert '"headline-text"' in user.post(f"{url}{page}/redraw", json={}).text, page
         assert '"Markdown"' in user.post(f"{url}{page}/redraw", json={"query": {"tab": "method"}}).text, page
+    scores = user.post(f"{url}validation/redraw", json={"query": {"tab": "real-data"}})
+    assert "Measured at release" in scores.text
     assert "<math" in user.get(f"{url}headspace/download/report").text
 
 
