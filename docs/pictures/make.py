@@ -68,8 +68,8 @@ def blend(user: Driver, folder: Path) -> None:
 
 
 def lc_uv(user: Driver, folder: Path) -> None:
-    standards = template(user, "/bilinear?tab=calibrate", "Standards", folder)
-    samples = template(user, "/bilinear?tab=predict&unknowns=lc-uv-impure", "Samples", folder)
+    standards = template(user, "/bilinear?data=lc-uv-runs", "Standards", folder)
+    samples = template(user, "/bilinear?data=lc-uv-runs&tab=predict", "Samples", folder)
     from_home(user, standards, "bilinear")
     picture(user, "lc-uv")
     user.tab("predict")
