@@ -16,7 +16,7 @@ COMBINATIONS = tuple((method, predictor) for method in ESTIMATORS for predictor 
 
 _WIDTH = 0.38 * 0.3  # of a peak, on a time axis from 0 to 1
 _MEAN_RESPONSE = 0.005  # for unit concentration, so that the paper's lower noise is 5 % of a typical response
-_TOLERANCE, _ROUNDS = 1e-2, 200  # a share of the profiles' own error
+_TOLERANCE, _ROUNDS = 5e-2, 200  # a share of the profiles' own error
 _ROUGH_ENOUGH = 2e-3  # an error of the profiles beside which single precision is exact
 
 
