@@ -12,19 +12,6 @@ PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, OLIVE, PURPLE, TEAL, BROWN)
 FLAGGED = RED  # outliers and flagged results
 REFERENCE = GREY  # the truth, guide lines, raw data behind a fit
 
-# Methods that meet in one plot differ in colour; a method keeps its colour on every page.
-_METHODS = {
-    BLUE: ("bayes", "ols-k", "blls", "ls", "lognormal"),
-    ORANGE: ("clsm", "ols-ss", "svd", "naive", "wls"),
-    GREEN: ("pls", "refined", "student"),
-    PINK: ("gp", "parafac", "prils", "linearised"),
-    SKY: ("gls-k", "rils", "normal"),
-    OLIVE: ("cls", "pols", "varying"),
-    PURPLE: ("weighted", "ols"),
-    BROWN: ("pcr",),
-}
-METHOD_COLOURS = {method: colour for colour, methods in _METHODS.items() for method in methods}
-
 
 def method_colour(method: Method[Any]) -> str:
     return PALETTE[method.colour]

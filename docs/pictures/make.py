@@ -74,7 +74,7 @@ def lc_uv(user: Driver, folder: Path) -> None:
     picture(user, "lc-uv")
     user.tab("predict")
     user.upload("unknowns", samples)
-    user.choose("sample", "day-2-impure")
+    user.choose("sample.name", "day-2-impure")
     picture(user, "lc-uv-interferent")
 
 

@@ -49,7 +49,7 @@ def test_every_tab_shows_a_result_and_is_accessible(user, page, pytestconfig):
 def test_home_an_unknown_route_and_the_preview_on_a_tablet(new_user):
     user = new_user(size=(768, 1024), dark=True)
     user.page.goto(user.url)
-    user.page.get_by_role("heading", name="What data do you have?").wait_for()
+    user.page.get_by_role("heading", name="From your instrument's file").wait_for()
     assert user.page.evaluate(_SCHEME) == "dark"
     assert_accessible(user)
     user.open("functional")
