@@ -22,7 +22,7 @@ def download(view: View, kind: str, name: str) -> File:
         return save_model(view.tab_model())
     if kind == "template" and name in view.page.slots and view.offered(view.page.slots[name]):
         example = view.example(name) or next(iter(view.offered(view.page.slots[name]).values()))
-        return _bundle(example.build(), "template.zip")
+        return _bundle(example.build(), f"{example.name.removeprefix('lab:')}.zip")
     if kind == "upload" and name in view.page.slots:
         return _bundle(view.files(view.page.slots[name], view.text(name)), f"{name}.zip")
     outcome = view.show()
