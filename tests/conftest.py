@@ -19,6 +19,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    """At the workers' own priority, so that one test's browser cannot starve another's study."""
+    from calibrant.services.jobs.pool import give_way
+
+    give_way()
+
+
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="check the accessibility of every tab")
 

@@ -21,7 +21,7 @@ from calibrant.services.jobs.steps import Answer, Step
 from calibrant.services.jobs.workspace import Workspace
 
 _REUSED_BYTES = 8_000_000
-_NICENESS = 5
+_NICENESS = 15  # at 5, a busy worker still takes a quarter of a core from a page
 
 
 @dataclass(eq=False)
