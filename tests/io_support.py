@@ -120,3 +120,12 @@ def uv_file(counts, name="dad1.uv", version="131", doubles=False):
         fields = (70 if doubles else 67, 22 + len(data), 600 * scan, 4000, 3960 + 40 * len(row), 40)
         content += struct.pack("<HHI3H8x", *fields) + data
     return File(name, bytes(content))
+
+
+def rows(*lines, separator=","):
+    cells = ([cell if isinstance(cell, str) else f"{cell:.10g}" for cell in line] for line in lines)
+    return "".join(separator.join(line) + "|" for line in cells)
+
+
+def columns(*lines, separator=","):
+    return rows(*zip(*lines, strict=True), separator=separator)

@@ -9,7 +9,7 @@ from calibrant.components.view import View
 from calibrant.components.workbench.report import report
 from calibrant.core.data import File
 from calibrant.core.errors import InputError
-from calibrant.core.io.export import to_csv, to_excel
+from calibrant.core.io.export import to_csv_bytes, to_excel
 from calibrant.core.io.model_file import save_model
 from calibrant.services.jobs import PendingError
 
@@ -29,9 +29,7 @@ def download(view: View, kind: str, name: str) -> File:
     for block in outcome.blocks:
         if isinstance(block, Table) and block.id == name and kind in ("csv", "xlsx"):
             columns = block.columns if block.export is None else block.export
-            # Without the byte-order mark, Excel garbles anything beyond ASCII.
-            text = to_csv(columns) if kind == "csv" else ""
-            content = text.encode("utf-8" if text.isascii() else "utf-8-sig") if text else to_excel(columns)
+            content = to_csv_bytes(columns) if kind == "csv" else to_excel(columns)
             return File(f"{view.page.slug}-{name}.{kind}", content)
         for item in block.items if isinstance(block, Actions) and kind == "file" else ():
             if isinstance(item, Download) and item.id == name:

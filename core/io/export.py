@@ -43,6 +43,12 @@ def to_csv(columns: Columns) -> str:
     return text.getvalue()
 
 
+def to_csv_bytes(columns: Columns) -> bytes:
+    """For a download. Without the byte-order mark, Excel garbles anything beyond ASCII."""
+    text = to_csv(columns)
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
 def to_excel(columns: Columns) -> bytes:
     return to_workbook({"Calibrant": columns})
 

@@ -22,7 +22,7 @@ from calibrant.components.page import Tab
 from calibrant.components.view import View
 from calibrant.core.data import File
 from calibrant.core.errors import InputError
-from calibrant.core.io.export import to_csv
+from calibrant.core.io.export import to_csv_bytes
 from calibrant.core.io.sequences import Compound
 from calibrant.core.sequence import CompoundResult, SequenceResult, SequenceSettings, flags
 from calibrant.core.settings import to_text
@@ -67,7 +67,9 @@ def sequence(view: View) -> Iterator[Block]:
     yield from _about_the_criteria(result, found)
     yield _compounds_table(result, compound.name)
     workbook = Download("workbook", "Workbook", lambda: File("sequence.xlsx", result.to_workbook()))
-    table = Download("results", "All results (CSV)", lambda: _csv(result))
+    table = Download(
+        "results", "All results (CSV)", lambda: File("sequence.csv", to_csv_bytes(result.to_columns()))
+    )
     yield Actions("downloads", [workbook, table], "These and the report hold every compound.")
     yield from _in_full(view, compound, found, result.level)
 
@@ -94,12 +96,6 @@ def chosen_model(view: View) -> UnivariateModel:
     if found.model is None:
         raise InputError(f"{found.name} has no curve to keep.")
     return found.model
-
-
-def _csv(result: SequenceResult) -> File:
-    """What `calibrant quantify` prints. Without the byte-order mark, Excel garbles anything beyond ASCII."""
-    text = to_csv(result.to_columns())
-    return File("sequence.csv", text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
 def _about(found: CompoundResult, text: str) -> str:

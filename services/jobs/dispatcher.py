@@ -94,7 +94,7 @@ class Dispatcher:
         run = Run(order, self._workspace.chunks(key), sum(sizes.get(name, 0) for name in order.inputs))
         if order.study:
             log.info(
-                "Study %s %s: computing %d of %d chunks", order.study, key[:8], len(run.todo), order.chunks
+                "Study %s %s: computing %d of %d chunks", order.study, key[:8], len(run.unsent), order.chunks
             )
         else:
             log.info("Slow call %s: handed to a worker", key[:8])

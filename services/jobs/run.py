@@ -17,7 +17,7 @@ class Run:
 
     def __init__(self, order: Order, stored: set[int], data_bytes: int) -> None:
         self.order, self.stored = order, set(stored)
-        self.todo = deque(index for index in range(order.chunks) if index not in stored)
+        self.unsent = deque(index for index in range(order.chunks) if index not in stored)
         self.tries: Counter[str] = Counter()  # by a step's output
         self.heavy = not order.study or data_bytes > _HEAVY_BYTES
         self.claimed = order.chunks * order.chunk_bytes
@@ -41,11 +41,11 @@ class Run:
         return None
 
     def next_chunk(self) -> Step | None:
-        return Step(order=self.order, kind="chunk", position=self.todo[0]) if self.todo else None
+        return Step(order=self.order, kind="chunk", position=self.unsent[0]) if self.unsent else None
 
     def begin(self, step: Step) -> None:
         if step.kind == "chunk":
-            self.todo.remove(step.position)
+            self.unsent.remove(step.position)
         else:
             self._combining = True
 
@@ -62,7 +62,7 @@ class Run:
         """The step is to be done again, and so are any chunks that are no longer `stored`."""
         gone = self.stored - stored
         self.stored -= gone
-        self.todo.extendleft(
+        self.unsent.extendleft(
             sorted(gone | ({step.position} if step.kind == "chunk" else set()), reverse=True)
         )
         if step.kind != "chunk":
