@@ -14,6 +14,7 @@ MOST_ROWS = 3000
 _ROWS_WITHOUT_SCROLLING = 14
 _SPARE_ROWS = 3
 _WRAP_FROM = 48
+_LEAST_WRAPPED_WIDTH = 190  # pixels, so that four columns of text fit a laptop's screen
 _SIZES = {"rowHeight": 28, "headerHeight": 32}
 
 
@@ -121,6 +122,7 @@ def _column(place: int, title: str, cells: Sequence[str]) -> dict[str, Any]:
     if title == FLAGS:  # it comes last, where a column that cannot wrap would be cut off
         return column | {"wrapText": True, "autoHeight": longest > 14, "minWidth": min(width, 130)}
     if longest > 36:
+        column |= {"minWidth": min(width, _LEAST_WRAPPED_WIDTH)}
         column |= {"wrapText": True, "autoHeight": True, "flex": width * (2 if longest > _WRAP_FROM else 1)}
     return column
 

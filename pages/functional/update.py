@@ -105,7 +105,10 @@ def _update(view: View) -> Iterator[Block]:
     yield Plot("agreement", "The new samples, before and after", figure, "After, each was left out in turn.")
     title = with_unit(f"Error in {analyte}", outcome.unit)
     errors = {CORRECTIONS[name]: error for name, error in outcome.errors.items()}
-    caption = "Refitting is preferred, then the simpler corrections, unless another is clearly better."
+    caption = (
+        "Refitting is preferred, then the simpler corrections, unless another is clearly better. The bars are "
+        "for these few samples; the updated model never claims a smaller error than its calibration had."
+    )
     yield Plot(
         "corrections",
         "The corrections tried",

@@ -19,6 +19,7 @@ from calibrant.components.blocks import (
     Table,
 )
 from calibrant.components.page import Tab
+from calibrant.components.results import with_flags
 from calibrant.components.view import View
 from calibrant.core.data import File
 from calibrant.core.errors import InputError
@@ -27,7 +28,7 @@ from calibrant.core.io.sequences import Compound
 from calibrant.core.sequence import CompoundResult, SequenceResult, SequenceSettings, flags
 from calibrant.core.settings import to_text
 from calibrant.core.univariate import UnivariateModel
-from calibrant.core.wording import count, listing, number, percent, to_interval, with_unit
+from calibrant.core.wording import count, listing, number, percent, to_interval, with_interval, with_unit
 from calibrant.pages.headspace import sequence_figures as figures
 from calibrant.pages.headspace.sequence_inputs import (
     EXPORT,
@@ -62,7 +63,7 @@ _MEANINGS = flags.MEANINGS | {
 def sequence(view: View) -> Iterator[Block]:
     result, compound = quantified(view), chosen_compound(view)
     found = result[compound.name]
-    yield _headline(result)
+    yield _headline(result, found)
     yield from _notices(found)
     yield from _about_the_criteria(result, found)
     yield _compounds_table(result, compound.name)
@@ -76,7 +77,7 @@ def sequence(view: View) -> Iterator[Block]:
 
 def report(view: View) -> Iterator[Block]:
     result = quantified(view)
-    yield _headline(result)
+    yield _headline(result, result.compounds[0])
     yield _compounds_table(result, "")
     yield _criteria_table(view.settings(SequenceSettings, SHARED))
     for compound, found in zip(view.data(EXPORT).compounds, result.compounds, strict=True):
@@ -102,7 +103,7 @@ def _about(found: CompoundResult, text: str) -> str:
     return text[:1].upper() + text[1:] if found.name == _UNNAMED else f"{found.name}: {text}"
 
 
-def _headline(result: SequenceResult) -> Headline:
+def _headline(result: SequenceResult, shown: CompoundResult) -> Headline:
     failed, size = [found.name for found in result.compounds if not found.passed], len(result.compounds)
     if size == 1:
         name = result.compounds[0].name
@@ -117,13 +118,22 @@ def _headline(result: SequenceResult) -> Headline:
         for kind, raised in zip(found.types, found.flags, strict=True)
         if kind == "unknown"
     ]
-    detail = (
-        f"{count(len(unknowns), 'result')} for unknowns, with {percent(result.level)} intervals; "
-        f"{sum(unknowns) or 'none'} flagged."
-    )
+    detail = f"{count(len(unknowns), 'result')} for unknowns in all; {sum(unknowns) or 'none'} flagged."
     unchecked = not any(found.counts["controls"][1] for found in result.compounds)
     detail = detail if unknowns else "The sequence has no unknowns."
-    return Headline(text, detail + " No control was judged." * unchecked)
+    return Headline(
+        text, _first_unknown(shown, result.level) + detail + " No control was judged." * unchecked
+    )
+
+
+def _first_unknown(found: CompoundResult, level: float) -> str:
+    """The table of results lies below the plots, out of sight at first."""
+    rows = np.flatnonzero((np.array(found.types) == "unknown") & np.isfinite(found.estimate))
+    if not rows.size:
+        return ""
+    row = rows[0]
+    value = with_interval(found.estimate[row], found.lower[row], found.upper[row], found.unit, level)
+    return f"{with_flags(_about(found, f'{value} in {found.samples[row]}'), found.flags[row])}. "
 
 
 def _notices(found: CompoundResult) -> Iterator[Notice]:

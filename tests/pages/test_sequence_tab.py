@@ -1,4 +1,4 @@
-from calibrant.components.blocks import Notice, Plot, Table
+from calibrant.components.blocks import Headline, Notice, Plot, Table
 from calibrant.components.workbench.downloads import download
 from calibrant.components.workbench.query import after
 from calibrant.core import File
@@ -38,6 +38,11 @@ def test_a_run_that_the_preset_does_not_suit_is_offered_its_remedy(look, stored)
     (remedy,) = (notice.remedy for notice in notices if "preset" in notice.text)
     verdicts = [blocks(look(PAGE, query | more), Table)[0].columns["Verdict"] for more in ({}, remedy.values)]
     assert verdicts == [["✗ Fail"], ["✓ Pass"]]
+
+
+def test_the_headline_gives_a_result_of_the_compound_shown(look):
+    (headline,) = blocks(look(PAGE, tab="sequence", compound="Cortisone"), Headline)
+    assert headline.detail.startswith("Cortisone: ") and "nmol/l (95 % interval" in headline.detail
 
 
 def test_a_plate_has_a_map_of_every_well(look):
