@@ -164,6 +164,11 @@ def run() -> Iterator[Score]:
             yield score(f"{folder.name}, {len(ours)} {what}", ours, peer, theirs)
     yield score(f"All {len(pooled[0])}", pooled[0], "The same peers", pooled[1])
 
+    for path in sorted((DATA / "univariate").glob("*.csv")):
+        both = (SequenceSettings(), SequenceSettings(method="wls", weights="1/x2"))
+        ours, theirs = (left_out_levels(read_sequence(path), settings) for settings in both)
+        yield score(f"{path.stem}, {len(ours)} left-out standards", ours, "1/x² line", theirs)
+
     def check(case: str, figure: str, target: str, met: bool) -> Score:
         return Score(case, figure, "", None, "", None, target, bool(met))
 
