@@ -106,8 +106,8 @@ def _update(view: View) -> Iterator[Block]:
     title = with_unit(f"Error in {analyte}", outcome.unit)
     errors = {CORRECTIONS[name]: error for name, error in outcome.errors.items()}
     caption = (
-        "Refitting is preferred, then the simpler corrections, unless another is clearly better. The bars are "
-        "for these few samples; the updated model never claims a smaller error than its calibration had."
+        "Refitting is preferred, then the simpler corrections, unless another is clearly better. Bars "
+        "are for these few samples; the updated model never claims a smaller error than its calibration had."
     )
     yield Plot(
         "corrections",
