@@ -7,6 +7,7 @@ import { applyUpdates, forgetComponents } from "./patches.mjs";
 
 const POLL_MS = { first: 120, longest: 1000 }; // quick work shows at once, and long work costs few requests
 const RETRY_MS = [1000, 2000, 4000, 8000, 16000, 30000]; // then it gives up, until the user acts
+const SLOW_MS = 300; // a quicker redraw shows no sign of work, which would cost a repaint of the results
 const LONGEST_SEARCH = 3500; // servers refuse longer request lines; a fragment never reaches them
 const MILESTONES = new Set(["reset", "use"]); // Back undoes these
 
@@ -31,7 +32,18 @@ export function close() {
   if (page?.failed) toast("");
   clearTimeout(page?.timer);
   page = null;
-  document.body.removeAttribute("data-state");
+  showState(null);
+}
+
+let slowTimer;
+
+function showState(state) {
+  const { dataset } = document.body;
+  clearTimeout(slowTimer);
+  delete dataset.slow;
+  if (state) dataset.state = state;
+  else delete dataset.state;
+  if (state === "busy") slowTimer = setTimeout(() => document.body.setAttribute("data-slow", ""), SLOW_MS);
 }
 
 export const isOnOpenPage = () => page !== null && location.pathname.replace(/\/$/, "") === shell().prefix + page.slug;
@@ -63,7 +75,7 @@ async function work(mine) {
   if (mine.busy) return;
   mine.busy = true;
   clearTimeout(mine.timer);
-  document.body.dataset.state = "busy";
+  showState("busy");
   let state = "ready";
   while (mine.queue.length) {
     const step = mine.queue.shift();
@@ -90,7 +102,7 @@ async function work(mine) {
   }
   if (mine !== page) return;
   mine.busy = false;
-  document.body.dataset.state = state;
+  showState(state);
   if (state === "running") {
     const pause = Math.min(POLL_MS.first * 1.15 ** mine.polls++, POLL_MS.longest);
     mine.timer = setTimeout(() => ask({ changes: {} }), pause);

@@ -113,7 +113,13 @@ class Heading:
 
 @dataclass(frozen=True)
 class Pause:
-    """While a control moves, what precedes it is drawn before the rest is computed. No notice may follow."""
+    """While a control moves, what precedes it is drawn before the rest is computed.
+
+    Before the headline, it draws its `sketch`: quick versions of plots that are still to come. After the
+    headline, no notice may follow it.
+    """
+
+    sketch: Callable[[], Sequence[Plot]] = tuple
 
 
 Block = Headline | Notice | Facts | Plot | Table | Sheet | Actions | Heading | Pause

@@ -12,13 +12,15 @@ from calibrant.components.workbench.routes import MOST_FILES
 from calibrant.components.workbench.widgets import icon
 from calibrant.services.config import Config
 
-_FIELD = {"defaultProps": {"size": "xs", "inputWrapperOrder": ["label", "input", "error", "description"]}}
+_FIELD: dict[str, Any] = {"size": "xs", "inputWrapperOrder": ["label", "input", "error", "description"]}
+_LIST = {"comboboxProps": {"keepMounted": False}}  # a closed list costs nothing to redraw
 _THEME = {
     "primaryColor": "blue",
     "primaryShade": 8,
     "fontFamily": "system-ui, sans-serif",
     "defaultRadius": "sm",
-    "components": dict.fromkeys(("TextInput", "Select", "MultiSelect"), _FIELD),
+    "components": {"TextInput": {"defaultProps": _FIELD}}
+    | {name: {"defaultProps": _FIELD | _LIST} for name in ("Select", "MultiSelect")},
 }
 
 

@@ -211,8 +211,8 @@ class View:
                     break
                 if not isinstance(block, Pause):
                     outcome.blocks.append(block)
-                elif enough and enough(outcome.blocks):
-                    outcome.paused = True
+                elif enough and (so_far := [*outcome.blocks, *block.sketch()]) and enough(so_far):
+                    outcome.blocks, outcome.paused = so_far, True
                     break
         except InputError as error:
             outcome.error = error

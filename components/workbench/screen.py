@@ -9,7 +9,7 @@ import dash_mantine_components as dmc
 from dash import dcc, html
 from pydantic import BaseModel
 
-from calibrant.components.blocks import Block
+from calibrant.components.blocks import Block, Headline
 from calibrant.components.commands import ActivePage
 from calibrant.components.page import Page
 from calibrant.components.saving import SAVE
@@ -165,13 +165,14 @@ def _draw_results(patches: Patches, view: View, outcome: Outcome, same_tab: bool
     stopped = outcome.pending or outcome.error
     keeps = stopped and same_tab and not isinstance(outcome.error, NothingYetError)
     stale = bool(keeps) and _screen_has_more(patches, blocks)
-    notices = [notice_component(item) for item in status.all_notices(view, outcome)]
-    patches.draw(
-        "status",
-        html.Div(status.demonstration(view), id="demo"),
-        html.Div(status.headline(view, outcome, stale), id="status"),
-        html.Div(notices, id="notices"),
-    )
+    if not outcome.paused or any(isinstance(block, Headline) for block in outcome.blocks):
+        notices = [notice_component(item) for item in status.all_notices(view, outcome)]
+        patches.draw(
+            "status",
+            html.Div(status.demonstration(view), id="demo"),
+            html.Div(status.headline(view, outcome, stale), id="status"),
+            html.Div(notices, id="notices"),
+        )
     if stale or outcome.paused:
         patches.draw("body", *parts, keep=True)
         if stale:

@@ -2,7 +2,6 @@
 
 from calibrant.core.bilinear.fit import fit
 from calibrant.core.bilinear.inspection import (
-    chromatograms,
     compare_predictors,
     decompose,
     figures_of_merit,
@@ -12,6 +11,7 @@ from calibrant.core.bilinear.methods import METHODS
 from calibrant.core.bilinear.model import BilinearModel
 from calibrant.core.bilinear.preparation.inner_filter import with_absorbance
 from calibrant.core.bilinear.reading import read_samples, read_standards
+from calibrant.core.bilinear.runs import chromatograms
 from calibrant.core.bilinear.settings import BilinearPredictSettings, BilinearSettings
 from calibrant.core.bilinear.studies.factorial import BilinearStudy, BilinearStudySettings
 from calibrant.core.bilinear.validation.choice import compare_methods

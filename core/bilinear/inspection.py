@@ -9,8 +9,6 @@ from calibrant.core.bilinear.methods.predictors import PREDICTORS
 from calibrant.core.bilinear.parameters import BilinearPredictions, Parameters
 from calibrant.core.bilinear.predict import predict
 from calibrant.core.bilinear.preparation.design import find
-from calibrant.core.bilinear.preparation.grid import onto_grid
-from calibrant.core.bilinear.preparation.stretches import above_baseline
 from calibrant.core.bilinear.settings import BilinearPredictSettings
 from calibrant.core.bilinear.validation.samples import Samples, analyser_for
 from calibrant.core.data import Matrices
@@ -177,26 +175,3 @@ def compare_predictors(
     return {
         predictor: predict(model, alone, settings.replace(predictor=predictor)) for predictor in PREDICTORS
     }
-
-
-def chromatograms(model: Parameters, data: Matrices) -> Floats:
-    """Each run as one trace, to see where its peaks lie.
-
-    Parameters
-    ----------
-    model : BilinearModel
-        Of aligned chromatograms.
-    data : Matrices
-
-    Returns
-    -------
-    array of shape (matrices, times)
-        The highest signal over the wavelengths at each time of the model's grid, above a rough baseline.
-    """
-    if model.elution is None:
-        raise InputError("This calibration has no time axis. Calibrate chromatograms by the method aligned.")
-    traces = []
-    for matrix in data.matrices:
-        values = onto_grid([matrix], model.grid, np.inf)[0][0] - (0 if model.blank is None else model.blank)
-        traces.append(above_baseline(np.nan_to_num(values.T if model.elution.axis else values)).max(axis=1))
-    return np.array(traces)

@@ -14,6 +14,7 @@ from calibrant.core.bilinear import (
     BilinearSettings,
 )
 from calibrant.core.bilinear.inspection import Merit
+from calibrant.core.bilinear.runs import Survey, survey
 from calibrant.core.wording import count, listing, number, percent
 from calibrant.pages.bilinear import figures
 from calibrant.pages.bilinear.matrices import (
@@ -126,23 +127,32 @@ def _profiles(view: View, model: BilinearModel) -> Iterator[Plot]:
         )
 
 
+def _elution(runs: Survey) -> Plot:
+    return Plot(
+        "chromatograms",
+        "Where the analytes elute",
+        figures.chromatograms_figure(runs),
+        "Each shaded stretch is fitted on its own. Drag to change one, and leave baseline on both sides.",
+        wide=True,
+        on_drag="stretches",
+        stretches=runs.stretches,
+    )
+
+
+def _sketch(view: View) -> list[Plot]:
+    """A dragged stretch or a crop shows at once, though the fit of whole runs takes seconds."""
+    runs = view.compute("runs", survey, view.data(), view.settings(BilinearSettings))
+    return [_elution(runs)] if runs else []
+
+
 def _show(view: View) -> Iterator[Block]:
+    yield Pause(lambda: _sketch(view))
     model, shown = view.fitted(), view.settings(Shown, "standard.")
     merit = view.compute("merit", bilinear.figures_of_merit, model)
     yield from _summary(model, merit)
     if model.elution:
-        yield Plot(
-            "chromatograms",
-            "Where the analytes elute",
-            figures.chromatograms_figure(
-                model, view.compute("traces", bilinear.chromatograms, model, view.data())
-            ),
-            "Each shaded stretch is fitted on its own. Drag to change one, and leave baseline on both sides.",
-            wide=True,
-            on_drag="stretches",
-            stretches=model.stretches(),
-        )
-        yield Pause()
+        traces = view.compute("traces", bilinear.chromatograms, model, view.data())
+        yield _elution(Survey(model.grid, model.elution.axis, traces, model.stretches()))
     yield from _profiles(view, model)
     yield Pause()
     yield Plot(

@@ -12,6 +12,7 @@ from calibrant.components.theme import FLAGGED, REFERENCE, analyte_colour, metho
 from calibrant.core.bilinear import METHODS, BilinearModel
 from calibrant.core.bilinear.methods.predictors import PREDICTORS
 from calibrant.core.bilinear.records import from_gaps
+from calibrant.core.bilinear.runs import Survey
 from calibrant.core.bilinear.validation.choice import LeftOut
 from calibrant.core.predictions import Predictions
 from calibrant.core.wording import with_interval, with_unit
@@ -78,9 +79,9 @@ def profiles_figure(
     return kit.figure(traces, axis_titles(model)[side], "Profile (unit length)")
 
 
-def chromatograms_figure(model: BilinearModel, traces: Floats) -> Figure:
-    assert model.elution
-    side, shade = model.elution.axis, translucent(method_colour(METHODS["aligned"]), 0.15)
+def chromatograms_figure(runs: Survey) -> Figure:
+    time = (runs.grid.rows, runs.grid.columns)[runs.axis]
+    shade = translucent(method_colour(METHODS["aligned"]), 0.15)
     shapes = [
         {
             "type": "rect",
@@ -92,10 +93,10 @@ def chromatograms_figure(model: BilinearModel, traces: Floats) -> Figure:
             "fillcolor": shade,
             "line": {"width": 0},
         }
-        for low, high in model.stretches()
+        for low, high in runs.stretches
     ]
-    curves = kit.curves((model.grid.rows, model.grid.columns)[side].points, traces, colour=REFERENCE)
-    return kit.figure([curves], axis_titles(model)[side], "Highest signal", shapes=shapes)
+    curves = kit.curves(time.points, runs.traces, colour=REFERENCE)
+    return kit.figure([curves], time.title(("Row", "Column")[runs.axis]), "Highest signal", shapes=shapes)
 
 
 def _time_unit(model: BilinearModel) -> str:

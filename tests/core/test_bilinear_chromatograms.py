@@ -7,6 +7,7 @@ import pytest
 from bilinear_support import RUN_DESIGN, matrices, specimens, whole_runs
 
 from calibrant.core.bilinear import BilinearPredictSettings, BilinearSettings, compare_methods, decompose, fit
+from calibrant.core.bilinear.runs import chromatograms, survey
 from calibrant.core.errors import InputError
 from calibrant.core.io import load_model, read_matrices, read_specimens, save_model
 from support import shared
@@ -111,6 +112,14 @@ def test_stretches_can_be_set():
     assert np.ravel(chosen.stretches()) == pytest.approx([3.7, 4.5, 7.2, 7.9], abs=0.02)
     with pytest.raises(InputError, match="10 points or more"):
         model(stretches="4:4.1")
+
+
+@pytest.mark.parametrize("settings", [{}, {"stretches": "3.7:4.5,7.2:7.9"}])
+def test_a_survey_shows_what_the_fit_will(settings):
+    runs = survey(standards(), BilinearSettings(**settings))
+    assert runs.stretches == model(**settings).stretches()
+    np.testing.assert_array_equal(runs.traces, chromatograms(model(**settings), standards()))
+    assert survey(standards(), BilinearSettings(method="blls", **settings)) is None
 
 
 def test_a_bad_injection_is_named_and_left_out():

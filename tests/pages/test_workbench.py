@@ -9,7 +9,7 @@ from calibrant.components.workbench.query import after
 from calibrant.components.workbench.screen import Request, answer
 from calibrant.core import File
 from calibrant.core.io.export import to_csv
-from calibrant.pages import all_pages, functional, headspace
+from calibrant.pages import all_pages, bilinear, functional, headspace
 
 
 def tree(title="A", second=(1, 2), extra=False):
@@ -94,3 +94,17 @@ def test_a_paused_redraw_and_the_next_leave_what_a_whole_one_would(services):
     assert ask(first)["shown"] == ask(opened, changes={"exclude": "3"})["shown"]
     # A new plot has no place on screen yet, so the whole tab is drawn.
     assert not ask(opened, changes={"stepwise": "true"}, may_pause=True)["paused"]
+
+
+def test_a_sketch_comes_before_the_fit_and_leaves_the_headline_to_it(services):
+    def ask(earlier, **step):
+        request = Request(query=earlier["query"], shown=earlier["shown"], **step)
+        return answer(bilinear.PAGE, services, "tester", request)
+
+    opened, crop = ask({"query": {}, "shown": {}}), {"rows": "3:4.1"}
+    first = ask(opened, changes=crop, may_pause=True)
+    sent = to_json(first["updates"])
+    assert first["paused"] and b'"chromatograms"' in sent and b"Detection limits" not in sent
+    rest = ask(first)
+    assert b"Detection limits" in to_json(rest["updates"])
+    assert rest["shown"] == ask(opened, changes=crop)["shown"]
