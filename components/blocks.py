@@ -44,7 +44,7 @@ class Facts:
 
     id: str
     values: Mapping[str, str]
-    help: Mapping[str, str] = field(default_factory=dict)  # label -> what it means, and what to do about it
+    help: Mapping[str, str] = field(default_factory=dict)  # label -> what it means, if not as in `meanings`
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Blocks that every calibration page shows alike."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from calibrant.components.blocks import FLAGS, Block, Headline, Notice, Plot, Table
@@ -10,6 +11,10 @@ from calibrant.core.wording import count, percent, to_interval, with_interval, w
 
 _MOST_IN_A_SENTENCE = 4
 _MOST_PLOTS = 4
+_INTERFERENTS = (
+    "So many substances that no standard held were fitted, and the interval allows for them. With three or "
+    "more in a single sample, check the result by spiking."
+)
 
 
 def notices(warnings: Iterable[str]) -> Iterator[Notice]:
@@ -85,6 +90,8 @@ def flag_meanings(flags: Iterable[str], warnings: Sequence[str]) -> dict[str, st
     """Each flag -> the warning that names it soonest, for a table's `help`."""
     meanings = {}
     for flag in flags:
-        if naming := [text for text in warnings if flag in text.lower()]:
+        if re.fullmatch(r"\d+ interferents?", flag):  # a count, which no warning repeats
+            meanings[flag] = _INTERFERENTS
+        elif naming := [text for text in warnings if flag in text.lower()]:
             meanings[flag] = min(naming, key=lambda text: text.lower().index(flag))
     return meanings

@@ -6,6 +6,7 @@ from dash import dcc, html
 
 from calibrant.components.blocks import Actions, Button, Download, Facts, Notice, Plot, Sheet, Table
 from calibrant.components.figures.kit import PLOT_CONFIG
+from calibrant.components.meanings import meaning
 from calibrant.components.workbench.tables import rows_note, sheet_grid, table_grid
 from calibrant.components.workbench.widgets import button, facts, notice
 
@@ -19,7 +20,8 @@ def block_id(block: BodyBlock) -> str:
 def block_component(block: BodyBlock) -> Any:
     match block:
         case Facts():
-            return html.Div(facts(block.values, help=block.help), id=block_id(block), className="block wide")
+            meanings = {label: meaning(label, block.help) for label in block.values}
+            return html.Div(facts(block.values, help=meanings), id=block_id(block), className="block wide")
         case Actions():
             parts = [html.P(block.text)] * bool(block.text) + [_action(item) for item in block.items]
             return html.Div(parts, id=block_id(block), className="block wide actions")

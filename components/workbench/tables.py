@@ -8,6 +8,7 @@ import dash_ag_grid as dag
 import numpy as np
 
 from calibrant.components.blocks import FLAGS, Sheet, Table
+from calibrant.components.meanings import meaning
 from calibrant.core.wording import number
 
 MOST_ROWS = 3000
@@ -51,11 +52,13 @@ def is_numeric(cells: Sequence[str]) -> bool:
 def table_grid(table: Table) -> Any:
     text = table_text(table)
     columns = [_column(place, title, cells) for place, (title, cells) in enumerate(text.items())]
-    reading: dict[str, Any] = {"enableCellTextSelection": True, "ensureDomOrder": True}
+    reading: dict[str, Any] = {
+        "enableCellTextSelection": True,
+        "ensureDomOrder": True,
+        "tooltipShowDelay": 300,
+    }
     rows = _row_data(list(zip(*text.values(), strict=True)))
-    if table.help:
-        reading |= {"tooltipShowDelay": 300}
-        _explain(table.help, columns, rows)
+    _explain(table.help, columns, rows)
     if table.on_click:
         reading |= {"rowClassRules": {"chosen": "params.data.chosen"}}
         rows = [row | {"chosen": row["c0"] == table.chosen} for row in rows]
@@ -92,9 +95,9 @@ def _explain(meanings: Mapping[str, str], columns: list[dict[str, Any]], rows: l
     """Adds tooltips: to the titles, and to the cells of the column of flags."""
     for column in columns:
         title = column["headerName"].replace("\N{NO-BREAK SPACE}", " ")
-        if title in meanings:
+        if text := meaning(title, meanings):
             aligned = ["ag-right-aligned-header"] * ("type" in column)
-            column |= {"headerTooltip": meanings[title], "headerClass": ["explained", *aligned]}
+            column |= {"headerTooltip": text, "headerClass": ["explained", *aligned]}
         if title == FLAGS:
             column["tooltipField"] = "meaning"
             for row in rows:

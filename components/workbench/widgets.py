@@ -42,7 +42,7 @@ def facts(values: Mapping[str, str], look: str = "facts", help: Mapping[str, str
     """A figure's `help` shows while it is pointed at or has the focus."""
 
     def fact(label: str, text: str) -> Any:
-        if not help or label not in help:
+        if not help or not help.get(label):
             return html.Div([html.Dt(label), html.Dd(text)])
         parts = [html.Dt(label), html.Dd(text), html.Dd(help[label], className="meaning")]
         return html.Div(parts, className="explained", tabIndex=0)

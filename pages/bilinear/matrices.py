@@ -12,14 +12,10 @@ from calibrant.core.wording import with_unit
 from calibrant.pages.bilinear import figures
 
 MEANINGS = {
-    "Sensitivity": "The signal that is the analyte's alone, for unit concentration. Higher is better.",
     "Selectivity": "The share of the analyte's signal that nothing else can mimic. Below 0.1, separate "
     "better.",
-    "Detection limit": "A sample at this level is found 19 times in 20. Report lower results as below it.",
     "Quantification limit": "Ten standard errors of a blank. Below it, quote the interval with the result.",
     "Standard error": "Of the estimate. The interval is about twice this on each side.",
-    "Error of standards": "The root mean square of found less stated. If it is large, look for a wrong "
-    "standard.",
     "Residual": "The root mean square of what is left unfitted. Look at any matrix that stands out.",
     "Shift": "How much later the peak comes than is usual in the standards. It is allowed for.",
     "Width": "The peak's width over that usual in the standards. A steady rise points to an ageing column.",

@@ -24,7 +24,7 @@ from calibrant.pages.functional.inputs import (
     shown,
     shown_analyte,
 )
-from calibrant.pages.functional.merit import HELP, merit_tables, r_squared, share, table_of_test
+from calibrant.pages.functional.merit import INSIDE, merit_tables, r_squared, share, table_of_test
 
 
 def _rival(view: View, model: FunctionalModel) -> FunctionalModel | str | None:
@@ -63,7 +63,8 @@ def _facts(model: FunctionalModel, analyte: str) -> Facts:
         "R²": r_squared(merit["r2"]),
         "RPD": number(merit["rpd"]),
     }
-    return Facts("merit", values | {"In the 95 % interval": share(merit["coverage"])}, HELP)
+    inside = "In the 95 % interval"
+    return Facts("merit", values | {inside: share(merit["coverage"])}, {inside: INSIDE})
 
 
 def _model_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:

@@ -74,4 +74,9 @@ def ranking_table(model: FunctionalModel, analyte: str) -> Table:
         "Ridge regression is tried on the whole axis and on windows of it. A row has the error of its best "
         "model, with no allowance for the choice, and the weight of all.",
         digits=3,
+        help={
+            "Models": "How many models of this kind were tried. There is nothing to set.",
+            "Best RMSECV": "Flattered by being the least of many: quote the RMSECV of the whole instead.",
+            "Weight": "Their share in the result. Try a kind that has nearly all of it on its own.",
+        },
     )

@@ -1,4 +1,4 @@
-"""The figures of merit as tables, and what each means."""
+"""The figures of merit as tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -8,22 +8,10 @@ from calibrant.core.functional import METHODS, FunctionalModel
 from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.wording import number, percent, with_unit
 
-HELP = {
-    "RMSECV": "The typical error of a sample that was left out of the calibration. Expect as much in new "
-    "samples of the same kind, and compare it with the error that you can accept.",
-    "RMSEP": "The typical error in the test samples. If it is well above the RMSECV, they differ from the "
-    "calibration: add such samples, or update the model.",
-    "SEP": "The RMSEP with one less than the samples as its divisor. Use it to compare with the paper.",
-    "Bias": "The mean of estimate less reference. If it is over a third of the error, update the model.",
-    "R²": "The share of the references' variance predicted. A wide range flatters it: judge by the error.",
-    "RPD": "The references' standard deviation over the error. Under 2 is rough screening; aim for 3.",
-    "In the 95 % interval": "The share of reference values inside their intervals. If a test set gives far "
-    "under 95 %, do not trust the intervals for such samples.",
-    "Coverage": "The share of reference values inside their 95 % intervals. Check it on a test set.",
-    "Sensitivity": "The net signal per unit of analyte. Divide your noise by it for the least error.",
-    "Decision limit": "Report the analyte as present when an estimate is above this.",
-    "Detection limit": "A sample with this much is found 95 % of the time. Quote it as the method's limit.",
-}
+INSIDE = (
+    "The share of reference values inside their intervals. If a test set gives far too few, do not trust "
+    "the intervals for such samples."
+)
 
 
 def share(value: float) -> str:
@@ -36,7 +24,7 @@ def r_squared(value: float | None) -> str:
 
 def table_of_test(result: FunctionalPredictions) -> Table:
     merit, overall = result.merit(), result.overall_sep()
-    rows = list(merit.values())
+    rows, inside = list(merit.values()), f"In the {percent(result.level)} interval"
     pooled = f" Over all analytes it is {number(overall)} {result.units[0]}".rstrip() + "." if overall else ""
     return Table(
         "test-figures",
@@ -49,11 +37,11 @@ def table_of_test(result: FunctionalPredictions) -> Table:
             "Bias": [row.bias for row in rows],
             "R²": [r_squared(row.r2) for row in rows],
             "RPD": [row.rpd for row in rows],
-            f"In the {percent(result.level)} interval": [share(row.coverage) for row in rows],
+            inside: [share(row.coverage) for row in rows],
         },
         f"SEP divides by one less than the samples, and includes the bias.{pooled if len(rows) > 1 else ''}",
         digits=3,
-        help=HELP,
+        help={inside: INSIDE},
     )
 
 
@@ -72,7 +60,7 @@ def merit_tables(models: list[FunctionalModel]) -> Iterator[Table]:
     columns["R²"] = [r_squared(row["r2"]) for row in rows]
     columns["Coverage"] = [share(row["coverage"]) for row in rows]
     caption = "The 95 % intervals were set from these same errors: only a test set checks them independently."
-    yield Table("figures", "Figures of merit in validation", columns, caption, digits=3, help=HELP)
+    yield Table("figures", "Figures of merit in validation", columns, caption, digits=3)
     if linear := [row for row in rows if "sensitivity" in row]:
         titles = {"decision_limit": "Decision limit", "detection_limit": "Detection limit"}
         yield Table(
@@ -82,7 +70,6 @@ def merit_tables(models: list[FunctionalModel]) -> Iterator[Table]:
             "Sensitivity is the net signal per unit of analyte. The limits are for 5 % false positives and "
             "negatives, and assume that the model holds down to zero.",
             digits=3,
-            help=HELP,
         )
 
 

@@ -10,6 +10,13 @@ from calibrant.core.functional import FunctionalStudy, FunctionalStudySettings
 from calibrant.core.wording import number
 from calibrant.pages.functional.figures import cases_figure
 
+_HELP = {
+    "φ": "How fast the noise's correlation falls off. Look at the small φ if your spectra's noise is smooth.",
+    "B²": "The squared bias, with some noise in it. Use it only to compare with the paper.",
+    "V": "How much the predictions of one sample vary. Prefer the method with the least V and net B².",
+    "Net B²": "The squared bias alone. If it is within its standard error of zero, none was found.",
+}
+
 
 def _cases(table: Any) -> dict[str, list[Any]]:
     return {"φ": table["phi"].map("{:g}".format).tolist(), "Samples": table["samples"].tolist()}
@@ -34,7 +41,7 @@ def _bias(bias: Any, note: str) -> Table:
         pairs = zip(1000 * bias[key], 1000 * bias[f"{key}_se"], strict=True)
         columns[title] = [f"{number(value, 3)} ± {number(error, 2)}" for value, error in pairs]
     caption = f"1000 times the mean, ± its standard error. {note}"
-    return Table("bias", "Squared bias and variability (Table 3)", columns, caption, export=bias)
+    return Table("bias", "Squared bias and variability (Table 3)", columns, caption, export=bias, help=_HELP)
 
 
 def _study(view: View) -> Iterator[Block]:
@@ -60,7 +67,10 @@ def _study(view: View) -> Iterator[Block]:
     figure = cases_figure(bias, "variability", "V (fraction²)")
     yield Plot("variability", "Variability in new samples", figure, whiskers, wide=True)
     columns = _cases(single) | {title: single[title].tolist() for title in single.columns[2:]}
-    yield Table("one", "One experiment by OLS-K (the paper's Table 1)", columns, digits=3)
+    caption = "S is the jackknife standard deviation of a predicted fraction."
+    yield Table(
+        "one", "One experiment by OLS-K (the paper's Table 1)", columns, caption, digits=3, help=_HELP
+    )
     yield _deviations(spread)
     yield _bias(bias, result.notes[2])
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from calibrant.components.blocks import Block, Button, Facts, Headline, Notice, Pause, Plot, Sheet, Table
+from calibrant.components.meanings import MEANINGS
 from calibrant.components.results import notices
 from calibrant.components.view import View
 from calibrant.core.errors import InputError
@@ -29,20 +30,12 @@ _REMEDIES = {  # words of a warning -> the setting that answers it
     "cannot describe a blank": Button("Use automatic errors", {"errors": "auto"}),
 }
 _HELP = {
-    "Slope (95 %)": "The response per unit of concentration. If it drops, service the instrument.",
-    "Offset (95 %)": "The curve's response at zero. If it is clearly above zero, check the blanks.",
-    "Curvature (95 %)": "How the curve bends. If it flattens strongly, dilute the highest samples.",
-    "Zero response (95 %)": "The response to a blank. If it rises from plate to plate, check the washing.",
-    "Plateau (95 %)": "The response that no concentration exceeds. Dilute samples that come near it.",
-    "Slope factor (95 %)": "How steep the logistic is. The larger it is, the narrower the useful range.",
-    "Asymmetry (95 %)": "1 for a symmetric curve. If the interval holds 1, four parameters will do.",
-    "Scatter in mid-range": "The standard deviation of one reading. Replicates reduce its effect.",
-    "Variance s": "The paper's measure of scatter: the variance of the response's logarithm.",
-    "RSD of the response factors": "How much response over concentration varies. If it is high, fit a line.",
-    "χ²": "The residuals against the stated uncertainties. Below p = 0.05, check those and the curve.",
-    "Decision limit": "A result above it is unlikely to come from a blank. Below it, report “not detected”.",
-    "Detection limit": "A sample with this much is nearly always detected. Quote it with “not detected”.",
-    "Quantification limit": "From here up, report a number. Below it, report “detected” with the interval.",
+    **{name: MEANINGS[f"{name} limit"] for name in ("Decision", "Detection", "Quantification")},
+    "Variance s": "The variance of the response's logarithm. Use it to compare with the paper.",
+    "Sample": "The sample's own concentration, found by standard addition. Report it with its interval.",
+    "Probability": "How plausible the standards make the candidate. If none leads clearly, add standards.",
+    "Weight": "Its share in every result. To use one candidate alone, choose its curve and errors.",
+    "ln evidence": "How well the candidate foresaw the standards. Read a lead of 3 as odds of 20 to 1.",
 }
 
 
@@ -149,7 +142,7 @@ def _facts(model: UnivariateModel, summary: Mapping[str, Any]) -> Facts:
     if "log_variance" in summary and model.settings.prior == "paper":
         values["Variance s"] = number(summary["log_variance"], 4)
     if (spread := summary.get("response_factor_rsd_percent")) is not None:
-        values["RSD of the response factors"] = f"{number(spread, 2)} %"
+        values["RSD of response factors"] = f"{number(spread, 2)} %"
     if "chi_squared" in summary:
         values["χ²"] = f"{number(summary['chi_squared'], 4)} (p = {number(summary['chi_squared_p'], 2)})"
     for name, limit in {} if model.settings.addition else summary["limits"].items():
@@ -215,9 +208,7 @@ def _candidates(ranking: Sequence[explore.Ranked]) -> Table:
         "Results average the candidates by weight. A line through the origin is used only if you ask: an "
         "offset too small to prove can still bias low results.",
         export={**names, **chances, **evidence},
-        help={
-            "ln evidence": "How well the candidate foresaw the standards. A lead of 3 means odds of 20 to 1."
-        },
+        help=_HELP,
     )
 
 
@@ -241,6 +232,5 @@ def _comparison(model: UnivariateModel, classical: Mapping[str, UnivariateModel]
         f"α = β = {model.settings.alpha:g}. Over a wide range, the weighted and Bayesian ones end at the "
         "lowest standard that reads back within 20 %."
     )
-    hints = {"Lack of fit, p": "Small if levels miss the curve by more than replicates differ: try another."}
     caption = "" if model.settings.addition else caption
-    return Table("classical", "Beside the classical fits", columns, caption, digits=3, help=_HELP | hints)
+    return Table("classical", "Beside the classical fits", columns, caption, digits=3, help=_HELP)

@@ -17,12 +17,18 @@ from calibrant.pages.headspace import control_figures as figures
 from calibrant.pages.headspace.figures import slope_unit
 
 _ALARM = 0.05
-_POOLED = "The probability that the calibration's slope, offset and scatter lie in the acceptable region."
+_POOLED = (
+    "The probability that the slope, offset and scatter lie in the acceptable region. "
+    "If it is low, recalibrate."
+)
 _HELP = {
     "Acceptable slope": "The reference's slope, give or take the tolerance. Recalibrate a run outside it.",
     "Acceptable offset": "The reference's offset, give or take the tolerance. Outside it, check the blanks.",
     "Acceptable": _POOLED,
     "All runs pooled: acceptable": _POOLED,
+    "Unchanged": "The probability that the run has the reference's curve and scatter. If it is low while the "
+    "run is acceptable, the change is real but small: keep watching.",
+    "Scatter": "The standard deviation of one reading. If it rises from run to run, service the instrument.",
     "Durbin–Watson d": "Near 2 if neighbouring errors are independent. With a small p, look for drift.",
 }
 
@@ -128,4 +134,4 @@ def _run_table(model: UnivariateModel, result: Control) -> Table:
     }
     chances = {"Acceptable": [run.acceptable for run in runs], "Unchanged": [run.unchanged for run in runs]}
     worded = {title: [probability(value) for value in values] for title, values in chances.items()}
-    return Table("runs", "Runs", {**columns, **worded}, export={**columns, **chances})
+    return Table("runs", "Runs", {**columns, **worded}, export={**columns, **chances}, help=_HELP)

@@ -104,9 +104,12 @@ def _with_readings(table: Table, predictions: UnivariatePredictions) -> Table:
     shown: dict[str, Sequence[Any]] = {"Readings": [int(size) for size in predictions.readings]}
     if (predictions.dilution != 1).any():
         shown["Dilution"] = predictions.dilution.tolist()
+    meanings = {**table.help, "Dilution": "The result is already multiplied by it. Do not apply it again."}
     if predictions.limit is not None:
-        shown[f"Above {predictions.limit:g}"] = [probability(value) for value in predictions.exceeds]
-    return replace(table, columns=dict([*results, *shown.items(), flags]))
+        above = f"Above {predictions.limit:g}"
+        shown[above] = [probability(value) for value in predictions.exceeds]
+        meanings[above] = "The probability that the sample exceeds the limit. Near a half, measure it again."
+    return replace(table, columns=dict([*results, *shown.items(), flags]), help=meanings)
 
 
 def _comparison(results: Mapping[str, UnivariatePredictions], unit: str) -> Table:

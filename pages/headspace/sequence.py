@@ -47,15 +47,18 @@ _MEANINGS = flags.MEANINGS | {
     "even when low standards are far off, so look at the read-back too.",
     "Relative standard error": "The typical error of a back-calculated standard, as in EPA 8000D. "
     "If it is high, try other weights or another curve.",
-    "RSD of response factors": "The spread of response over concentration. If it is low, a mean response "
-    "factor will do; it is high for any bent curve or any offset.",
     "Passing levels": "From the lowest to the highest level at which half of the standards pass. "
     "Report results inside this range.",
-    "Detection limit": "The least concentration that is reliably told from a blank, before any dilution.",
-    "Quantification limit": "Below it, a single reading is uncertain by more than a third.",
-    "Standards": "How many back-calculate within their tolerance, of those that count.",
-    "Controls": "How many lie within their tolerance, of those with a nominal value.",
-    "Accuracy (%)": "The estimate as a share of the nominal value.",
+    "Detection limit": "The least concentration that is reliably told from a blank, before any dilution. "
+    "Quote it with “not detected”.",
+    "Quantification limit": "Below it, a single reading is uncertain by more than a third: report the "
+    "interval too.",
+    "Standards": "How many back-calculate within their tolerance, of those that count. If too few do, "
+    "try another curve or a narrower range.",
+    "Controls": "How many lie within their tolerance, of those with a nominal value. If too few do, "
+    "hold the results and look for drift.",
+    "Accuracy (%)": "The estimate as a share of the nominal value. If it is far from 100, check how that "
+    "solution was made up.",
     "Vendor": "What the instrument's software calculated. It is shown for comparison and used for nothing.",
 }
 

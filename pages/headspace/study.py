@@ -12,6 +12,13 @@ from calibrant.core.univariate.studies.simulation import COMPARED
 from calibrant.core.wording import percent
 from calibrant.pages.headspace import control_figures as figures
 
+_HELP = {
+    "Bias": "The mean of estimate less truth. Avoid a method whose bias is much of its RMSE.",
+    "RMSE": "The typical error of an estimate. Prefer the least, among methods whose intervals hold.",
+    "Coverage": "The share of intervals that hold the truth. Distrust a method that is well under 95 %.",
+    "Width": "Of the intervals. Compare it only between methods whose coverage is right.",
+}
+
 
 def study(view: View) -> Iterator[Block]:
     settings = view.settings(HeadspaceStudySettings, "study.")
@@ -45,4 +52,4 @@ def study(view: View) -> Iterator[Block]:
     caption = (
         "Log-normal and Student-t are Bayesian lines with those errors. Downloads add the standard errors."
     )
-    yield Table("study", "All results", shown, caption, digits=3, export=table)
+    yield Table("study", "All results", shown, caption, digits=3, export=table, help=_HELP)

@@ -5,6 +5,7 @@ from typing import Any
 
 from calibrant.components.blocks import Actions, Block, Button, Download, Headline, Table
 from calibrant.components.commands import Command, Done, Field, Prompt
+from calibrant.components.meanings import meaning
 from calibrant.components.page import MODEL
 from calibrant.components.saving import author_field
 from calibrant.components.view import View
@@ -14,8 +15,29 @@ from calibrant.services.library import Version
 from calibrant.services.shelves import library_source
 
 MOST_VERSIONS = 200
-_ABBREVIATIONS = {"r2": "R²"} | {
-    word: word.upper() for word in ("rmse", "rmsec", "rmsecv", "rmsep", "rpd", "sd", "sep")
+# A saved figure's name -> the label that it has on its own page, where that is not just its words.
+_LABELS = {
+    **{name: name.upper() for name in ("rmsecv", "rpd", "sep")},
+    **{
+        f"limits_{name}": f"{name.capitalize()} limit" for name in ("decision", "detection", "quantification")
+    },
+    "r2": "R²",
+    "rmse": "RMSEP",
+    "rmsec": "Error of standards",
+    "left_out_rmse": "Left-out error",
+    "left_out_bias": "Left-out bias",
+    "sd_per_noise": "SD per unit of noise",
+    "scatter_in_mid_range": "Scatter in mid-range",
+    "lack_of_fit_p": "Lack of fit, p",
+    "chi_squared": "χ²",
+    "chi_squared_p": "χ² (p)",
+    "response_factor_rsd_percent": "RSD of response factors (%)",
+}
+_HELP = {
+    "Standard": "The concentration of the pure spectrum. Dilute samples that exceed it.",
+    "Expected": "The centre of the prior. Results are pulled towards it, so check that it is your recipe.",
+    "SD per unit of noise": "Multiply it by the noise of your spectra for the best precision to be had.",
+    "Native concentration": "The sample's own, by standard addition. Report it with its interval.",
 }
 
 
@@ -50,17 +72,25 @@ def merit_table(merits: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Table:
         for title, merit in merits.items()
     }
     rows = list(dict.fromkeys(row for own in values.values() for row in own if own[row] not in (None, "")))
-    rows = [row for row in rows if not row[1].startswith("settings_")]
+    rows = [row for row in rows if not row[1].startswith(("settings_", "best_single_"))]
     named = {"Analyte": [analyte for analyte, _ in rows], "Figure": [_label(name) for _, name in rows]}
     exact = {title: [own.get(row) for row in rows] for title, own in values.items()}
     shown = {title: [_cell(value) for value in column] for title, column in exact.items()}
-    caption = "As they were when it was saved. The calibration's own page explains each."
-    return Table("merit", "Figures of merit", named | shown, caption, export=named | exact)
+    meanings = {"What it means": [meaning(label, _HELP) for label in named["Figure"]]}
+    caption = "As they were when it was saved."
+    return Table("merit", "Figures of merit", named | shown | meanings, caption, export=named | exact)
 
 
 def _label(name: str) -> str:
-    text = " ".join(_ABBREVIATIONS.get(word, word) for word in name.split("_"))
-    return text[:1].upper() + text[1:]
+    if name.startswith("test_"):
+        return f"{_label(name.removeprefix('test_'))} (test set)"
+    if name.startswith("standard_uncertainties_"):
+        return f"{_label(name.removeprefix('standard_uncertainties_'))} (standard uncertainty)"
+    figure, _, end = name.rpartition("_")
+    if end in ("estimate", "lower", "upper"):
+        return _label(figure) + ("" if end == "estimate" else f" ({end}, 95 %)")
+    text = name.replace("_", " ")
+    return _LABELS.get(name, text[:1].upper() + text[1:])
 
 
 def _cell(value: Any) -> str:

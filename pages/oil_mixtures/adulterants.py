@@ -20,6 +20,7 @@ _HELP = {
     "share.",
     "Pure (%)": "The probability that the sample is the base alone. It starts from “Samples expected to be "
     "pure”, so set that to your experience.",
+    "Share": "How much of the likeliest adulterant the sample holds. Report it with its interval.",
     "Adulterant": "Where several are named, the spectrum cannot tell them apart; the likeliest is first. A "
     "substance that is not among the standards is taken for the one most like it, or flagged.",
 }

@@ -50,9 +50,6 @@ _HELP = {
     "calibration learns its real errors; five spread over your samples' range usually do.",
     "Standard": "The concentration of the pure spectrum. Results above it are flagged: dilute such samples.",
     "Expected": "The centre of the prior. Results are pulled towards it, so check that it is your recipe.",
-    "Left-out error": "The root mean square error of the known blends, each predicted without its own "
-    "spectra. Expect as much in samples like them; if it is too large, add blends.",
-    "Left-out bias": "The mean of those errors. If it is most of the error, check the standards' values.",
     "Selectivity (%)": "The part of a spectrum that the others cannot imitate. Below about 1 %, small errors "
     "in a spectrum cause large ones in the result: widen the range, or add known blends.",
     "SD at noise 0.001": "The standard deviation that white noise of 0.001 would give the plain fit. Scale "
@@ -118,7 +115,7 @@ def show_calibration(view: View) -> Iterator[Block]:
         "Known blends": str(model.left_out.mixtures if model.left_out else 0),
     }
     facts |= {"Prior": summary["prior"].capitalize()} if summary["prior"] else {}
-    yield Facts("calibration", facts, {label: text for label, text in _HELP.items() if label in facts})
+    yield Facts("calibration", facts, _HELP)
     if model.left_out is not None:
         caption = "Each blend is predicted by a calibration without it. Points off the line show its errors."
         left_out = model.left_out

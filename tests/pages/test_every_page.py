@@ -8,14 +8,16 @@ import pytest
 from flask import Flask
 
 from calibrant.components import server
-from calibrant.components.blocks import Headline, Plot, Table
+from calibrant.components.blocks import FLAGS, Facts, Headline, Plot, Table
+from calibrant.components.meanings import meaning
 from calibrant.components.view import View
 from calibrant.components.workbench.downloads import download
 from calibrant.components.workbench.query import unknown_names
 from calibrant.components.workbench.screen import method_text
+from calibrant.components.workbench.tables import is_numeric, table_text
 from calibrant.core import File, Predictions
 from calibrant.core.record import checksum
-from calibrant.pages import all_pages, headspace
+from calibrant.pages import all_pages, bilinear, headspace
 from calibrant.services.config import Config
 from calibrant.services.hub import Services
 
@@ -23,6 +25,32 @@ PAGES = [page for page in all_pages() if page.slug not in ("validation", "librar
 TABS = [pytest.param(page, tab, id=f"{page.slug}-{tab.name}") for page in PAGES for tab in page.tabs]
 SMALL = {"study.repeats": "4"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.slug)
+
+
+# What a row is about, its inputs, and columns named after the user's analytes or a study's cases.
+NO_FIGURES = re.compile(
+    r"Range|Points|Samples|Readings|Standards|Order|Step|Point|Blend|No\.|Nominal|Run|Stated|Found|Truth|Interferents"
+    r"|.* oil \(%\)|(S )?of .*|σv .*|CLSM|Bayesian|Constrained least squares|.*(SVD|BLLS|refined)"
+)
+
+
+def unexplained(blocks):
+    """The numbers and flags on screen that do not say what they mean."""
+    shown = [
+        (block, label, [text])
+        for block in blocks
+        if isinstance(block, Facts)
+        for label, text in block.values.items()
+    ]
+    tables = [block for block in blocks if isinstance(block, Table)]
+    shown += [(table, *column) for table in tables for column in table_text(table).items()]
+    found = []
+    for block, label, cells in shown:
+        if label == FLAGS:
+            found += [flag for cell in cells if cell for flag in cell.split(", ") if flag not in block.help]
+        elif (isinstance(block, Facts) and cells[0][0].isdigit()) or is_numeric(cells):
+            found += [label] * (not meaning(label, block.help) and not NO_FIGURES.fullmatch(label))
+    return found
 
 
 @pytest.mark.parametrize(("page", "tab"), TABS)
@@ -35,6 +63,8 @@ def test_a_tab_opens_on_a_result_that_its_script_reproduces(look, page, tab):
         ids = collections.Counter(block.id for block in outcome.blocks if isinstance(block, kind))
         assert max(ids.values(), default=1) == 1
 
+    assert unexplained(outcome.blocks) == []
+
     names = {}
     exec(view.script.text(), names)
     assert view.script.steps
@@ -45,6 +75,17 @@ def test_a_tab_opens_on_a_result_that_its_script_reproduces(look, page, tab):
             np.testing.assert_array_equal(names[step.name].estimate, step.value.estimate)
         elif hasattr(step.value, "model_fields_set"):
             assert checksum(names[step.name]) == checksum(step.value)
+
+
+@pytest.mark.parametrize(
+    ("page", "unknowns"),
+    [(bilinear.PAGE, "lc-uv-impure"), (headspace.PAGE, "waters")],
+    ids=["lc-uv", "waters"],
+)
+def test_flags_explain_themselves(look, page, unknowns):
+    blocks = look(page, tab="predict", unknowns=unknowns).show().blocks
+    (table,) = (block for block in blocks if isinstance(block, Table) and block.id == "predictions")
+    assert any(table.columns[FLAGS]) and unexplained(blocks) == []
 
 
 @each_page

@@ -5,7 +5,7 @@ import secrets
 import numpy as np
 import pytest
 
-from calibrant.components.blocks import Actions, Button, Headline, Notice
+from calibrant.components.blocks import Actions, Button, Headline, Notice, Table
 from calibrant.components.view import View
 from calibrant.components.workbench.patches import to_json
 from calibrant.components.workbench.query import unknown_names
@@ -48,6 +48,12 @@ def test_a_saved_calibration_outlives_its_upload_and_gives_what_its_page_did(ser
     expected = model.predict(routine.data("unknowns"))
     np.testing.assert_array_equal(routine.script.steps[-1].value.upper, expected.upper)
     assert "minus version 1" in blocks_of(look(library.PAGE, chosen, tab="compare"), Headline)[0].text
+
+    merit = blocks_of(look(library.PAGE, chosen, tab="versions"), Table)[-1].columns
+    unexplained = {
+        name for name, text in zip(merit["Figure"], merit["What it means"], strict=True) if not text
+    }
+    assert unexplained <= {"Unit", "Method", "Model", "Validation", "Samples", "Standards"}
 
     (actions,) = blocks_of(look(library.PAGE, chosen, tab="versions"), Actions)
     links = {item.label: item for item in actions.items if isinstance(item, Button) and item.path}
