@@ -1,10 +1,11 @@
 """From a moved control to a painted plot, in Chromium, beside a Dash callback that just returns it."""
 
-import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+import numpy as np
 
 from calibrant.components.blocks import Plot
 from calibrant.components.view import View
@@ -16,6 +17,7 @@ from driver import Driver, chromium
 from harness import Row
 from servers import answers, free_port, gunicorn, running, wait_until
 
+Case = tuple[str, str, str, list[str]]  # page, tab, the control that moves, and its values
 TURNS = 13  # the first two warm up
 # Each value is new, so that every turn fits afresh and nothing comes from memory.
 MOVES = {
@@ -25,17 +27,22 @@ MOVES = {
     "headspace": ("exclude", []),
     "bilinear": ("rows", []),
 }
-# Sets a property, and gives the milliseconds until the first and the last plot that it changes are painted.
+# Sets a property. Gives the milliseconds until its first plot is painted, its last plot, and the headline.
 _TIME_A_MOVE = """async ([id, props]) => {
-    const painted = [], start = performance.now();
-    const note = () => requestAnimationFrame(() => setTimeout(() => painted.push(performance.now() - start)));
-    const plots = [...document.querySelectorAll(".js-plotly-plot")];
+    const painted = [], stated = [], start = performance.now();
+    const noteIn = (times) => () =>
+        requestAnimationFrame(() => setTimeout(() => times.push(performance.now() - start)));
+    const plots = [...document.querySelectorAll(".js-plotly-plot")], note = noteIn(painted);
     plots.forEach((plot) => plot.on("plotly_afterplot", note));
+    const watcher = new MutationObserver(noteIn(stated)), status = document.getElementById("status");
+    if (status) watcher.observe(status, { subtree: true, childList: true, characterData: true });
     window.dash_clientside.set_props(id, props);
     do await new Promise((go) => setTimeout(go, 100));
-    while (!painted.length || performance.now() - start < painted.at(-1) + 400);
+    while (!painted.length || document.body.dataset.state === "busy"
+        || performance.now() - start < painted.at(-1) + 400);
     plots.forEach((plot) => plot.removeListener("plotly_afterplot", note));
-    return [painted[0], painted.at(-1)];
+    watcher.disconnect();
+    return [painted[0], painted.at(-1), stated.at(-1) ?? NaN];
 }"""
 
 
@@ -48,32 +55,38 @@ def run() -> Iterator[Row]:
         figures.write_bytes(to_json(states))
         command = [sys.executable, Path(__file__).with_name("trivial_app.py"), str(port), figures]
         with running(command, Path(scratch) / "trivial.log"):
-            wait_until(lambda: answers(f"http://127.0.0.1:{port}"))
-            ours, trivial = Driver(browser, server.url), Driver(browser, f"http://127.0.0.1:{port}")
-            trivial.page.goto(trivial.url)
-            trivial.page.wait_for_selector("#plots", state="attached")
-            for name, (slug, tab, key, values) in cases.items():
-                ours.open(f"{slug}?tab={tab}&{key}={values[-1]}")
-                as_list = key == "exclude"
-                first, last = _median(
-                    ours, [[{"field": key}, {"value": [v] if as_list else v}] for v in values]
-                )
-                count = len(states[name][0])
-                one, every = _baseline(trivial, name, 1)[0], _baseline(trivial, name, count)[1]
-                detail = f"{first:.0f} ms against {one:.0f} ms; "
-                detail += f"all {count} plots {last:.0f} ms against {every:.0f} ms"
-                yield Row(
-                    f"Redraw, {name}",
-                    f"{first / one:.1f}× the trivial callback",
-                    "≤ 2×",
-                    first <= 2 * one,
-                    detail,
-                )
+            trivial = f"http://127.0.0.1:{port}"
+            wait_until(lambda: answers(trivial))
+            users = [Driver(browser, url) for url in (server.url, trivial, trivial)]
+            for name, case in cases.items():
+                yield _redraw(name, case, len(states[name][0]), users)
         services.runner.close()
 
 
-def _cases(services: Services) -> dict[str, tuple[str, str, str, list[str]]]:
-    """Name -> page, tab, the control that moves, and its values."""
+def _redraw(name: str, case: Case, count: int, users: list[Driver]) -> Row:
+    """Ours, the trivial callback with one plot and that with all take turns, to meet the same load."""
+    (slug, tab, key, values), (ours, with_one, with_all) = case, users
+    ours.open(f"{slug}?tab={tab}&{key}={values[-1]}")
+    _show_trivial(with_one, name, 1)
+    _show_trivial(with_all, name, count)
+    turns = [
+        [
+            _move(ours, {"field": key}, {"value": [value] if key == "exclude" else value}),
+            _move(with_one, "control", {"data": [name, 1, turn]}),
+            _move(with_all, "control", {"data": [name, count, turn]}),
+        ]
+        for turn, value in enumerate(values, 1)
+    ]
+    (first, last, _), (one, _, _), (_, every, _) = np.median(turns[2:], axis=0)
+    detail = f"{first:.0f} ms against {one:.0f} ms; all {count} plots {last:.0f} ms against {every:.0f} ms"
+    if stated := [ours[2] for ours, _, _ in turns[2:] if not np.isnan(ours[2])]:
+        detail += f"; headline {np.median(stated):.0f} ms"
+    return Row(
+        f"Redraw, {name}", f"{first / one:.1f}× the trivial callback", "≤ 2×", first <= 2 * one, detail
+    )
+
+
+def _cases(services: Services) -> dict[str, Case]:
     pages = {page.slug: page for page in all_pages()}
     rows = View(pages["bilinear"], {}, services).data().matrices[0].rows
     values = {
@@ -105,16 +118,15 @@ def _changing_figures(
     return [list(state) for state in zip(*pairs, strict=True)]
 
 
-def _median(user: Driver, moves: list[list]) -> tuple[float, float]:
+def _move(user: Driver, control: object, props: dict) -> list[float]:
     user.page.bring_to_front()
-    times = [user.page.evaluate(_TIME_A_MOVE, move) for move in moves][2:]
-    return statistics.median(first for first, _ in times), statistics.median(last for _, last in times)
+    return user.page.evaluate(_TIME_A_MOVE, [control, props])
 
 
-def _baseline(trivial: Driver, name: str, count: int) -> tuple[float, float]:
-    trivial.page.evaluate("(data) => dash_clientside.set_props('shown', {data})", [name, count])
-    trivial.page.wait_for_function(
+def _show_trivial(user: Driver, name: str, count: int) -> None:
+    user.page.goto(user.url)
+    user.page.wait_for_selector("#plots", state="attached")
+    user.page.evaluate("(data) => dash_clientside.set_props('shown', {data})", [name, count])
+    user.page.wait_for_function(
         f"() => document.querySelectorAll('.js-plotly-plot .infolayer').length === {count}"
     )
-    trivial.page.wait_for_timeout(1000)
-    return _median(trivial, [["control", {"data": [name, count, turn]}] for turn in range(1, TURNS + 1)])
