@@ -25,7 +25,7 @@ def to_interval(value: float, lower: float, upper: float) -> str:
     if not (math.isfinite(half_width) and half_width > 0 and math.isfinite(value) and value != 0):
         return number(value, 4)
     if 1e-3 <= max(abs(lower), abs(upper)) < 1e6 and abs(value) < 1e-3:  # in one notation with the far end
-        return f"{value:.{max(1 - math.floor(math.log10(half_width)), 0)}f}"
+        return f"{value:z.{max(1 - math.floor(math.log10(half_width)), 0)}f}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(half_width)) + 2
     return number(value, min(max(digits, 1), 10))
 

@@ -48,7 +48,9 @@ def _summary(model: BilinearModel, merit: Merit) -> Iterator[Block]:
         f"{name} {number(limit, 2)} {unit}".strip()
         for name, limit, unit in zip(model.analytes, merit.detection_limit, model.units, strict=True)
     ]
-    method = f"{METHODS[model.method].label} on {count(len(model.standards.names), 'standard')}."
+    source = count(len(model.standards.names), "standard")
+    named = model.settings.method == "auto"  # its steps say which method was chosen
+    method = f"From {source}." if named else f"{METHODS[model.method].label} on {source}."
     yield Headline(f"Detection limits: {listing(limits, 4)}.", " ".join([method, *model.steps()]))
     for text in model.warnings:
         remedy = Button("Align along the rows", {"time_axis": "rows"}) if "time_axis" in text else None

@@ -306,3 +306,13 @@ def test_the_vendors_results_stand_by_their_wells(folder):
         well: NAN if isinstance(value, str) else value for well, value in expected["vendor_by_well"].items()
     }
     assert {well: in_well[well] for well in wanted} == pytest.approx(wanted, nan_ok=True)
+
+
+@pytest.mark.parametrize(("remark", "warned"), [("Excluded: bad injection", True), ("new column", False)])
+def test_an_exclusion_in_a_comment_is_not_passed_over_in_silence(remark, warned):
+    text = (
+        EXPORTS["long"].replace("dilution", "dilution|Sample Comment").replace("50.5|5|", f"50.5|5||{remark}")
+    )
+    batch = read(text)
+    assert not any(batch.compounds[0].excluded)
+    assert any("'Sample Comment' speaks of excluded" in text for text in batch.reading.warnings) == warned

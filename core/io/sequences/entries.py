@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from calibrant.core.io.columns import excluded_rows, means_exclusions
 from calibrant.core.io.labels import numbered_apart, positions
+from calibrant.core.io.notes import quoted
 from calibrant.core.io.numerals import is_blank, to_number
 from calibrant.core.io.scans import Floats, Indices
 from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, texts
@@ -19,6 +20,8 @@ from calibrant.core.wording import listing
 Signals = dict[str, Floats]  # "area" -> a value an entry; the likeliest first
 Marks = NDArray[np.bool_]
 
+_REMARKS = re.compile(r"comment|remark|\bnotes?\b|annotation", re.IGNORECASE)
+_SAYS_EXCLUDED = re.compile(r"\b(exclu|reject|omit|outlier|do not use|not used)", re.IGNORECASE)
 _FILLED: Any = None  # on creation, with the value for "not stated" in every entry
 
 
@@ -167,6 +170,11 @@ def exclusions_in(table: Rows) -> Marks:
     for place in table.columns or range(len(table.titles)):
         if means_exclusions(title := table.titles[place]) and table.find(title) is not None:
             excluded |= excluded_rows(title, table.text(title, role="exclusions").tolist())
+        elif _REMARKS.search(title) and any(map(_SAYS_EXCLUDED.search, table.column(place))):
+            table.sheet.notes.warn(
+                f"The column {quoted(title)} speaks of excluded entries, but remarks are not acted on. To "
+                "leave entries out, mark them in a column titled Excluded."
+            )
     return excluded
 
 
