@@ -50,6 +50,7 @@ class ControlChart(NamedTuple):
     days: tuple[Day, ...]
     centre: float
     deviation: float | None
+    reference_days: int  # so far
 
 
 def chart_controls(
@@ -57,8 +58,8 @@ def chart_controls(
 ) -> ControlChart:
     """Judge each day's results of a control material against those of the first days.
 
-    A day counts once, by its mean, since replicates of one day agree better than days do. A day within
-    the reference is judged against the days before it.
+    A day counts once, by its mean, since replicates of one day agree better than days do. While the
+    reference grows, a day is judged against it so far, and joins it unless it raises an alarm.
 
     Parameters
     ----------
@@ -67,7 +68,7 @@ def chart_controls(
     results : sequence of float
         In one unit; at least one.
     reference_days : int
-        How many of the first days are taken to be in order.
+        How many days make the reference.
     latest : int
         How many of the last days to judge.
 
@@ -84,23 +85,36 @@ def chart_controls(
     ['2025-03-17']
     """
     by_day = defaultdict(list)
-    for day, result in zip(days, results, strict=True):
-        by_day[day].append(result)
+    for name, result in zip(days, results, strict=True):
+        by_day[name].append(result)
     names = sorted(by_day)
-    means = np.array([np.mean(by_day[day]) for day in names])
+    means = np.array([np.mean(by_day[name]) for name in names])
+
+    reference: list[float] = []
+    newer = 0  # the place of the first day after the reference so far
 
     def judged(place: int) -> Day:
-        reference, within = means[: min(place, reference_days)], place < reference_days
-        if reference.size < FEWEST_DAYS or not np.ptp(reference):
-            return Day(names[place], float(means[place]), within, None, None, None)
-        lately = means[max(reference.size, place + 1 - RECENT_DAYS) : place + 1]
-        alone = probability_level_unchanged(reference, lately[-1:])
-        together = probability_level_unchanged(reference, lately) if lately.size > 1 else None
-        return Day(names[place], float(means[place]), within, _limits(reference), alone, together)
+        day, usual = (names[place], float(means[place]), False), np.array(reference)
+        if usual.size < FEWEST_DAYS or not np.ptp(usual):
+            return Day(*day, None, None, None)
+        lately = means[max(newer, place + 1 - RECENT_DAYS) : place + 1]
+        alone = probability_level_unchanged(usual, lately[-1:])
+        together = probability_level_unchanged(usual, lately) if lately.size > 1 else None
+        return Day(*day, _limits(usual), alone, together)
 
-    first = means[:reference_days]
-    shown = tuple(map(judged, range(len(names))[-latest:]))
-    return ControlChart(shown, float(first.mean()), float(first.std(ddof=1)) if first.size > 1 else None)
+    shown: list[Day] = []
+    for place in range(len(names)):
+        growing, wanted = len(reference) < reference_days, place >= len(names) - latest
+        if not (growing or wanted):
+            continue
+        day = judged(place)
+        if growing and not day.alarm:  # a fault in the reference would hide itself on the next day
+            day, newer = day._replace(is_reference=True), place + 1
+            reference.append(day.mean)
+        if wanted:
+            shown.append(day)
+    deviation = float(np.std(reference, ddof=1)) if len(reference) > 1 else None
+    return ControlChart(tuple(shown), float(np.mean(reference)), deviation, len(reference))
 
 
 def _limits(reference: np.ndarray) -> tuple[float, float]:

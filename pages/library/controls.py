@@ -27,7 +27,7 @@ class Charted(Settings):
         None, "Control", "A material and an analyte.", placeholder="the one last logged"
     )
     reference_days: int = setting(
-        10, "Reference days", "So many of the first days are taken to be in order.", ge=FEWEST_DAYS, le=200
+        10, "Reference days", "So many of the first days without an alarm.", ge=FEWEST_DAYS, le=200
     )
     since: datetime.date | None = setting(
         None,
@@ -126,7 +126,9 @@ def _verdict(chart: ControlChart, series: Series, name: str, reference_days: int
         )
     if earlier := [day.day for day in reversed(chart.days[:-1]) if day.alarm]:
         yield Notice(f"Earlier days with an alarm: {listing(earlier)}.", "info")
-    growing = f" ({count(len(chart.days), 'day')} so far)" if len(chart.days) < reference_days else ""
+    growing = (
+        f" ({count(chart.reference_days, 'day')} so far)" if chart.reference_days < reference_days else ""
+    )
     centre, scatter = f"Reference mean{growing}", "Standard deviation between days"
     yield Facts(
         "reference",

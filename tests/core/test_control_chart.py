@@ -34,3 +34,9 @@ def test_too_few_days_or_no_scatter_give_no_verdict():
         False
     ]
     assert last_day([1.0] * len(DAYS)).probability is None
+
+
+def test_a_fault_does_not_join_the_reference_and_so_hide_itself():
+    chart = chart_controls(DAYS[:7], [0.498, 0.502, 0.494, 0.499, 0.546, 0.547, 0.545])
+    assert [day.alarm for day in chart.days] == [False] * 4 + [True] * 3
+    assert (chart.reference_days, chart.centre) == (4, pytest.approx(0.49825))
