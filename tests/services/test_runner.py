@@ -1,5 +1,6 @@
 import logging
 import os
+import threading
 import time
 
 import pandas as pd
@@ -123,18 +124,27 @@ def test_a_running_studys_chunks_outlast_a_full_cache_and_a_poll_reads_none(
     runner, long, seen = make_runner(cache_mb=0.001), job(repeats=300), [0]
     read, get = [], Workspace.get
     monkeypatch.setattr(Workspace, "get", lambda self, *file: read.append(file[1]) or get(self, *file))
+    keys, put, turn = [], ResultCache.put, threading.Lock()
+
+    def put_until_the_result(self, key, text):  # a later entry would rightly push the result out
+        with turn:
+            if long.key not in keys:
+                keys.append(key)
+                put(self, key, text)
+
+    monkeypatch.setattr(ResultCache, "put", put_until_the_result)
     runner.start(long, "a")
     cache = ResultCache(Config(data_dir=tmp_path, cache_mb=0.001))
 
     def has_ended():
-        if seen[-1] < long.study.count_chunks() - 2:
-            cache.put(f"entry {len(seen)}", "x" * 5000)
+        cache.put(f"entry {len(seen)}", "x" * 5000)
         progress = runner.progress(long, "a")
         seen.append(progress.done or seen[-1])
         return progress.state != "running"
 
     wait_until(has_ended)
     assert seen == sorted(seen) and read == ["result"] and runner.result(long)
+    assert len(keys) > 2
 
 
 def test_tidying_spares_what_runs_need_and_drops_the_oldest_of_the_rest(tmp_path):
