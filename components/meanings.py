@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from calibrant.components.blocks import FLAGS
 
-_INTERVAL = "The true value lies inside the interval with the stated probability. Report it with the result."
+_INTERVAL = "The true value lies between the two ends with the stated probability. Report both with it."
 MEANINGS = {
     "Estimate": "The best value for the concentration. Deal with any flag, and report it with its interval.",
     "Lower": _INTERVAL,
@@ -16,7 +16,10 @@ MEANINGS = {
     "samples of the same kind, and compare it with the error that you can accept.",
     "RMSEP": "The typical error in the test samples. If it is well above the RMSECV, they differ from the "
     "calibration: add such samples, or update the model.",
-    "SEP": "The RMSEP with one less than the samples as its divisor. Use it to compare with the paper.",
+    "SEP": "The RMSEP with one less than the samples as its divisor. Unlike the SEP of ISO 12099, "
+    "it includes the bias. Judge by the RMSEP.",
+    "RMSE": "The typical error: the root mean square of estimate less truth. Prefer the least, among methods "
+    "whose intervals hold.",
     "Bias": "The mean of estimate less reference. If it is over a third of the error, update the model.",
     "R²": "The share of the references' variance predicted. A wide range flatters it: judge by the error.",
     "RPD": "The references' standard deviation over the error. Under 2 is rough screening; aim for 3.",
@@ -35,6 +38,7 @@ MEANINGS = {
     "Curvature": "How the curve bends. If it flattens strongly, dilute the highest samples.",
     "Zero response": "The response to a blank. If it rises from plate to plate, check the washing.",
     "Plateau": "The response that no concentration exceeds. Dilute samples that come near it.",
+    "Midpoint": "The concentration that gives the half-way response. Dilute samples to near it.",
     "Slope factor": "How steep the logistic is. If it is large, the useful range is narrow: dilute into it.",
     "Asymmetry": "1 for a symmetric curve. If the interval holds 1, four parameters will do.",
     "Scatter in mid-range": "The standard deviation of one reading. Measure replicates to reduce its effect.",
@@ -44,7 +48,8 @@ MEANINGS = {
     "χ²": "The residuals against the stated uncertainties. Below p = 0.05, check those and the curve.",
     "Decision limit": "A result above it is unlikely to come from a blank. Below it, report “not detected”.",
     "Detection limit": "A sample with this much is nearly always detected. Quote it with “not detected”.",
-    "Quantification limit": "From here up, report a number. Below it, report “detected” with the interval.",
+    "Quantification limit": "From here up, report a number. Between the decision limit and this, report "
+    "“detected” with the interval.",
 }
 
 

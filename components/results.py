@@ -12,7 +12,7 @@ from calibrant.core.wording import count, percent, to_interval, with_interval, w
 _MOST_IN_A_SENTENCE = 4
 _MOST_PLOTS = 4
 _INTERFERENTS = (
-    "So many substances that no standard held were fitted, and the interval allows for them. With three or "
+    "This many substances that no standard held were fitted, and the interval allows for them. With three or "
     "more in a single sample, check the result by spiking."
 )
 
@@ -21,18 +21,19 @@ def notices(warnings: Iterable[str]) -> Iterator[Notice]:
     return (Notice(text) for text in warnings)
 
 
-def prediction_blocks(predictions: Predictions, *plots: Block) -> Iterator[Block]:
+def prediction_blocks(predictions: Predictions, *plots: Block, sample: str | None = None) -> Iterator[Block]:
     """The headline, the warnings, the page's own `plots` or else a plot an analyte, and the table."""
-    yield prediction_headline(predictions)
+    yield prediction_headline(predictions, sample)
     yield from notices(predictions.warnings)
     yield from plots or prediction_plots(predictions)
     yield prediction_table(predictions)
 
 
-def prediction_headline(predictions: Predictions) -> Headline:
-    """States the first sample's result."""
-    rows = list(predictions.rows())
-    first = rows[: min(len(predictions.analytes), _MOST_IN_A_SENTENCE)]
+def prediction_headline(predictions: Predictions, sample: str | None = None) -> Headline:
+    """States the result of the sample that is on show, or else of the first."""
+    rows, size = list(predictions.rows()), len(predictions.analytes)
+    start = size * predictions.samples.index(sample) if sample in predictions.samples else 0
+    first = rows[start : start + min(size, _MOST_IN_A_SENTENCE)]
     results = [
         f"{row.analyte} {with_interval(row.estimate, row.lower, row.upper, unit, predictions.level)}"
         for row, unit in zip(first, predictions.units, strict=False)

@@ -38,7 +38,7 @@ def _prompt(view: View) -> Prompt:
     elsewhere = (
         "" if view.tab.name in ("calibrate", "predict", "update") else " It is that of the Calibrate tab."
     )
-    text = f"The calibration for {listing(model.analytes)}, from {model.data_summary}.{elsewhere}"
+    text = f"The calibration for {listing(model.analytes)}, from {model.origin}.{elsewhere}"
     return Prompt(f"{text} A saved version never changes or expires.", fields, "Save")
 
 

@@ -49,6 +49,11 @@ class Model(Record):
     data_summary: str
     warnings: tuple[str, ...] = ()
 
+    @property
+    def origin(self) -> str:
+        """What it was calibrated on, and updated with since."""
+        return self.data_summary
+
     @classmethod
     def from_format_1(cls, fields: dict[str, Any]) -> dict[str, Any]:
         """The fields of a model file of format 1 as today's, such that it predicts what it did."""
@@ -83,7 +88,7 @@ class Model(Record):
     def _describe(self) -> str:
         analytes = listing([with_unit(*pair) for pair in zip(self.analytes, self.units, strict=False)])
         method = f" by {self.settings.method}" if hasattr(self.settings, "method") else ""
-        return f"{analytes}{method}, from {self.data_summary[:200]}"
+        return f"{analytes}{method}, from {self.origin[:200]}"
 
     def __repr__(self) -> str:
         warnings = f"; {count(len(self.warnings), 'warning')}" if self.warnings else ""

@@ -62,7 +62,7 @@ def upload_in(view: View, slot: Slot) -> Upload | None:
 
 
 def summary_of(data: Any) -> str:
-    return f"A {data.kind} model of {data.data_summary}" if isinstance(data, Model) else data.describe()
+    return f"A {data.kind} model of {data.origin}" if isinstance(data, Model) else data.describe()
 
 
 def _about(view: View, slot: Slot, upload: Upload | None) -> str:

@@ -40,6 +40,7 @@ def report(view: View) -> File:
     text = render_template(
         "report.html",
         page=page,
+        title=view.tab.title if view.tab.report else page.title,
         sections=sections,
         method=_method_html(method_text(page)),
         version=__version__,

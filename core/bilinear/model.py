@@ -101,7 +101,7 @@ class BilinearModel(Parameters):
                 if errors
                 else "No standard can be spared to test it."
             )
-            steps.append(f"Chosen automatically: {METHODS[self.method].label}. {reason}")
+            steps.append(f"The method “{METHODS[self.method].label}” was chosen automatically. {reason}")
         if self.blank_name:
             steps.append(f"{self.blank_name} is subtracted as the blank.")
         if self.elution:

@@ -17,6 +17,7 @@ from calibrant.core.functional.transfer.history import Update
 from calibrant.core.functional.validation import flags
 from calibrant.core.functional.validation.merit import FunctionalPredictions, detection
 from calibrant.core.settings import PredictSettings, to_text
+from calibrant.core.wording import count
 
 _CHOSEN = ("method", "preprocess", "window", "basis", "smoothing", "shrinkage", "components")
 
@@ -94,6 +95,13 @@ class FunctionalModel(Model):
         return (
             result if spectra is data else result.replace(warnings=spectra.reading.warnings + result.warnings)
         )
+
+    @property
+    def origin(self) -> str:
+        if not self.ancestry:
+            return self.data_summary
+        samples = sum(max(outcome.samples for outcome in step.outcomes) for step in self.ancestry)
+        return f"{self.data_summary}; updated with {count(samples, 'sample')}"
 
     def figures(self, analyte: str) -> dict[str, Any]:
         """One analyte's figures of merit, in its own unit. The RMSECV allows for what was selected by it."""

@@ -36,9 +36,9 @@ MEANINGS = {
     "extrapolated": "It lies outside the standards, where the curve is untested. Dilute a high sample.",
     "beyond the curve": "No concentration gives this response. Dilute a high sample.",
     "below detection limit": "It may be a blank. Report it as less than the upper end of its interval.",
-    "below quantification limit": "It is present, but uncertain by more than a third.",
+    "below quantification limit": "It is present, but uncertain by more than a third. Give its interval.",
     "replicates disagree": "Its wells differ far more than those of the standards do. Check each well.",
     "no upper bound": "The response is near the curve's plateau. Dilute the sample.",
     "two solutions": "The curve turns back, and gives this response twice. Dilute the sample.",
-    "weak calibration": "The slope is barely established, so the true interval may be wider still.",
+    "weak calibration": "The slope is barely established, so the interval may be too narrow. Add standards.",
 }

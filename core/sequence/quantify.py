@@ -1,5 +1,6 @@
 """From a sequence as it was read to every compound's results and verdict."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -100,9 +101,9 @@ def quantify_compound(compound: Compound, settings: SequenceSettings) -> Compoun
         figures = fit_figures(model)
         run = Run(compound, rows, model, estimate, dilution, recovery, rows.all(left_out), rows.all(dropped))
         verdict = judge(run, figures, settings)
-    if dropped.any():
-        names = [name for name, gone in zip(reading_names(compound), dropped, strict=True) if gone]
-        notes += (f"Dropped from the curve: {listing(names)}.",)
+    for unused, how in ((by_user, "Left out by you"), (dropped, "Dropped from the curve")):
+        if unused.any():
+            notes += (f"{how}: {listing(list(compress(reading_names(compound), unused)))}.",)
     return CompoundResult(
         name=compound.name,
         unit=compound.unit,

@@ -102,9 +102,9 @@ class Standards(Data):
         )
 
     def describe_one(self, name: str) -> str:
-        """Such as 'no. 15 (2.46 at 3 g/l, Monday)'."""
+        """Such as 'no. 15 (response 2.46 at 3 g/l, Monday)'."""
         place = self.names.index(name)
-        level = f"{self.y[place]:g} at {self.x[place]:g} {self.x_unit}".strip()
+        level = f"response {self.y[place]:.4g} at {self.x[place]:g} {self.x_unit}".strip()
         return f"{'no. ' * name.isdigit()}{name} ({', '.join([level, *self.runs[place : place + 1]])})"
 
     def describe(self) -> str:

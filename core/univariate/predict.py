@@ -201,7 +201,8 @@ def _meanings(model: Calibrated) -> dict[str, str]:
         UNBOUNDED: "the response is so near the curve's plateau that any higher concentration could give it. "
         "Dilute the sample.",
         UNDETECTED: f"the limit is {amount(limits.detection)} as measured. A result under the decision "
-        f"limit, {amount(limits.decision)}, cannot be told from a blank.",
+        f"limit, {amount(limits.decision)}, cannot be told from a blank: report “not detected”. Between the "
+        "two, report “detected”, with the interval.",
         UNQUANTIFIED: f"the limit is {amount(limits.quantification)} as measured. Below it, a single "
         "reading may be off by more than a third. Report the sample as detected, with its interval.",
         TWO_SOLUTIONS: "the curve turns back, and reaches this response again among the standards.",

@@ -33,8 +33,8 @@ _FACTS = {
     "them.",
     "Noise (signal units)": "The standard deviation of one cell. Compare it with the instrument's own "
     "figure.",
-    "Residuals": "Those of real instruments are seldom white noise. The intervals allow for that; do "
-    "nothing.",
+    "Residuals": "White means plain random noise, with no pattern. Those of real instruments seldom are. "
+    "The intervals allow for that; do nothing.",
 }
 
 

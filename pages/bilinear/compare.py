@@ -40,8 +40,8 @@ def _show(view: View) -> Iterator[Block]:
     )
     yield Notice(
         "Standards rank methods only roughly, and hold no interferents or next-day shifts. So Automatic "
-        "keeps the method made for this kind of data, unless another errs at least a third and two points "
-        "less.",
+        "keeps the method made for this kind of data, unless another is clearly better: its error must be "
+        "a third smaller, and smaller by two percentage points.",
         "info",
     )
     yield Plot(

@@ -60,7 +60,8 @@ def _sample_plots(
             figures.predictors_figure(
                 model, view.compute("compared", bilinear.compare_predictors, *arguments)
             ),
-            "Bars are the intervals. Predictors that disagree point to a fault in the model.",
+            "Three ways from the matrix to a concentration, with their intervals. Report least squares. "
+            "If the three disagree, look at the residual.",
         )
     yield from matrix_plots(model, parts, view.settings(Shown, "sample.").plot)
 
@@ -116,7 +117,7 @@ def _show(view: View) -> Iterator[Block]:
     assert isinstance(predictions, BilinearPredictions)
     answered = [row.sample for row in predictions.rows() if "too few cells" not in row.flags]
     wanted = view.settings(Shown, "sample.").name
-    *blocks, table = prediction_blocks(predictions)
+    *blocks, table = prediction_blocks(predictions, sample=wanted)
     yield from (block for block in blocks if not (answered and isinstance(block, Plot)))
     if answered:
         yield from _sample_plots(view, model, predictions, wanted if wanted in answered else answered[0])

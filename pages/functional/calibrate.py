@@ -24,7 +24,14 @@ from calibrant.pages.functional.inputs import (
     shown,
     shown_analyte,
 )
-from calibrant.pages.functional.merit import INSIDE, merit_tables, r_squared, share, table_of_test
+from calibrant.pages.functional.merit import (
+    INSIDE,
+    merit_tables,
+    r_squared,
+    share,
+    short_coverage,
+    table_of_test,
+)
 
 
 def _rival(view: View, model: FunctionalModel) -> FunctionalModel | str | None:
@@ -149,6 +156,8 @@ def _calibrate(view: View) -> Iterator[Block]:
     yield from _notices(view, model)
     if isinstance(found, str):
         yield Notice(f"{METHODS[view.settings(Shown).beside].label} cannot be set beside it. {found}", "info")
+    if model.test:
+        yield from short_coverage(model.test)
     yield _facts(model, analyte)
     if model.settings.method != "auto":
         yield Actions(

@@ -10,6 +10,7 @@ from calibrant.core.wording import listing, number, with_unit
 from calibrant.pages.functional import figures
 from calibrant.pages.functional.merit import columns_of, share
 
+_EVEN = 0.8
 _OF_A_MODEL = ("method", "preprocess", "window", "range")
 
 
@@ -17,11 +18,16 @@ def ensemble_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:
     part = model.part_of(analyte)
     ensemble = part.estimator
     assert isinstance(ensemble, Ensemble)
+    advice = "Peaks should lie at the analyte's bands."
+    if ensemble.usage.min() > _EVEN * ensemble.usage.max():
+        advice = (
+            "It is flat, since no window beat the whole axis. Look for the bands in the regression vector."
+        )
     yield Plot(
         "usage",
         "Which wavelengths carry the weight",
         figures.usage_figure(part.preprocessor.axis, ensemble.usage, part.screen.scatter.mean, model.x_unit),
-        "The share of the weight whose models use each wavelength. Peaks should lie at the analyte's bands.",
+        "The share of the weight whose models use each wavelength. " + advice,
     )
     steps = [item.settings.describe_steps() for item in ensemble.preprocessors]
     weights: dict[str, dict[str, float]] = {}

@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from calibrant.components.blocks import Table
+from scipy.special import bdtr
+
+from calibrant.components.blocks import Notice, Table
 from calibrant.core.functional import METHODS, FunctionalModel
 from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.wording import number, percent, with_unit
 
+_BY_CHANCE = 0.01
 INSIDE = (
     "The share of reference values inside their intervals. If a test set gives far too few, do not trust "
     "the intervals for such samples."
@@ -43,6 +46,18 @@ def table_of_test(result: FunctionalPredictions) -> Table:
         digits=3,
         help={inside: INSIDE},
     )
+
+
+def short_coverage(result: FunctionalPredictions) -> Iterator[Notice]:
+    """Where so few test samples lie inside their intervals that chance is no excuse."""
+    for name, merit in result.merit().items():
+        inside = round(merit.coverage * merit.samples)
+        if bdtr(inside, merit.samples, result.level) < _BY_CHANCE:
+            yield Notice(
+                f"Only {inside} of {merit.samples} reference values of {name} lie inside their "
+                f"{percent(result.level)} intervals. Do not rely on those intervals: add such samples to the "
+                "calibration or to the update."
+            )
 
 
 def merit_tables(models: list[FunctionalModel]) -> Iterator[Table]:

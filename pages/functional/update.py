@@ -13,7 +13,7 @@ from calibrant.core.io import save_model
 from calibrant.core.wording import count, number, with_unit
 from calibrant.pages.functional import figures
 from calibrant.pages.functional.inputs import DATA, Shown, analytes_of_model, shown_analyte
-from calibrant.pages.functional.merit import table_of_test
+from calibrant.pages.functional.merit import short_coverage, table_of_test
 
 _TRANSFER = Slot(
     "transfer",
@@ -45,12 +45,12 @@ def _tested(value: str, p: float | None) -> str:
     return value if p is None else f"{value} (p {'< 0.001' if p < 0.001 else f'= {p:.2g}'})"
 
 
-def _result(outcome: Outcome, pairs: int, had_standards: bool) -> Iterator[Block]:
+def _result(outcome: Outcome, title: str, pairs: int, had_standards: bool) -> Iterator[Block]:
     before, after = (
         f"{number(error)} {outcome.unit}".strip() for error in (outcome.errors["none"], outcome.rmsecv)
     )
     text = f"{CORRECTIONS[outcome.correction]} takes the error in {outcome.analyte} from {before} to {after}"
-    detail = f"From {count(outcome.samples, 'new sample')}"
+    detail = f"The model: {title}. Updated with {count(outcome.samples, 'new sample')}"
     detail += f", {pairs} of the spectra also from the old instrument. " if pairs else ". "
     yield Headline(
         f"The error in {outcome.analyte} is {after}, with no correction"
@@ -95,7 +95,7 @@ def _update(view: View) -> Iterator[Block]:
     updated = view.compute("updated", update, model, data, settings, standards)
     analyte, step = shown_analyte(view, model.analytes), updated.ancestry[-1]
     outcome = step.outcomes[model.analytes.index(analyte)]
-    yield from _result(outcome, step.pairs, standards is not None)
+    yield from _result(outcome, model.part_of(analyte).describe(), step.pairs, standards is not None)
     yield from notices(updated.warnings)
     yield Actions(
         "updated", [Download("updated-model", "Download the updated model", lambda: save_model(updated))]
@@ -119,6 +119,7 @@ def _update(view: View) -> Iterator[Block]:
         yield _suggestions(view, updated)
         result = view.compute("predictions", updated.predict, view.data("batch"))
         if result.merit():
+            yield from short_coverage(result)
             yield table_of_test(result)
         yield prediction_table(result)
     steps = updated.ancestry

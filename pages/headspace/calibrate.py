@@ -34,7 +34,8 @@ _HELP = {
     "Variance s": "The variance of the response's logarithm. Use it to compare with the paper.",
     "Sample": "The sample's own concentration, found by standard addition. Report it with its interval.",
     "Probability": "How plausible the standards make the candidate. If none leads clearly, add standards.",
-    "Weight": "Its share in every result. To use one candidate alone, choose its curve and errors.",
+    "Weight": "Its share in every result: its probability among the candidates in use. To use "
+    "one candidate alone, choose its curve and errors.",
     "ln evidence": "How well the candidate foresaw the standards. Read a lead of 3 as odds of 20 to 1.",
 }
 
@@ -110,7 +111,7 @@ def _headline(model: UnivariateModel, summary: Mapping[str, Any]) -> Headline:
     lower, estimate, upper = Interval(**summary[name])
     detail = f"{summary['model']}. From {model.describe_used()}"
     if len(candidates := summary.get("candidates", ())) > 1:
-        detail += f". It is the most probable of {len(candidates)} candidates; results weigh them all"
+        detail += f". Results average {len(candidates)} candidate curves, of which this has the most weight"
     if model.settings.addition:
         detail += ". By standard addition, as measured: multiply by any dilution"
     return Headline(f"{words} {with_interval(estimate, lower, upper, unit, 0.95)}", f"{detail}.")
@@ -119,7 +120,7 @@ def _headline(model: UnivariateModel, summary: Mapping[str, Any]) -> Headline:
 def _with_ends(interval: Interval) -> str:
     """With ±, unless the interval is lopsided."""
     lower, estimate, upper = interval
-    if abs(upper + lower - 2 * estimate) < 0.2 * (upper - lower):
+    if abs(upper + lower - 2 * estimate) < 0.05 * (upper - lower):
         return f"{to_interval(estimate, lower, upper)} ± {number((upper - lower) / 2, 2)}"
     return f"{number(estimate, 3)} ({number(lower, 3)} to {number(upper, 3)})"
 
@@ -181,7 +182,7 @@ def _posterior(view: View, model: UnivariateModel) -> Iterator[Block]:
         "figure-1",
         "What a new reading may be",
         figures.response_density_figure(model, view.compute("densities", explore.response_densities, model)),
-        "The paper's Figure 1: the density of the response at each concentration.",
+        "How likely each response is at each concentration.",
     )
     if len(ranking) > 1:
         yield _candidates(ranking)

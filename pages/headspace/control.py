@@ -25,7 +25,7 @@ _HELP = {
     "Acceptable slope": "The reference's slope, give or take the tolerance. Recalibrate a run outside it.",
     "Acceptable offset": "The reference's offset, give or take the tolerance. Outside it, check the blanks.",
     "Acceptable": _POOLED,
-    "All runs pooled: acceptable": _POOLED,
+    "All runs pooled: acceptable": f"Of one curve through all runs, which can hide a bad run. {_POOLED}",
     "Unchanged": "The probability that the run has the reference's curve and scatter. If it is low while the "
     "run is acceptable, the change is real but small: keep watching.",
     "Scatter": "The standard deviation of one reading. If it rises from run to run, service the instrument.",
@@ -82,7 +82,8 @@ def _headline(result: Control) -> Headline:
     reference = listing([other.name for other in result.runs if other.is_reference])
     return Headline(
         f"{run.name}: {', '.join(parts) or 'too few standards to judge'}",
-        f"Against {reference}; a change of curve or scatter is judged by a fractional Bayes factor.",
+        f"Against {reference}. Acceptable means within your tolerance; "
+        "unchanged, the same curve and scatter.",
     )
 
 

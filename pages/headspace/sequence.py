@@ -74,7 +74,7 @@ def sequence(view: View) -> Iterator[Block]:
     table = Download(
         "results", "All results (CSV)", lambda: File("sequence.csv", to_csv_bytes(result.to_columns()))
     )
-    yield Actions("downloads", [workbook, table], "These and the report hold every compound.")
+    yield Actions("downloads", [workbook, table], "Download the results of all compounds:")
     yield from _in_full(view, compound, found, result.level)
 
 

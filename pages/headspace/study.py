@@ -14,7 +14,6 @@ from calibrant.pages.headspace import control_figures as figures
 
 _HELP = {
     "Bias": "The mean of estimate less truth. Avoid a method whose bias is much of its RMSE.",
-    "RMSE": "The typical error of an estimate. Prefer the least, among methods whose intervals hold.",
     "Coverage": "The share of intervals that hold the truth. Distrust a method that is well under 95 %.",
     "Width": "Of the intervals. Compare it only between methods whose coverage is right.",
 }

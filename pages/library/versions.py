@@ -1,5 +1,6 @@
 """A calibration's versions, the chosen one's figures of merit, and the ways back to its page."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -33,6 +34,7 @@ _LABELS = {
     "chi_squared_p": "χ² (p)",
     "response_factor_rsd_percent": "RSD of response factors (%)",
 }
+_ENDS = re.compile(r".* \((lower|upper), .*")
 _HELP = {
     "Standard": "The concentration of the pure spectrum. Dilute samples that exceed it.",
     "Expected": "The centre of the prior. Results are pulled towards it, so check that it is your recipe.",
@@ -76,7 +78,7 @@ def merit_table(merits: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Table:
     named = {"Analyte": [analyte for analyte, _ in rows], "Figure": [_label(name) for _, name in rows]}
     exact = {title: [own.get(row) for row in rows] for title, own in values.items()}
     shown = {title: [_cell(value) for value in column] for title, column in exact.items()}
-    meanings = {"What it means": [meaning(label, _HELP) for label in named["Figure"]]}
+    meanings = {"What it means": [meaning(_ENDS.sub("Interval", label), _HELP) for label in named["Figure"]]}
     caption = "As they were when it was saved."
     return Table("merit", "Figures of merit", named | shown | meanings, caption, export=named | exact)
 

@@ -18,7 +18,7 @@ _HELP = {
     "Verdict": "Adulterated: the probability of being pure is below what the interval level leaves. "
     "Doubtful: it is below a half, so measure again. None found: there may still be less than the detectable "
     "share.",
-    "Pure (%)": "The probability that the sample is the base alone. It starts from “Samples expected to be "
+    "Chance that it is pure": "That the sample is the base alone. It starts from “Samples expected to be "
     "pure”, so set that to your experience.",
     "Share": "How much of the likeliest adulterant the sample holds. Report it with its interval.",
     "Adulterant": "Where several are named, the spectrum cannot tell them apart; the likeliest is first. A "
@@ -57,7 +57,7 @@ def show_adulterants(view: View) -> Iterator[Block]:
     if view.has(MODEL):
         yield Notice("The calibration is the saved model that is loaded on the Predict tab.", "info")
     yield from notices(found.warnings)
-    caption = "A bar of one colour is a clear answer; a divided one is not."
+    caption = "A bar of one colour is a clear answer, unless the sample is flagged: that has a star."
     yield Plot("probabilities", "What each sample probably is", figures.probability_figure(found), caption)
     caption = f"Bars are {percent(found.level)} intervals, whichever the adulterant is."
     yield Plot("shares", "Share of the adulterant", figures.adulterant_figure(found), caption)
@@ -69,7 +69,9 @@ def show_adulterants(view: View) -> Iterator[Block]:
     columns = {
         "Sample": found.samples,
         "Verdict": verdicts,
-        "Pure (%)": [f"{100 * pure:.1f}" if np.isfinite(pure) else "–" for pure in found.pure],
+        "Chance that it is pure (%)": [
+            f"{100 * pure:.1f}" if np.isfinite(pure) else "–" for pure in found.pure
+        ],
         "Adulterant": [" or ".join(names) for names in found.suspects],
         share: [row[0] for row in rounded],
         "Interval": [" to ".join(row[1:]) if row[2] != "0" else "" for row in rounded],

@@ -198,7 +198,8 @@ def probability_figure(found: Identification) -> Figure:
         bars(places, 100 * column, name, analyte_colour(place), hovertext=names)
         for place, (name, column) in enumerate(zip(found.candidates, found.probability.T, strict=True))
     ]
-    return figure(traces, _samples_axis(found.samples), "Probability (%)", barmode="stack")
+    starred = ["* " * bool(flags) + name for name, flags in zip(names, found.flags, strict=True)]
+    return figure(traces, _samples_axis(starred), "Probability (%)", barmode="stack")
 
 
 def adulterant_figure(found: Identification) -> Figure:

@@ -91,7 +91,7 @@ def show_predictions(view: View) -> Iterator[Block]:
         truth = np.array(known) if len(known) == len(names) else None
         estimates = {"bayes" if model.belief else "clsm": fit.estimate}
         plots += [*composition_plots(fit, estimates, truth, predictions.level), *spectrum_plots(fit)]
-    headline, *blocks = prediction_blocks(predictions, *plots)
+    headline, *blocks = prediction_blocks(predictions, *plots, sample=chosen)
     if isinstance(headline, Headline) and (
         advice := [text for text in predictions.warnings if text.startswith(ROUGH)]
     ):

@@ -23,7 +23,7 @@ from calibrant.core.mixtures.studies.bayes import largest_errors
 from calibrant.core.settings import Settings, setting
 from calibrant.core.study import Study, StudyResult
 from calibrant.core.wording import count, number, to_interval
-from calibrant.pages.oil_mixtures.wording import IN_WORDS
+from calibrant.pages.oil_mixtures.wording import IN_WORDS, MEANINGS
 
 _INSTRUMENT = tuple(Instrument.model_fields)
 # Name -> the study, the prefix of its own settings, and the settings that it takes from the Compare tab.
@@ -198,6 +198,7 @@ def _prior_blocks(result: StudyResult) -> Iterator[Block]:
         even.rename(columns=titles),
         caption,
         digits=3,
+        help=MEANINGS,
     )
     columns = {
         "Prior width σv": [f"{width:g}" for width in drawn["prior_width"]],
@@ -206,7 +207,7 @@ def _prior_blocks(result: StudyResult) -> Iterator[Block]:
         "Share of 95 % intervals that hold it": [_uncertain(row, "coverage") for _, row in drawn.iterrows()],
     }
     caption = "The fair test of a prior: each simulated blend is drawn from the one that the method is given."
-    yield Table("drawn", "With the truth drawn from the prior", columns, caption, export=drawn)
+    yield Table("drawn", "With the truth drawn from the prior", columns, caption, export=drawn, help=MEANINGS)
     caption = "The paper's Figure 1. The prior is skewed, so its mean is not its centre."
     yield Plot("prior-mean", "The prior's mean", figures.prior_figure(widths, spread=False), caption)
     caption = "A narrow prior's standard deviation is σv × centre × (1 − centre), not σv itself."
@@ -255,7 +256,7 @@ def _ridge_blocks(result: StudyResult, floor: float) -> Iterator[Block]:
         "Condition": found["condition_number"].round().tolist(),
     }
     caption = "Condition numbers of the noise-free calibration spectra; the best is found by search."
-    yield Table("triplets", "Wavelengths", triplets, caption, wide=False)
+    yield Table("triplets", "Wavelengths", triplets, caption, wide=False, help=MEANINGS)
     columns = {
         "Estimator": [IN_WORDS[name] for name in worst.index],
         "Worst error": [_uncertain(row, "worst_case") for _, row in worst.iterrows()],
@@ -263,7 +264,7 @@ def _ridge_blocks(result: StudyResult, floor: float) -> Iterator[Block]:
         "At a share of (%)": [f"{share:g}" for share in worst["analyte_share"]],
         "RMSE there": [_uncertain(row, "rmse") for _, row in worst.iterrows()],
     }
-    yield Table("worst", f"Errors in {analyte}, in percentage points", columns, export=table)
+    yield Table("worst", f"Errors in {analyte}, in percentage points", columns, export=table, help=MEANINGS)
 
 
 def _estimator_blocks(result: StudyResult) -> Iterator[Block]:
@@ -285,7 +286,7 @@ def _estimator_blocks(result: StudyResult) -> Iterator[Block]:
             for column, title in titles.items()
         },
     }
-    yield Table("estimators-table", "Errors, in percentage points", columns, export=table)
+    yield Table("estimators-table", "Errors, in percentage points", columns, export=table, help=MEANINGS)
 
 
 def _blends_blocks(result: StudyResult) -> Iterator[Block]:
@@ -322,7 +323,7 @@ def _blends_blocks(result: StudyResult) -> Iterator[Block]:
             for column, title in titles.items()
         },
     }
-    yield Table("blends-table", "Errors and intervals", columns, export=table)
+    yield Table("blends-table", "Errors and intervals", columns, export=table, help=MEANINGS)
 
 
 def show_study(view: View) -> Iterator[Block]:

@@ -143,7 +143,7 @@ class Library:
                 )
             words = folded(" ".join([name, model.kind, analytes, note, saved_by]))
             name, number = (last.name, last.number + 1) if last else (name, 1)
-            about = model.kind, analytes, storable(model.data_summary), note, saved_by, now(), words
+            about = model.kind, analytes, storable(model.origin), note, saved_by, now(), words
             row = db.execute(
                 "INSERT INTO versions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (draft.key, name, folded(name), number, *about),

@@ -10,7 +10,7 @@ def test_the_amino_acids_from_upload_to_concentration(user):
     user.choose("exclude", "sample5")
     user.type("rows", "290:398:2")
     user.type("columns", "251:299:2")
-    assert "on 4 standards" in user.status()
+    assert "From 4 standards" in user.status()
     assert "not white" in user.notices()
 
     user.tab("predict")

@@ -92,6 +92,7 @@ def test_a_failed_standard_stays_in_a_classical_curve_until_it_is_dropped_in_pla
     assert flagged(dropped, "dropped") == ["Cal 50"] and "Cal 50" in dropped.remarks[0]
     assert dropped.counts["standards"] == (7, 8)
     left_out = one(rows, exclude=["Cal 50"])
+    assert left_out.remarks == ("Left out by you: Cal 50.",)
     np.testing.assert_allclose(dropped.estimate, left_out.estimate)
     assert flagged(left_out, "left out") == ["Cal 50"] and left_out.counts["standards"] == (7, 7)
 

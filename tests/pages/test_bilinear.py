@@ -148,3 +148,9 @@ def test_every_method_can_be_shown(look, method, tab):
 def test_the_study_of_a_shift(look):
     view = look(PAGE, {"tab": "study", "study.design": "single", "study.repeats": "8", "study.shift": "0.5"})
     assert by_id(view, Table)["single"].columns["Predictor and method"][0] == "Aligned peaks"
+
+
+def test_the_headline_states_the_sample_on_show(look):
+    query = {"tab": "predict", "unknowns": "lc-uv-impure", "sample.name": "impure-2"}
+    (headline,) = blocks(look(PAGE, query), Headline)
+    assert headline.text.startswith("impure-2: Compound A 7.5")

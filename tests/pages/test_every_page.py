@@ -14,7 +14,7 @@ from calibrant.components.view import View
 from calibrant.components.workbench.downloads import download
 from calibrant.components.workbench.query import unknown_names
 from calibrant.components.workbench.screen import method_text
-from calibrant.components.workbench.tables import is_numeric, table_text
+from calibrant.components.workbench.tables import table_text
 from calibrant.core import File, Predictions
 from calibrant.core.record import checksum
 from calibrant.pages import all_pages, bilinear, headspace
@@ -30,7 +30,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.slug)
 # What a row is about, its inputs, and columns named after the user's analytes or a study's cases.
 NO_FIGURES = re.compile(
     r"Range|Points|Samples|Readings|Standards|Order|Step|Point|Blend|No\.|Nominal|Run|Stated|Found|Truth|Interferents"
-    r"|.* oil \(%\)|(S )?of .*|σv .*|CLSM|Bayesian|Constrained least squares|.*(SVD|BLLS|refined)"
+    r"|.* oil \(%\)|(S )?of .*|σv .*|CLSM|φ = .*|Bayesian.*|.*[Ll]east squares.*|.*(SVD|BLLS|refined)"
 )
 
 
@@ -48,7 +48,9 @@ def unexplained(blocks):
     for block, label, cells in shown:
         if label == FLAGS:
             found += [flag for cell in cells if cell for flag in cell.split(", ") if flag not in block.help]
-        elif (isinstance(block, Facts) and cells[0][0].isdigit()) or is_numeric(cells):
+        elif re.match(r"-?[0-9][0-9.e-]*($| ±| \(| %)", cells[0]) or (
+            isinstance(block, Facts) and cells[0][0].isdigit()
+        ):
             found += [label] * (not meaning(label, block.help) and not NO_FIGURES.fullmatch(label))
     return found
 

@@ -5,6 +5,7 @@ import pytest
 from functional_support import METHODS, example, fitted, open_samples
 
 from calibrant.components.blocks import Actions, Headline, Notice, Plot, Table
+from calibrant.components.meanings import meaning
 from calibrant.components.workbench.query import after
 from calibrant.core.functional import fit
 from calibrant.core.io import write_spectra
@@ -42,7 +43,7 @@ def test_it_opens_on_curves_that_work_beside_pls(look):
     blocks = by_id(view)
     assert {"Weighted curves", "PLS"} <= {trace["name"] for trace in blocks["agreement"].figure["data"]}
     assert {"curves", "outliers", "figures"} <= set(blocks)
-    assert set(blocks["merit"].values) <= set(blocks["merit"].help)
+    assert all(meaning(label, blocks["merit"].help) for label in blocks["merit"].values)
 
 
 @pytest.mark.parametrize("link", [{"method": "ols-k"}, {"basis": "14"}])
@@ -75,7 +76,8 @@ def test_a_second_instrument_leads_to_the_update_tab(look):
     assert (
         blocks["test-figures"].columns["RMSEP"][1] < 2.5 and len(blocks["suggested"].columns["Sample"]) == 10
     )
-    assert len(load_model(blocks["updated"].items[0].build()).ancestry) == 1
+    updated = load_model(blocks["updated"].items[0].build())
+    assert len(updated.ancestry) == 1 and updated.origin.endswith("; updated with 10 samples")
     assert "suggested" in by_id(look(PAGE, tab="update", transfer=""))
 
 
@@ -187,3 +189,12 @@ def test_demo_outlier(look):
     row = validation.samples.index("T044")
     assert validation.residual[row, 1] > 3
     assert fat[row] >= np.quantile(fat, 0.97)
+
+
+@pytest.mark.parametrize(("error", "warned"), [(0, False), (6, True)])
+def test_intervals_that_miss_the_reference_values_are_warned_of(look, stored, error, warned):
+    samples = example("tecator-test")
+    samples = samples.replace(references={"fat": samples.references["fat"] + error}, units={"fat": "%"})
+    view = look(PAGE, tab="predict", unknowns=stored(write_spectra(samples, "test.csv")))
+    texts = [block.text for block in shown(view) if isinstance(block, Notice)]
+    assert any("of 43 reference values of fat lie inside" in text for text in texts) == warned

@@ -5,6 +5,7 @@ import pytest
 from univariate_support import example, fitted
 
 from calibrant.components.blocks import Facts, Headline, Notice, Plot, Sheet, Table
+from calibrant.components.meanings import meaning
 from calibrant.components.view import NothingYetError
 from calibrant.core import File
 from calibrant.core.io.model_file import save_model
@@ -170,7 +171,7 @@ def test_demo_outlier(show):
     assert abs(bayes - 1) < 0.01
     assert abs(ols - 1) > 0.05
     assert "Student-t" in shown.headline.detail
-    assert "no. 15 (2.4601 at 3 g/l, 1 p.m.)." in shown.notices
+    assert "no. 15 (response 2.46 at 3 g/l, 1 p.m.)." in shown.notices
     assert example("headspace-slip").y[-1] == pytest.approx(0.8 * example("headspace-area").y[-1], abs=1e-4)
 
 
@@ -200,7 +201,7 @@ def test_demo_logistic(look, show):
     shown = show(DEMOS["logistic"] | remedy.values)
     assert shown.headline.text.startswith("Half-way response at") and shown.notices == ""
     assert shown.blocks["curve"].figure["layout"]["xaxis"]["type"] == "log"
-    assert set(shown.blocks["merit"].values) <= set(shown.blocks["merit"].help)
+    assert all(meaning(label, shown.blocks["merit"].help) for label in shown.blocks["merit"].values)
     data = example("elisa")
     assert fitted(data, curve="4pl").back_calculate(data.y[4:]) == pytest.approx(data.x[4:], rel=0.15)
 

@@ -105,7 +105,7 @@ class Learnt(Record):
                 "regressing the shares on the spectra, as PLS does, and the rest from least squares."
             )
         elif self.curved:
-            yield "Mixing is not linear. The pattern that this leaves in a spectrum is among those ignored."
+            yield "Mixing is not linear. The calibration allows for that, so there is nothing to do."
         if left_out.mixtures < FEWEST_BLENDS:
             yield "Those standards hold one component each, so the intervals are doubled to allow for mixing."
 
