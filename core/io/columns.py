@@ -43,7 +43,7 @@ class Labelled:
     def _parts(self) -> tuple[str, str]:
         if self.column.unit[:1].isdigit():  # "Absorbance (595 nm)"
             return self.title, ""
-        if re.search(r"\d[ _]?[nuµμ]m\.?$", self.title):  # "Abs 540 nm"; nanomolar is nM
+        if re.search(r"(\d[ _]?[nuµμ]m|\d{3}[ _]?NM)\.?$", self.title):  # "Abs 540 nm"; nanomolar is nM
             return self.column.name, ""
         if known.is_concentration_unit(self.title):
             return "concentration" if self.title != "%" else "", self.title

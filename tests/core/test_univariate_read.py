@@ -356,7 +356,7 @@ def test_names_that_nearly_agree_stay_apart_with_a_warning(other):
 
 @pytest.mark.parametrize(
     ("title", "unit"),
-    [("Abs 540 nm", ""), ("Absorbance at 540 nm", ""), ("Abs_3.4_um", ""), ("Signal 1 mV", "mV")],
+    [("Abs 540 nm", ""), ("ABSORBANCE AT 540 NM", ""), ("Abs_3.4_um", ""), ("Signal 1 mV", "mV")],
 )
 def test_a_wavelength_in_a_title_is_no_unit(title, unit):
     standards = read_standards(File("a.csv", f"Nitrite (mg/l),{title}\n0,0.002\n1,0.8\n2,1.61\n".encode()))
