@@ -57,7 +57,7 @@ def show_adulterants(view: View) -> Iterator[Block]:
     if view.has(MODEL):
         yield Notice("The calibration is the saved model that is loaded on the Predict tab.", "info")
     yield from notices(found.warnings)
-    caption = "A bar of one colour is a clear answer, unless the sample is flagged: that has a star."
+    caption = "A bar of one colour is a clear answer, unless a star marks the sample as flagged."
     yield Plot("probabilities", "What each sample probably is", figures.probability_figure(found), caption)
     caption = f"Bars are {percent(found.level)} intervals, whichever the adulterant is."
     yield Plot("shares", "Share of the adulterant", figures.adulterant_figure(found), caption)
