@@ -18,6 +18,7 @@ from calibrant.core.functional.methods.curves.design import design_of, solve_amo
 from calibrant.core.functional.methods.curves.regression import PENALTIES
 from calibrant.core.functional.methods.curves.splines import roughness_matrix
 from calibrant.core.functional.methods.pcr import pcr_held_out
+from calibrant.core.functional.methods.pls import pls_held_out
 from calibrant.core.functional.pca import principal_axes
 from calibrant.core.functional.preprocessing import baseline
 from calibrant.core.functional.preprocessing.steps import savitzky_golay
@@ -186,10 +187,24 @@ def test_msc_is_fitted_inside_each_fold():
 def test_leave_one_out_pcr_by_downdating_equals_refitting():
     data = simulate.three_analytes(30, 0.5, 0)
     centred, values = data.y - data.y.mean(axis=0), references(data)
-    quick = pcr_leave_one_out(centred @ principal_axes(centred, 29)[1].T, values, 12)
+    quick = pcr_leave_one_out(centred @ principal_axes(centred, 29)[1].T, values, range(1, 13))
     assert quick[..., 1] == pytest.approx(
         pcr_held_out(data.y, values[:, 1], np.eye(30, dtype=bool), 12)[0], abs=1e-5
     )
+
+
+@pytest.mark.parametrize("samples", [10, 20, 82, 200])
+@pytest.mark.parametrize(("noise", "decay"), [(0.01, 1e-4), (2, 1e-4), (2, 10), (20, 10)])
+def test_the_studys_leave_one_out_holds_at_the_ends_of_its_settings(samples, noise, decay):
+    rng = np.random.default_rng(0)
+    values = rng.dirichlet(np.ones(3), samples)
+    y = simulate.mixture_spectra(values, decay, rng, noise)
+    squares = np.linalg.svd(y - y.mean(axis=0), compute_uv=False) ** 2
+    enough = min(int((np.cumsum(squares) < 0.9 * squares.sum()).sum()) + 1, samples - 3)
+    cases = [(method, size) for size in (3, enough) for method in (pcr_held_out, pls_held_out)]
+    for (method, size), found in zip(cases, latent_estimates(y, y[:0], values), strict=True):
+        refitted = method(y, values[:, 1], np.eye(samples, dtype=bool), size)[0][-1]
+        assert found[:, 1] == pytest.approx(refitted, abs=0.05 * np.std(refitted - values[:, 1]))
 
 
 def test_principal_axes_of_a_large_matrix_match_its_singular_vectors():

@@ -40,19 +40,37 @@ def _estimates(
     turned = rows @ axes
     fit = axes @ (shrink * (turned.mT @ fitted))
     errors = (fitted - rows @ fit) / (1 - turned**2 @ shrink)
-    pulls = (turned[:, :, None] * design.in_units(axes)[:, None]).reshape(
-        len(rows), -1, sizes.shape[1]
-    ) @ shrink
+    pulls = turned[:, :, None] * design.in_units(axes)[:, None]
     fit = design.in_units(fit)
-    curves = pulls.reshape(len(pulls), samples, sizes.shape[1], -1) * -errors[:, :, None]
-    curves += fit[:, None]
-    curves[:, :, 0] = spectra[:, :samples] - curves[:, :, 0]
-    products = np.vecdot(curves[:, :, 1:, None], curves[:, :, None])
+    if penalties is None:
+        products = _moved_together(fit, (pulls @ shrink[:, None])[..., 0], errors, spectra[:, :samples])
+    else:  # a calibration at a time, which stays in the processor's cache
+        each = zip(fit, shrink, errors, spectra[:, :samples], strict=True)
+        products = np.array([_moved_apart(pulls[0], *own) for own in each])
     left_out = solve_amounts(products[..., 1:], products[..., :1], design.total)[..., 0]
     moments = fit[:, 1:] @ (spectra[:, samples:] - fit[:, :1]).mT
     return np.concatenate(
         [left_out, solve_amounts(fit[:, 1:] @ fit[:, 1:].mT, moments, design.total).mT], axis=1
     )
+
+
+def _moved_apart(pulls: Floats, fit: Floats, shrink: Floats, errors: Floats, spectra: Floats) -> Floats:
+    """Products of the analytes' curves with the spectrum less the baseline, and with each other."""
+    curves = (pulls.reshape(-1, len(shrink)) @ -shrink).reshape(len(pulls), *fit.shape)
+    curves *= errors[:, None]
+    curves += fit
+    curves[:, 0] = spectra - curves[:, 0]
+    return np.asarray(np.vecdot(curves[:, 1:, None], curves[:, None]))
+
+
+def _moved_together(fit: Floats, pulls: Floats, errors: Floats, spectra: Floats) -> Floats:
+    """As `_moved_apart`, without forming the curves: each moves by a multiple of the residual."""
+    net, curves = spectra - fit[:, :1], fit[:, 1:]
+    squares, along = np.vecdot(errors, errors)[..., None], errors @ curves.mT
+    base, pulls = pulls[..., :1], pulls[..., 1:]
+    with_net = net @ curves.mT + base * along - pulls * (np.vecdot(errors, net)[..., None] + base * squares)
+    cross = pulls[..., None] * (along - pulls * squares / 2)[..., None, :]
+    return np.concatenate([with_net[..., None], (curves @ curves.mT)[:, None] - cross - cross.mT], axis=-1)
 
 
 def _gcv_penalties(scores: Floats, design: Design, basis: Basis) -> Floats:
@@ -70,19 +88,19 @@ def _generalised(x: Floats, y: Floats, design: Design, basis: Basis) -> tuple[Fl
     rows, splines, step = design.matrix, basis.values, x[1] - x[0]
     hat = np.linalg.solve(rows.T @ rows + design.restriction, rows.T)
     left = y - rows @ (hat @ y @ splines @ splines.T)
-    products, lags = left.mT @ left, np.arange((x.size - 1) // 2 + 1)
-    lengths = np.sqrt(products.diagonal(axis1=1, axis2=2))
-    products /= lengths[:, :, None] * lengths[:, None]
-    observed = np.stack([products.diagonal(lag, 1, 2).mean(axis=1) for lag in lags], axis=1)
+    # The mean correlation of points that lie so many steps apart.
+    scaled, lags = left / np.sqrt(np.einsum("rsp,rsp->rp", left, left))[:, None], np.arange((x.size + 1) // 2)
+    apart = np.abs(np.arange(x.size) - np.arange(x.size)[:, None]).ravel()
+    sums = np.array([np.bincount(apart, (own.T @ own).ravel()) for own in scaled])
+    observed = (sums / np.bincount(apart))[:, lags]
     decays = np.geomspace(0.01 / np.ptp(x), 20 / step, DECAYS)
     shapes = np.exp(-step * decays[:, None] * lags)
-    kept = np.exp(-step * decays[((shapes**2).sum(axis=1) - 2 * observed @ shapes.T).argmin(axis=1)])[
-        :, None, None
-    ]
-    whiten = (np.eye(x.size) - kept * np.eye(x.size, k=-1)) / np.where(
-        np.arange(x.size)[:, None], np.sqrt(1 - kept**2), 1
-    )
-    white = whiten @ splines
+    best = ((shapes**2).sum(axis=1) - 2 * observed @ shapes.T).argmin(axis=1)
+    kept = np.exp(-step * decays[best])[:, None, None]
+    # The inverse of that correlation is tridiagonal; its scale does not matter.
+    weighted = splines * (1 + kept**2 * (np.arange(x.size) % (x.size - 1) > 0)[:, None])
+    weighted[:, 1:] -= kept * splines[:-1]
+    weighted[:, :-1] -= kept * splines[1:]
     variances = np.array([sample_variances(power, rows) for power in np.vecdot(left, left) / x.size])
     weights = np.sqrt(variances.mean(axis=1, keepdims=True) / variances)[..., None]
-    return weights, y @ np.linalg.solve(white.mT @ white, white.mT @ whiten).mT
+    return weights, y @ (weighted @ np.linalg.inv(splines.T @ weighted))

@@ -1,23 +1,20 @@
 """Leave-one-out PCR and PLS from the principal scores of all samples, without refitting.
 
-Taking a sample out changes the scatter matrix by rank one, so its new eigenvalues are the roots of a secular
-equation (Bunch, Nielsen and Sorensen). That needs distinct eigenvalues, which noisy simulated spectra have.
+Taking a sample out changes the scatter matrix, which is diagonal in those scores, by rank one.
 """
 
-from typing import Any
+import functools
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from calibrant.core.functional.arrays import Floats
 
-_ITERATIONS = 5
 _LOCKED = 6
-
-
-def _precise_enough(components: int, scores: Floats, values: Floats) -> tuple[Any, Any]:
-    """Many components are asked for only of noisy spectra, and for those single precision will do."""
-    kind = np.float32 if components > _LOCKED else np.float64
-    return (scores / np.sqrt((scores[:, 0] ** 2).sum())).astype(kind), values.astype(kind)
+# Single precision will do for so many components, if the last one's scores are this large beside the first's.
+_MOST_IN_SINGLE, _LEAST_IN_SINGLE = 16, 0.05
+_STEP = 0.55
 
 
 def pls_leave_one_out(scores: Floats, values: Floats, components: int) -> Floats:
@@ -25,59 +22,63 @@ def pls_leave_one_out(scores: Floats, values: Floats, components: int) -> Floats
 
     Rounding would bring the largest directions back, so the gradient is kept orthogonal to its first few.
     """
-    samples, (scores, values) = len(scores), _precise_enough(components, scores, values)
+    samples, lengths = len(scores), np.linalg.norm(scores[:, :components], axis=0)
+    single = components <= _MOST_IN_SINGLE and lengths[-1] > _LEAST_IN_SINGLE * lengths[0]
+    kind = np.float32 if single else np.float64
+    scores, values = (scores / lengths[0]).astype(kind), values.astype(kind)
     centred, inflation = values - values.mean(axis=0), samples / (samples - 1)
     squares, own = (scores**2).sum(axis=0)[:, None], np.repeat(scores.T, values.shape[1], axis=1)
-    gradient = np.tile(scores.T @ centred, samples) - inflation * own * centred.ravel()
+    gradient = np.tile(scores.T @ centred, samples)
+    gradient -= own * (inflation * centred.ravel())
     direction, length = gradient.copy(), np.einsum("ij,ij->j", gradient, gradient)
-    first, steps = np.empty((min(components, _LOCKED), *own.shape), own.dtype), []
+    first, steps = np.empty((min(components, _LOCKED), *own.shape), kind), []
     for step in range(components):
         along = inflation * np.einsum("ij,ij->j", own, direction)
         bent = squares * direction
         bent -= along * own
         size = length / np.einsum("ij,ij->j", direction, bent)
         steps.append(size * along)
+        if step == components - 1:
+            break
         if step < _LOCKED:
-            first[step] = gradient / np.sqrt(length)
+            np.divide(gradient, np.sqrt(length), out=first[step])
         bent *= size
         gradient -= bent
-        gradient -= np.einsum(
-            "kij,kj->ij", first[: step + 1], np.einsum("kij,ij->kj", first[: step + 1], gradient)
-        )
+        # The largest directions lie in the leading scores, so only those need correcting.
+        overlaps = np.einsum("kij,ij->kj", first[: step + 1], gradient)
+        gradient[:_LOCKED] -= np.einsum("kij,kj->ij", first[: step + 1, :_LOCKED], overlaps)
         previous, length = length, np.einsum("ij,ij->j", gradient, gradient) + 1e-30
         direction *= length / previous
         direction += gradient
     return values.mean(axis=0) - centred / (samples - 1) + np.cumsum(steps, axis=0).reshape(-1, *values.shape)
 
 
-def pcr_leave_one_out(scores: Floats, values: Floats, components: int) -> Floats:
-    """Estimates (components, samples, analytes) from all the principal scores (samples, rank)."""
-    samples, (scores, values) = len(scores), _precise_enough(components, scores, values)
-    squares, inflation = (scores**2).sum(axis=0), samples / (samples - 1)
-    weights = inflation * scores**2
-    below, gap = squares[1 : components + 1], -np.diff(squares[: components + 1])
-    offsets = squares - below[:, None]
-    above = np.tri(components, dtype=scores.dtype)
-    # Each root's height over the eigenvalue below it; a step matches the two nearest poles.
-    height = np.broadcast_to(gap / 2, (samples, components))
-    slack = 50 * np.finfo(scores.dtype).eps
-    for _ in range(_ITERATIONS):
-        inverse = offsets - height[..., None]
-        np.reciprocal(inverse, out=inverse)
-        value = (inverse @ weights[..., None])[..., 0]
-        inverse *= inverse
-        slope = (inverse @ weights[..., None])[..., 0]
-        upper_slope = ((inverse[..., :components] * above) @ weights[:, :components, None])[..., 0]
-        upper, lower = upper_slope * (gap - height) ** 2, np.abs(slope - upper_slope) * height**2
-        rest = 1 - value + upper / (gap - height) - lower / height
-        middle = rest * gap - upper - lower
-        height = (
-            2 * lower * gap / (np.sqrt(np.maximum(middle**2 + 4 * rest * lower * gap, 0)) - middle + 1e-30)
-        )
-        height = np.clip(height, slack * gap, (1 - slack) * gap)
-    axes = scores[:, None] / (offsets - height[..., None])
-    axes /= np.sqrt(np.vecdot(axes, axes))[..., None]
-    centred = values - values.mean(axis=0)
-    own = inflation * (axes @ scores[..., None])
-    slopes = (axes @ (scores.T @ centred) - own * centred[:, None]) / (below + height)[..., None]
-    return values.mean(axis=0) - centred / (samples - 1) + np.cumsum(own * slopes, axis=1).swapaxes(0, 1)
+def pcr_leave_one_out(scores: Floats, values: Floats, sizes: Sequence[int]) -> Floats:
+    """Estimates (sizes, samples, analytes) from all the principal scores (samples, rank).
+
+    Whichever sample is left out, the eigenvalues interlace with those of all samples. So the old eigenvalue
+    k + 1 parts the k largest new ones from the rest. The sum over those is an integral of the resolvent up a
+    vertical line through it, and Sherman and Morrison's formula gives the resolvent.
+    """
+    samples, mean = len(scores), values.mean(axis=0)
+    centred, inflation, squares = values - mean, samples / (samples - 1), (scores**2).sum(axis=0)
+    cuts = squares[list(sizes), None]
+    line, weights = _contour(math.ceil(math.log(squares[0] / cuts.min())))
+    resolvent = 1 / (squares[:, None] - (cuts * line).ravel())
+    partners = np.concatenate([scores[None], np.repeat((centred.T @ scores)[:, None], samples, axis=1)])
+    # Real and imaginary parts side by side, as one product of real matrices.
+    products = ((partners * scores) @ resolvent.view(float)).view(complex)
+    own = inflation * products[0]
+    terms = (products[1:] - own * centred.T[..., None]) * (inflation / (1 - own))
+    found = (terms.reshape(*terms.shape[:2], len(sizes), -1) @ weights).real
+    return mean - centred / (samples - 1) + found.T
+
+
+@functools.cache
+def _contour(reach: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points 1 + it and weights of a trapezoid rule in ln t. Its steps are even up to ln t = `reach`."""
+    even = np.arange(-11, reach + 7, _STEP)
+    below, above = np.exp(-(even + 6) / 2), np.exp((even - reach - 2) / 2)
+    heights = np.exp(even + above - below)
+    line = 1 + 1j * heights
+    return line, _STEP / np.pi * (1 + (above + below) / 2) * heights / line

@@ -68,7 +68,7 @@ class FunctionalStudy(Study[FunctionalStudySettings]):
     """The simulation of Dias et al.: the errors of eight methods under correlated noise."""
 
     name = "functional"
-    version = 2
+    version = 3
     settings_model = FunctionalStudySettings
 
     @property
@@ -147,20 +147,19 @@ def latent_estimates(y: Floats, new: Floats, fractions: Floats) -> Floats:
     enough = int(np.searchsorted(np.cumsum(squares), _EXPLAINED * squares.sum())) + 1
     sizes = _ORACLE, min(enough, squares.size - 2)
     scores, most = (np.vstack([y, new]) - mean) @ axes.T, max(sizes)
-    pcr, pls = (
-        method(scores[:samples], fractions, most) for method in (pcr_leave_one_out, pls_leave_one_out)
-    )
+    distinct = sorted(set(sizes))
+    pcr = pcr_leave_one_out(scores[:samples], fractions, distinct)[[distinct.index(size) for size in sizes]]
+    last = [size - 1 for size in sizes]
+    pls = pls_leave_one_out(scores[:samples], fractions, most)[last]
     if len(new):
         slopes = (scores[:samples].T @ fractions / squares[:, None])[:most]
-        pcr = np.hstack(
-            [pcr, centre + np.cumsum(scores[samples:, :most].T[..., None] * slopes[:, None], axis=0)]
-        )
+        terms = scores[samples:, :most].T[..., None] * slopes[:, None]
+        pcr = np.hstack([pcr, centre + np.cumsum(terms, axis=0)[last]])
         train = np.tile(np.arange(len(scores)) < samples, (len(centre), 1))
         own, slopes, _ = pls_scores(scores, np.pad(fractions.T, ((0, 0), (0, len(new)))), train, most)
-        pls = np.hstack(
-            [pls, centre + np.cumsum(own[..., samples:] * slopes[..., None], axis=1).transpose(1, 2, 0)]
-        )
-    return np.array([item[size - 1] for size in sizes for item in (pcr, pls)])
+        terms = (own[..., samples:] * slopes[..., None]).transpose(1, 2, 0)
+        pls = np.hstack([pls, centre + np.cumsum(terms, axis=0)[last]])
+    return np.array([pcr[0], pls[0], pcr[1], pls[1]])
 
 
 def _split_error(estimates: Floats) -> Floats:
