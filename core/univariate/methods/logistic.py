@@ -14,7 +14,7 @@ _LOG_SHAPE = 3.0  # the most that ln b and ln g may be in size
 _NAMES = ("zero_response", "slope_factor", "midpoint", "plateau", "asymmetry")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Logistic(Curve):
     """d + (a − d) / (1 + (x/c)^b)^g, with g = 1 unless it is `asymmetric`.
 

@@ -27,7 +27,7 @@ def log_sum(values: Array, axis: int | None = None) -> Array:
     peak = values.max(axis=axis, keepdims=True)
     # The floor keeps `exp` out of its slow underflow path.
     below = values - peak
-    total = np.exp(below.clip(-60.0, 0.0, out=below), out=below).sum(axis=axis)
+    total = np.exp(np.maximum(below, -60.0, out=below), out=below).sum(axis=axis)
     return np.log(total) + peak.squeeze(axis)
 
 
@@ -91,9 +91,9 @@ class Noise:
         x = x if self.size is None else self.size(x)
         few = log_knee.size * self.levels.size < _FEW_CELLS
         knees, node = (log_knee, slice(None)) if few else np.unique(log_knee, return_inverse=True)
-        floor = np.exp(2 * knees)[:, None]
-        profile = (floor + x**2) / np.exp(np.log(floor + self.levels**2).mean(axis=1, keepdims=True))
-        return variance * profile[node]
+        floor = np.exp(2 * knees)
+        mean = np.exp(np.log(floor + self.levels[:, None] ** 2).sum(axis=0) / self.levels.size)
+        return (floor[node, None] + x**2) * (variance / mean[node, None])
 
     def log_density(
         self,
@@ -110,7 +110,7 @@ class Noise:
             return _LOG_STUDENT_PEAK - np.log(variance) / 2 - (STUDENT_FREEDOM + 1) / 2 * tail
         of_mean = variance / count + shared
         twice = residual**2 / of_mean + (np.log(of_mean * count) + count * LOG_2PI)
-        if np.any(count > 1):
+        if np.greater(count, 1).any():
             twice = twice + ((count - 1) * np.log(variance) + scatter / variance)
         return -0.5 * twice
 

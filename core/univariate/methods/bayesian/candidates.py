@@ -135,18 +135,19 @@ class Candidate:
             scales = (-_EXACTLY, _EXACTLY) if self.errors == "stated" else (0.0, -LOG_SIGMA_RANGE[0])
             return Posterior(Scheme(curve, noise, prior, None, scales, deviations), true_x, slid)
         scheme = Scheme(curve, noise, prior, u_x if u_x.any() and not noise.student else None)
-        if assumed.condensed:
-            scheme = replace(scheme, resolution=COARSE if scheme.has_roots else PLACING)
-            if like is not None:
-                low, high = like.log_sigma_range
-                # A t distribution's scale is smaller than a normal one's for the same readings.
-                wider = 1.0 if noise.student and not like.noise.student else 0.3
-                scheme = replace(scheme, log_sigma_guess=(low - wider, high + 0.1))
+        resolution = (COARSE if scheme.has_roots else PLACING) if assumed.condensed else scheme.resolution
+        guess = None
+        if assumed.condensed and like is not None:
+            low, high = like.log_sigma_range
+            # A t distribution's scale is smaller than a normal one's for the same readings.
+            wider = 1.0 if noise.student and not like.noise.student else 0.3
+            guess = low - wider, high + 0.1
 
         def at_least(scatter: float) -> Posterior:
             size = np.exp(np.log(y).mean()) if self.logarithmic else noise.unit
-            least = math.log(np.clip(scatter / size, LEAST_SCATTER, 1))
-            return Posterior(replace(scheme, log_sigma_range=(least, LOG_SIGMA_RANGE[1])), x, y)
+            scales = math.log(min(max(scatter / size, LEAST_SCATTER), 1)), LOG_SIGMA_RANGE[1]
+            whole = replace(scheme, log_sigma_range=scales, resolution=resolution, log_sigma_guess=guess)
+            return Posterior(whole, x, y)
 
         posterior = at_least(_last_digit(x, y) / math.sqrt(12))
         if posterior.log_sigma > math.log(10 * LEAST_SCATTER):

@@ -93,17 +93,15 @@ class Nodes:
         return np.exp(self.log_mass - self.log_evidence)
 
     def take(self, index: np.ndarray) -> "Nodes":
-        root = None if self.root is None else self.root[index]
-        return Nodes(
-            self.theta[index], self.log_sigma[index], self.log_knee[index], self.log_mass[index], root
-        )
+        theta, root = self.theta.take(index, 0), None if self.root is None else self.root.take(index, 0)
+        return Nodes(theta, self.log_sigma[index], self.log_knee[index], self.log_mass[index], root)
 
     def evenly(self, size: int) -> "Nodes":
         """Each node about as often as its weight asks for."""
         return self.take(np.searchsorted(np.cumsum(self.weights), (np.arange(size) + 0.5) / size))
 
     def pruned(self) -> "Nodes":
-        return self.take(self.weights > 1e-6 / self.weights.size)
+        return self.take((self.weights > 1e-6 / self.weights.size).nonzero()[0])
 
 
 @functools.cache
@@ -146,28 +144,45 @@ def _least_squares(columns: Array) -> tuple[Array, Array]:
 
 
 def _log_determinant(root: Array) -> Array:
-    return np.log(np.einsum("kii->ki", root)).sum(axis=1)
+    return np.log(root.diagonal(0, 1, 2)) @ np.ones(root.shape[1])
+
+
+class _Prepared(NamedTuple):
+    order: np.ndarray
+    single: Levels
+    pooled: Levels
+    jacobian: float
+    guess: Array
+
+
+@functools.lru_cache(maxsize=4)
+def _prepared(curve: Curve, x_bytes: bytes, y_bytes: bytes) -> _Prepared:
+    """What the candidates with one curve share."""
+    x, y = np.frombuffer(x_bytes), np.frombuffer(y_bytes)
+    order = np.lexsort((y, np.abs(y), x))  # so that neither the rows' order nor their sign can matter
+    x, y = x[order], y[order]
+    single, pooled = (Levels.of(x, curve.transform(y), merged) for merged in (False, True))
+    return _Prepared(order, single, pooled, float(log_jacobian(curve, y).sum()), curve.first_guess(x, y))
 
 
 class Integral:
     """Prior times likelihood, for one scheme and one set of standards."""
 
     def __init__(self, scheme: Scheme, x: Array, y: Array) -> None:
-        order = np.lexsort((y, np.abs(y), x))  # so that neither the rows' order nor their sign can matter
-        curve, x, y = scheme.curve, x[order], y[order]
-        self.scheme = scheme
-        self.levels = Levels.of(
-            x, curve.transform(y), pooled=not scheme.noise.student and scheme.stated is None
-        )
+        curve, self.scheme = scheme.curve, scheme
+        standards = _prepared(curve, x.astype(float).tobytes(), y.astype(float).tobytes())
+        order, self._jacobian, self._guess = standards.order, standards.jacobian, standards.guess
+        pooled = not scheme.noise.student and scheme.stated is None
+        self.levels = standards.pooled if pooled else standards.single
         self._noise = scheme.noise
         if (stated := scheme.stated) is not None:
             self._noise = replace(scheme.noise, size=lambda _: stated[order])
-        self._jacobian = float(log_jacobian(curve, y).sum())
-        self._guess = curve.first_guess(x, y)
-        # An error in a level's concentration moves all its replicates, by the slope times that error.
+        self._shared: Array | float = 0.0
         slopes = curve.slope(self._guess, self.levels.x)
-        shift = 0.0 if scheme.x_deviations is None else slopes * Levels.of(x, scheme.x_deviations[order]).mean
-        self._shared = (shift / np.exp(self.levels.mean) if curve.logarithmic else shift) ** 2
+        if scheme.x_deviations is not None:
+            # An error in a level's concentration moves all its replicates, by the slope times that error.
+            shift = slopes * Levels.of(x[order], scheme.x_deviations[order]).mean
+            self._shared = (shift / np.exp(self.levels.mean) if curve.logarithmic else shift) ** 2
         # The lattice is turned with the curve, so that a falling one mirrors the rising one.
         self._direction = math.copysign(1, slopes.sum())
         self._sigma_step, self._knee_shares = 0.0, np.ones(1)
@@ -184,7 +199,7 @@ class Integral:
             residual = levels.mean - scheme.curve.location(theta[part], levels.x)
             variance = self._noise.variance(log_sigma[part], log_knee[part], levels.x)
             terms = scheme.noise.log_density(residual, variance, levels.count, levels.scatter, self._shared)
-            total[part] += terms.sum(axis=1)
+            total[part] += terms @ np.ones(levels.x.size)  # quicker than a sum over so short an axis
         return total
 
     def _zoom(self, sigma_range: tuple[float, float]) -> Nodes:
@@ -196,28 +211,30 @@ class Integral:
         cheap = isinstance(self.scheme.curve, Polynomial) and not self.scheme.noise.student
         finer = resolution.first_pass if cheap and sigma_range is not self.scheme.log_sigma_guess else 1
         while True:
-            sigmas, step = np.linspace(*sigma_range, finer * resolution.sigma_nodes, retstep=True)
+            step = _width(sigma_range) / (finer * resolution.sigma_nodes - 1)
+            sigmas = sigma_range[0] + step * np.arange(finer * resolution.sigma_nodes)
             knees = knee_range[0] + (knee_range[1] - knee_range[0]) * places
-            log_sigma, log_knee = np.repeat(sigmas, knees.size), np.tile(knees, sigmas.size)
+            log_sigma, log_knee = sigmas.repeat(knees.size), knees[None].repeat(sigmas.size, 0).ravel()
             theta, root = self._modes(log_sigma, log_knee)
             laplace = self.log_joint(theta, log_sigma, log_knee) + _log_determinant(root)
             alive = (laplace > laplace.max() - resolution.negligible).reshape(sigmas.size, knees.size)
-            if sigma_range is self.scheme.log_sigma_guess and alive[[0, -1]].any():
+            live_sigmas = alive.any(axis=1)
+            if sigma_range is self.scheme.log_sigma_guess and (live_sigmas[0] or live_sigmas[-1]):
                 return self._zoom(self.scheme.log_sigma_range)
-            next_sigma = _bracket(sigmas, alive.any(axis=1), sigma_range)
-            next_knee = _bracket(knees, alive.any(axis=0), knee_range)
+            next_sigma = _bracket(sigmas, live_sigmas, sigma_range)
+            next_knee = _bracket(knees, alive.any(axis=0), knee_range) if varying else knee_range
             filled = finer * _width(next_sigma) >= resolution.filled * _width(sigma_range)
             if filled and _width(next_knee) >= FINE.filled * _width(knee_range):
                 break
             sigma_range, knee_range, finer = next_sigma, next_knee, 1
         self.log_sigma_range = next_sigma
-        trapezoid = np.full(sigmas.size, step)
-        trapezoid[[0, -1]] /= 2
         if varying:
             shares = shares * _width(knee_range) * self.scheme.noise.knee_density(knees)
-        cells = np.log(np.outer(trapezoid, shares)).ravel()
+        cells = (step * shares)[None].repeat(sigmas.size, 0)
+        cells[:: sigmas.size - 1] /= 2  # the trapezoid rule
+        laplace += np.log(cells.ravel()) + theta.shape[1] * LOG_2PI / 2
         self._sigma_step, self._knee_shares = float(step), shares
-        return Nodes(theta, log_sigma, log_knee, laplace + cells + theta.shape[1] * LOG_2PI / 2, root)
+        return Nodes(theta, log_sigma, log_knee, laplace, root)
 
     def _modes(self, log_sigma: Array, log_knee: Array) -> tuple[Array, Array]:
         """At each noise node, the most probable theta and the root of its covariance, by Gauss-Newton."""
@@ -231,7 +248,7 @@ class Integral:
         spreads, rows = prior.spreads(log_sigma), levels.x.size
         columns = np.empty((theta.shape[1] + 1, len(theta), rows + theta.shape[1]))
         columns[:-1, :, rows:] = prior.rows.T[:, None] / spreads
-        for _ in range(1 if self.scheme.gaussian else self.scheme.resolution.iterations):
+        for left in reversed(range(1 if self.scheme.gaussian else self.scheme.resolution.iterations)):
             residual = levels.mean - curve.location(theta, levels.x)
             scale = np.sqrt(noise.weight(residual, variance) / variance)
             columns[:-1, :, :rows] = curve.gradient(theta, levels.x) * scale
@@ -243,7 +260,7 @@ class Integral:
             if isinstance(curve, Logistic):
                 step = self._descending(theta, step, scale, columns[-1])
             theta = theta + step
-            if (step**2 < self.scheme.resolution.settled * (root**2).sum(axis=2)).all():
+            if left and (step**2 < self.scheme.resolution.settled * (root**2).sum(axis=2)).all():
                 break
         if noise.student and self.scheme.has_roots:
             root = root / math.sqrt(STUDENT_INFORMATION)
@@ -281,8 +298,8 @@ class Integral:
         some = slice(None, None, -(-self.levels.x.size // 40))
         x = self.levels.x[some]
         residual = self.levels.mean[some] - self.scheme.curve.location(thetas, x)
-        precision = 1 / (STUDENT_FREEDOM * noise.variance(log_sigma, log_knee, x))
-        return thetas[np.log1p(residual**2 * precision[:, None]).sum(axis=2).argmin(axis=1)]
+        terms = residual**2 / (STUDENT_FREEDOM * noise.variance(log_sigma, log_knee, x))[:, None]
+        return thetas[(np.log1p(terms, out=terms) @ np.ones(x.size)).argmin(axis=1)]
 
     def nodes(self) -> Nodes:
         """The posterior, in as few nodes as are accurate."""
@@ -324,8 +341,10 @@ class Integral:
         knee = np.searchsorted(np.cumsum(chances), unit[:, 1 + size])
         place = (log_sigma - grid.log_sigma[0]) / self._sigma_step
         below, share = place.astype(int) * knees + knee, place % 1
-        mode = grid.theta[below] + share[:, None] * (grid.theta[below + knees] - grid.theta[below])
-        root = grid.root[below] + share[:, None, None] * (grid.root[below + knees] - grid.root[below])
+        known = np.concatenate([grid.theta[:, None], grid.root], axis=1)
+        between = (known[knees:] - known[:-knees]).take(below, axis=0) * share[:, None, None]
+        between += known.take(below, axis=0)
+        mode, root = between[:, 0], between[:, 1:]
 
         steps, stretch = _spread_lattice(lattice, size, self.scheme.noise.student)
         theta = mode + np.einsum("kij,kj->ki", root, self._direction * steps)

@@ -52,12 +52,14 @@ class Condensed:
     def of(cls, posterior: Posterior, share: float) -> Self:
         """With the same moments. A candidate with a small `share` gets fewer stretches."""
         nodes = posterior.nodes
-        knee = np.searchsorted(np.unique(nodes.log_knee), nodes.log_knee)
-        mass = np.bincount(knee, nodes.weights)
-        stretch = ((np.cumsum(mass) - mass / 2) * math.ceil(_MOST_KNEES * math.sqrt(share))).astype(int)
-        weights = (stretch[knee] == np.unique(stretch)[:, None]) * nodes.weights
+        weights, stretches = nodes.weights[None], math.ceil(_MOST_KNEES * math.sqrt(share))
+        if stretches > 1 and posterior.noise.levels is not None:
+            knee = np.searchsorted(np.unique(nodes.log_knee), nodes.log_knee)
+            mass = np.bincount(knee, nodes.weights)
+            stretch = ((mass.cumsum() - mass / 2) * stretches).astype(int)
+            weights = (stretch[knee] == np.unique(stretch)[:, None]) * weights
         shares = weights.sum(axis=1)
-        weights /= shares[:, None]
+        weights = weights / shares[:, None]
 
         mean = weights @ nodes.log_sigma
         variance = (weights * (nodes.log_sigma - mean[:, None]) ** 2).sum(axis=1)
@@ -68,7 +70,8 @@ class Condensed:
         deviations = nodes.theta - theta[:, None]
         covariance = (deviations.mT * scaled[:, None]) @ deviations
         if nodes.root is not None:
-            covariance += np.tensordot(scaled, nodes.root @ nodes.root.mT, 1)
+            within = np.einsum("nij,nkj->nik", nodes.root, nodes.root).reshape(len(nodes.root), -1)
+            covariance += (scaled @ within).reshape(covariance.shape)
         return cls(posterior, share * shares, freedom, log_sigma, weights @ nodes.log_knee, theta, covariance)
 
     @property
@@ -85,7 +88,8 @@ class Condensed:
         reading = whole.noise.variance(self.log_sigma, self.log_knee, at)
         if whole.curve.logarithmic:
             reading = reading * np.maximum(middle, whole.least_response / 2) ** 2
-        reading = np.broadcast_to(reading, curve.shape)
+        if reading.shape != curve.shape:
+            reading = reading.repeat(at.size, axis=1)
         return curve.reshape(-1, *x.shape), reading.reshape(-1, *x.shape), of_curve.reshape(-1, *x.shape)
 
     def likelihood(self, x: Array, centre: Array, samples: Replicates, even: bool) -> tuple[Array, Array]:

@@ -32,7 +32,7 @@ class Posterior:
         self.nodes = whole.pruned()
         # The posterior mean. Under Student-t it is weighted by precision, or the small chance that an
         # outlier is right would drag it along.
-        weights = self.nodes.weights * np.exp(-2 * self.noise.student * self.nodes.log_sigma)
+        weights = self.nodes.weights * (np.exp(-2 * self.nodes.log_sigma) if self.noise.student else 1)
         self.theta = weights @ self.nodes.theta / weights.sum()
 
     @functools.cached_property

@@ -48,9 +48,9 @@ class Prior:
 
     def log_density(self, theta: Array, log_sigma: Array) -> Array:
         spreads = self.spreads(log_sigma)
-        deviations = (theta @ self.rows.T - self.centre) / spreads
-        scale = self._log_determinant - (np.log(spreads) + LOG_2PI / 2).sum(axis=1)
-        return scale - np.einsum("ki,ki->k", deviations, deviations) / 2 + self.log_noise_density(log_sigma)
+        squares = ((self.rows @ theta.T - self.centre[:, None]) / spreads.T) ** 2
+        scale = self._log_determinant - np.log(spreads).sum(axis=1) - len(squares) * LOG_2PI / 2
+        return scale - squares.sum(axis=0) / 2 + self.log_noise_density(log_sigma)
 
 
 class PaperPrior(Prior):
