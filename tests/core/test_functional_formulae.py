@@ -16,7 +16,7 @@ from calibrant.core.functional.methods import cls, gls_k, gp, ols_k
 from calibrant.core.functional.methods.curves.correlation import fit_exponential
 from calibrant.core.functional.methods.curves.design import design_of, solve_amounts
 from calibrant.core.functional.methods.curves.regression import PENALTIES
-from calibrant.core.functional.methods.curves.splines import roughness_matrix
+from calibrant.core.functional.methods.curves.splines import b_splines, roughness_matrix
 from calibrant.core.functional.methods.pcr import pcr_held_out
 from calibrant.core.functional.methods.pls import pls_held_out
 from calibrant.core.functional.pca import principal_axes
@@ -182,6 +182,17 @@ def test_msc_is_fitted_inside_each_fold():
     peer = PLSRegression(3, scale=False).fit(corrected[~held], data.references["a"][~held])
     estimates = fitted(data, **settings).validation.estimate[held, 0]
     assert estimates == pytest.approx(peer.predict(corrected[held]).ravel(), abs=1e-10)
+
+
+@pytest.mark.parametrize("derivative", [0, 1, 2])
+@pytest.mark.parametrize("size", [2, 3, 11])
+def test_b_splines_are_scipys_also_at_and_beyond_the_knots(size, derivative):
+    from scipy.interpolate import BSpline
+
+    knots = np.sort(np.random.default_rng(size).uniform(400, 700, size))
+    x = np.append(knots, np.linspace(390, 710, 50))
+    peer = BSpline(np.pad(knots, 3, mode="edge"), np.eye(size + 2), 3)(x, derivative)
+    assert b_splines(knots, x, derivative) == pytest.approx(peer, rel=1e-10, abs=1e-12)
 
 
 def test_leave_one_out_pcr_by_downdating_equals_refitting():

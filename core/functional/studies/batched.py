@@ -3,10 +3,12 @@
 The tests hold these to the methods of `METHODS`, which take one calibration of any shape.
 """
 
+from itertools import product
+
 import numpy as np
 
 from calibrant.core.functional.arrays import Floats
-from calibrant.core.functional.methods.curves.correlation import DECAYS, sample_variances
+from calibrant.core.functional.methods.curves.correlation import DECAYS, LEAST_SHARE
 from calibrant.core.functional.methods.curves.design import Design, solve_amounts
 from calibrant.core.functional.methods.curves.regression import PENALTIES, gcv_scores
 from calibrant.core.functional.methods.curves.splines import Basis, even_knots, spline_basis
@@ -101,6 +103,16 @@ def _generalised(x: Floats, y: Floats, design: Design, basis: Basis) -> tuple[Fl
     weighted = splines * (1 + kept**2 * (np.arange(x.size) % (x.size - 1) > 0)[:, None])
     weighted[:, 1:] -= kept * splines[:-1]
     weighted[:, :-1] -= kept * splines[1:]
-    variances = np.array([sample_variances(power, rows) for power in np.vecdot(left, left) / x.size])
+    variances = _sample_variances(np.vecdot(left, left), rows)
     weights = np.sqrt(variances.mean(axis=1, keepdims=True) / variances)[..., None]
     return weights, y @ (weighted @ np.linalg.inv(splines.T @ weighted))
+
+
+def _sample_variances(power: Floats, rows: Floats) -> Floats:
+    """Relative to their mean. Non-negative least squares on so few columns can try each subset of them."""
+    power = power / power.mean(axis=1, keepdims=True)
+    columns = rows**2 * np.array(list(product((0, 1), repeat=rows.shape[1])))[:, None]
+    factors = np.linalg.pinv(columns) @ power.T
+    fits = columns @ factors
+    misfit = np.where((factors > -1e-12).all(axis=1), ((fits - power.T) ** 2).sum(axis=1), np.inf)
+    return np.maximum(fits[misfit.argmin(axis=0), :, np.arange(len(power))], LEAST_SHARE)

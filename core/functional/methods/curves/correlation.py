@@ -7,7 +7,7 @@ import numpy as np
 from calibrant.core.functional.arrays import TINY, Floats
 
 DECAYS = 240  # how many values of φ are tried
-_LEAST_SHARE = 0.1  # of the mean variance: no sample, not even a blank, is taken to be free of noise
+LEAST_SHARE = 0.1  # of the mean variance: no sample, not even a blank, is taken to be free of noise
 
 
 class Exponential(NamedTuple):
@@ -52,4 +52,4 @@ def sample_variances(power: Floats, design: Floats) -> Floats:
     from scipy.optimize import nnls
 
     mean = power.mean() + TINY
-    return np.asarray(mean * np.maximum(design**2 @ nnls(design**2, power / mean)[0], _LEAST_SHARE))
+    return np.asarray(mean * np.maximum(design**2 @ nnls(design**2, power / mean)[0], LEAST_SHARE))

@@ -21,10 +21,20 @@ def knots_at_points(x: Floats, most: int) -> Floats:
 
 
 def b_splines(knots: Floats, x: Floats, derivative: int = 0) -> Floats:
-    """(points, splines)."""
-    from scipy.interpolate import BSpline
-
-    return BSpline(np.pad(knots, _DEGREE, mode="edge"), np.eye(knots.size + 2), _DEGREE)(x, derivative)
+    """(points, splines), by de Boor's recursion. SciPy's takes longer to import than a fit takes."""
+    padded = np.pad(knots, _DEGREE, mode="edge")
+    piece = np.clip(np.searchsorted(knots, x, "right") - 1, 0, knots.size - 2)[:, None] + _DEGREE
+    values = np.ones((x.size, 1))  # of the splines that reach each point
+    for degree in range(1, _DEGREE + 1):
+        start, end = padded[piece + np.arange(1 - degree, 1)], padded[piece + np.arange(1, degree + 1)]
+        slope = degree > _DEGREE - derivative
+        falling, rising = (-degree, degree) if slope else (end - x[:, None], x[:, None] - start)
+        shares, values = values / (end - start), np.zeros((x.size, degree + 1))
+        values[:, :-1] = falling * shares
+        values[:, 1:] += rising * shares
+    splines = np.zeros((x.size, knots.size + 2))
+    np.put_along_axis(splines, piece + np.arange(-_DEGREE, 1), values, axis=1)
+    return splines
 
 
 def roughness_matrix(knots: Floats) -> Floats:
