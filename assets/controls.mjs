@@ -1,4 +1,4 @@
-// The callbacks that components/shell.py connects: a changed control becomes a change to the query.
+// A changed control becomes a change to the query. components/shell.py connects the callbacks.
 
 import { domId, isNews } from "./patches.mjs";
 import { sendSheet } from "./sheets.mjs";
@@ -14,24 +14,47 @@ function triggers() {
     .map(({ prop_id, value }) => ({ id: JSON.parse(prop_id.slice(0, prop_id.lastIndexOf("."))), value }));
 }
 
-function whenChanged(property, change) {
-  return () => {
-    for (const { id, value } of triggers()) {
-      if (!isNews(id, value)) continue;
-      touched(`${domId(id)} ${property}`);
-      change(id, value);
-    }
-  };
-}
-
 function setField(name, text) {
   const picksData = document.getElementById(domId({ field: name }))?.closest(".picker");
   ask(picksData ? { changes: { [name]: text }, milestone: true } : { changes: { [name]: text } });
 }
 
+function sliderText({ scale, whole }, position) {
+  const value = scale === "log" ? Number((10 ** position).toPrecision(3)) : Number(position.toPrecision(10));
+  return asText(whole ? Math.round(value) : value);
+}
+
+function controlChanged(id, changed) {
+  const name = id?.field ?? id?.switch ?? id?.slider;
+  const property = id?.switch ? "checked" : "value";
+  if (!name || !(property in changed) || !isNews(id, changed[property])) return;
+  touched(`${domId(id)} ${property}`);
+  setField(name, id.slider ? sliderText(id, changed.value) : asText(changed[property]));
+}
+
+let watching = false;
+
+// A callback would run only after the control is drawn anew. Told by Dash's store, the server works meanwhile.
+function watchControls([store]) {
+  let seen = store.getState().layoutHashes;
+  watching = true;
+  store.subscribe(() => {
+    const before = seen;
+    const { layout, layoutHashes } = store.getState();
+    seen = layoutHashes;
+    if (seen === before) return;
+    for (const [path, entry] of Object.entries(layoutHashes)) {
+      if (entry === before[path]) continue;
+      const component = path.split(",").reduce((part, step) => part?.[step], layout);
+      controlChanged(component?.props?.id, entry.changedProps);
+    }
+  });
+}
+
 window.dash_clientside = window.dash_clientside ?? {};
 window.dash_clientside.calibrant = {
   opened(slug) {
+    if (!watching) watchControls(window.dash_stores);
     open(slug);
     return true;
   },
@@ -46,12 +69,6 @@ window.dash_clientside.calibrant = {
     touched("dialog opened");
     ask({ action: "close" });
   },
-  fieldChanged: whenChanged("value", (id, value) => setField(id.field, asText(value))),
-  switchChanged: whenChanged("checked", (id, value) => setField(id.switch, asText(value))),
-  sliderMoved: whenChanged("value", (id, position) => {
-    const value = id.scale === "log" ? Number((10 ** position).toPrecision(3)) : Number(position.toPrecision(10));
-    setField(id.slider, asText(id.whole ? Math.round(value) : value));
-  }),
   plotClicked() {
     for (const { id, value } of triggers()) {
       const chosen = value?.points[0]?.customdata;

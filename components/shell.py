@@ -57,9 +57,6 @@ def connect(app: dash.Dash) -> None:
     handlers = {
         "navigated": Input("_pages_store", "data"),
         "dialogToggled": Input("dialog", "opened"),
-        "fieldChanged": Input({"field": ALL}, "value"),
-        "switchChanged": Input({"switch": ALL}, "checked"),
-        "sliderMoved": Input({"slider": ALL, "scale": ALL, "whole": ALL}, "value"),
         "plotClicked": Input({"plot": ALL, "sets": ALL}, "clickData"),
         "sheetEdited": Input({"sheet": ALL}, "cellValueChanged"),
     }

@@ -13,7 +13,7 @@ from cachetools import LRUCache
 T = TypeVar("T")
 _BYTES = 300_000_000
 _LEAST_ENTRY = _BYTES // 1000  # bounds the number of small entries too
-_SLIGHT = (float, int, NoneType, type, ModuleType, FunctionType)
+_SLIGHT = frozenset({float, int, bool, NoneType, np.float64, ModuleType, FunctionType})
 
 
 class Memo:
@@ -46,14 +46,14 @@ def bytes_in(value: Any) -> int:
     total, seen, waiting = 0, set(), [value]
     while waiting:
         item = waiting.pop()
-        if isinstance(item, _SLIGHT) or id(item) in seen:
+        if type(item) in _SLIGHT or id(item) in seen or isinstance(item, type):
             continue
         seen.add(id(item))
         if isinstance(item, np.ndarray):
             total += item.nbytes
-        elif isinstance(item, bytes | str):
+        elif isinstance(item, (bytes, str)):
             total += len(item) + 50
-        elif isinstance(item, list | tuple):
+        elif isinstance(item, (list, tuple)):
             waiting += item
         elif hasattr(type(item), "memory_usage"):  # a table of pandas, which is not imported for this
             total += 16 * item.size

@@ -132,20 +132,22 @@ class Mixture:
         self.members = [Condensed.of(posterior, share / total) for posterior, share in shares.items()]
         self._start, self._end = float(x.min()), float(x.max())
 
-    def _terms(self, x: Array) -> Array:
+    def _terms(self, x: Array, of_reading: bool = True) -> Array:
         """(5, terms, points): each t distribution's share, freedom, centre, and two variances."""
         parts = []
         for member in self.members:
             curve, reading, of_curve = member.moments(x)
-            for inflation, chance in zip(*member.inflations, strict=True):
-                fields = (chance * member.share[:, None], member.freedom[:, None], curve, inflation * reading)
-                parts.append(np.broadcast_arrays(*fields, of_curve))
+            inflation, chance = member.inflations if of_reading else (np.zeros(1), np.ones(1))
+            part = np.empty((5, inflation.size, *curve.shape))
+            part[0], part[1] = chance[:, None, None] * member.share[:, None], member.freedom[:, None]
+            part[2], part[3], part[4] = curve, inflation[:, None, None] * reading, of_curve
+            parts.append(part.reshape(5, -1, x.size))
         return np.concatenate(parts, axis=1)
 
     def quantiles(self, x: Array, shares: Array, of_reading: bool = True) -> Array:
         """(shares, points): of a new reading at each x, or of the curve there."""
-        weights, freedom, centre, reading, of_curve = self._terms(x)
-        return t_mixture_quantiles(weights, freedom, centre, np.sqrt(of_curve + reading * of_reading), shares)
+        weights, freedom, centre, reading, of_curve = self._terms(x, of_reading)
+        return t_mixture_quantiles(weights, freedom, centre, np.sqrt(of_curve + reading), shares)
 
     def density(self, x: float, y: Array) -> Array:
         """Of a new reading at x."""
