@@ -17,7 +17,7 @@ from harness import Row
 from servers import ROOT
 
 FIRST_RELEASE = "24d7984"
-TURNS = 3
+TURNS = 5
 MOST_ERRORS_APART = 4  # chance alone seldom exceeds this, even among some hundred results
 # Study -> table -> each result's column, with that of its Monte Carlo standard error.
 RESULTS = {

@@ -33,6 +33,8 @@ NOISES = ("normal", "proportional", "outliers")
 _CHUNK = 4  # calibrations
 _UNKNOWNS = 400  # to each calibration
 _NODES = 4  # responses at which each calibration is inverted
+_POINTS = chebyshev.chebpts1(_NODES)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _NODES - 1))
 _DESIGN = "Design"
 
 
@@ -128,11 +130,12 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
         truth = rng.uniform(x.min(), x.max(), _UNKNOWNS)
         readings = self.simulate(truth, noise, rng)
         # Estimate and interval are smooth in the response, so a few inversions serve for all unknowns.
-        unit = chebyshev.chebpts1(_NODES)
         middle, half = (readings.max() + readings.min()) / 2, np.ptp(readings) / 2
-        answers = self._invert(x, y, middle + half * unit).transpose(1, 0, 2)
-        series = chebyshev.chebfit(unit, answers.reshape(_NODES, -1), _NODES - 1)
-        ends = chebyshev.chebval((readings - middle) / half, series).reshape(len(COMPARED), 3, -1)
+        answers = self._invert(x, y, middle + half * _POINTS).transpose(1, 0, 2)
+        series = _TO_SERIES @ answers.reshape(_NODES, -1)
+        ends = (series.T @ chebyshev.chebvander((readings - middle) / half, _NODES - 1).T).reshape(
+            len(COMPARED), 3, -1
+        )
         lower, estimate, upper = ends.transpose(1, 0, 2)
         covered = (lower <= truth) & (truth <= upper)
         return np.mean([estimate - truth, (estimate - truth) ** 2, covered, upper - lower], axis=2).T
@@ -148,10 +151,11 @@ class HeadspaceStudy(Study[HeadspaceStudySettings]):
             Candidate(1, False, "linearised").posterior(x, y, Assumptions(prior="paper")),
         )
         mixtures = [automatic.mixture, *(Mixture({line: 1.0}, x) for line in lines)]
-        found: list[Distributions] = [mixture.unknowns(samples, weak) for mixture in mixtures]
+        found: list[Distributions] = [Mixture.side_by_side(mixtures, samples, weak)]
         found += [METHODS[name].fit(x, y, default).unknowns(samples, weak, None) for name in ("ols", "wls")]
         # No answer counts as the top of the range, with an interval that misses.
-        return np.nan_to_num([each.quantile(central(self.settings.level)) for each in found], nan=x.max())
+        answers = np.concatenate([each.quantile(central(self.settings.level)) for each in found])
+        return np.nan_to_num(answers, nan=x.max()).reshape(len(COMPARED), responses.size, 3)
 
     def combine(self, chunks: Iterable[Chunk]) -> StudyResult:
         import pandas as pd

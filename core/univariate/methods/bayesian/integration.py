@@ -127,6 +127,12 @@ def _gauss_legendre(size: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+@functools.cache
+def _beneath(size: int) -> Array:
+    """The rows that record what is done to the columns."""
+    return np.eye(size + 1, size)[:, :, None]
+
+
 def _least_squares(columns: Array) -> tuple[Array, Array]:
     """Many small problems at once, by Gram-Schmidt, which stands weights that differ by 1e14.
 
@@ -135,7 +141,7 @@ def _least_squares(columns: Array) -> tuple[Array, Array]:
     """
     size, problems, rows = columns.shape[0] - 1, *columns.shape[1:]
     work = np.empty((size + 1, rows + size, problems))  # the long axis last, where numpy is quickest
-    work[:, :rows], work[:, rows:] = columns.mT, np.eye(size + 1, size)[:, :, None]
+    work[:, :rows], work[:, rows:] = columns.mT, _beneath(size)
     for j in range(size):
         products = np.einsum("nk,jnk->jk", work[j, :rows], work[j:, :rows])
         work[j + 1 :] -= (products[1:] / products[0])[:, None] * work[j]

@@ -7,7 +7,7 @@ stand for the thousands of nodes of the posteriors, and a batch of unknowns take
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,6 +16,7 @@ from scipy import special
 
 from calibrant.core.record import Array
 from calibrant.core.univariate.methods.bayesian.posterior import Posterior
+from calibrant.core.univariate.methods.curves import Polynomial
 from calibrant.core.univariate.methods.density import Cumulatives, Density, t_density
 from calibrant.core.univariate.methods.logistic import Logistic
 from calibrant.core.univariate.methods.population import Population
@@ -82,7 +83,8 @@ class Condensed:
     def moments(self, x: Array) -> tuple[Array, Array, Array]:
         """(knees, *x.shape) each: the curve, the variance of an ordinary reading, and that of the curve."""
         whole, at = self.posterior, x.ravel()
-        middle, gradient = whole.response(at), whole.curve.response_gradient(whole.theta, at)
+        gradient = whole.curve.response_gradient(whole.theta, at)
+        middle = whole.theta @ gradient if isinstance(whole.curve, Polynomial) else whole.response(at)
         curve = middle + (self.theta - whole.theta) @ gradient
         of_curve = np.maximum(((self.covariance @ gradient) * gradient).sum(axis=1), 0)
         reading = whole.noise.variance(self.log_sigma, self.log_knee, at)
@@ -99,7 +101,7 @@ class Condensed:
         proportional part log-normal, as Rocke and Lorenzato have it; a normal one that is large would let any
         concentration read as zero. With `even`, it is divided by the scatter: the weak population prior.
         """
-        curve, reading, of_curve = self.moments(np.column_stack([x, centre]))
+        curve, reading, of_curve = self.moments(np.concatenate([x, centre.reshape(-1, 1)], axis=1))
         own, reading = reading[..., -1:], reading[..., :-1]
         skew = np.sqrt(own / reading)
         count, freedom = samples.count[:, None], self.freedom[:, None, None]
@@ -178,7 +180,7 @@ class Mixture:
             step = np.sqrt((reading / samples.count + of_curve).min(axis=0)) * np.array([[-1], [1]])
             reach = np.abs(curve.invert(theta, member.posterior.response(at) + step) - centre)
             centres.append(centre)
-            widths.append(np.where(np.isnan(reach), 0, reach).max(axis=0))
+            widths.append(np.fmax(np.fmax(*reach), 0))
         spread = np.where(np.array(widths) > 0, np.array(widths), np.inf)
         sharpest = spread.argmin(axis=0), np.arange(samples.count.size)
         centre = np.where(np.isnan(centres[0]), np.nan, np.array(centres)[sharpest])
@@ -190,13 +192,13 @@ class Mixture:
         if isinstance(curve, Logistic) and even:  # its standards are serial dilutions
             prior, even = prior - np.log(x + curve.lowest), False
         parts = [member.likelihood(x, centre, samples, even) for member in self.members]
-        largest = np.max([log_factor for _, log_factor in parts], axis=0)
+        largest = functools.reduce(np.maximum, [log_factor for _, log_factor in parts])
         return np.log(sum(part * np.exp(log_factor - largest) for part, log_factor in parts) + 1e-300) + prior
 
     def _support(self, centre: Array, width: Array, population: Population) -> tuple[Array, Array]:
         low, high = population.support(centre, width, self._start, self._end)
-        branches = np.array([member.posterior.branch for member in self.members])
-        return np.maximum(low, branches.min()), np.minimum(high, branches.max())
+        starts, ends = zip(*(member.posterior.branch for member in self.members), strict=True)
+        return np.maximum(low, min(starts)), np.minimum(high, max(ends))
 
     def unknown(self, readings: Array, population: Population) -> Density | None:
         """Eq. 11 for one sample, on a grid that adapts to any population."""
@@ -214,18 +216,30 @@ class Mixture:
 
     def unknowns(self, samples: Replicates, population: Population) -> Cumulatives:
         """Eq. 11 for each sample, under a population that has no range of its own."""
-        centre, width = self._peak(samples)
-        low, high = self._support(centre, width, population)
-        reached = low < high
+        return self.side_by_side([self], samples, population)
+
+    @classmethod
+    def side_by_side(
+        cls, mixtures: Sequence[Self], samples: Replicates, population: Population
+    ) -> Cumulatives:
+        """As `unknowns`, with the rows of one mixture after those of the other."""
+        grids = []
+        for mixture in mixtures:
+            peak = mixture._peak(samples)
+            grids.append([*peak, *mixture._support(*peak, population)])
+        ends = np.concatenate(grids, axis=1)
+        reached = ends[2] < ends[3]
         # A sample without an answer is worked out on a stand-in grid, and then struck out.
-        centre, width, low, high = np.where(reached, [centre, width, low, high], self._stand_in)[:, :, None]
-        found = Cumulatives.tabulate(
-            lambda x: self._log_posterior(x, centre, samples, population),
-            np.clip(centre, low, high),
-            width,
-            low,
-            high,
-        )
+        centre, width, low, high = np.where(reached, ends, mixtures[0]._stand_in)[:, :, None]
+
+        def log_posterior(x: Array) -> Array:
+            parts = (rows.reshape(len(mixtures), samples.count.size, rows.shape[1]) for rows in (x, centre))
+            each = zip(mixtures, *parts, strict=True)
+            return np.concatenate(
+                [own._log_posterior(at, peak, samples, population) for own, at, peak in each]
+            )
+
+        found = Cumulatives.tabulate(log_posterior, np.clip(centre, low, high), width, low, high)
         found.x[~reached] = np.nan
         return found
 
