@@ -62,9 +62,14 @@ def _start_up(folder: Path) -> Iterator[Row]:
 
 
 def _studies(server: Server) -> Iterator[Row]:
-    Visitor(server.url, "bilinear").ask(
-        "run", {"tab": "study", "study.repeats": "50"}
-    ).wait()  # starts the pool
+    def small_study(seed: int) -> None:
+        query = {"tab": "study", "study.repeats": "50", "study.seed": str(seed)}
+        assert Visitor(server.url, "bilinear").ask("run", query).wait().has_result
+
+    first = timed(lambda: small_study(1))[0]
+    yield Row("A small study, the first after a start", f"{first:.1f} s", detail="it starts the workers")
+    with ThreadPoolExecutor(4) as users:  # so that every process has loaded its libraries
+        list(users.map(small_study, range(2, 18)))
     for name, (slug, choice) in STUDIES.items():
         visitor, start = Visitor(server.url, slug), time.perf_counter()
         visitor.ask("run", {"tab": "study", **choice}, patched=True)
