@@ -16,7 +16,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from calibrant.core import functional, mixtures
-from calibrant.core.arrays import Floats, as_references, as_spectra, axis_in_titles, check_same_order
+from calibrant.core.array_types import Floats
+from calibrant.core.arrays import as_references, as_spectra, axis_in_titles, check_same_order
 from calibrant.core.calibration import Model
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError

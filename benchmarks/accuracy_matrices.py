@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from calibrant.core.array_types import Floats
 from calibrant.core.bilinear import BilinearSettings, fit
-from calibrant.core.bilinear.algebra import Floats
 from calibrant.core.bilinear.methods.background import bridged
 from calibrant.core.bilinear.methods.parafac import predict_jointly
 from calibrant.core.bilinear.preparation.grid import common_grid, onto_grid

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from tensorly.decomposition import parafac, parafac2
 
+from calibrant.core.array_types import Floats
 from calibrant.core.bilinear import BilinearSettings, BilinearStudy, BilinearStudySettings, fit
-from calibrant.core.bilinear.algebra import Floats
 from calibrant.core.bilinear.methods.profiles import TOLERANCE, by_least_squares
 from calibrant.core.bilinear.studies.simulation import gaussian
 from calibrant.core.data import Matrices, Matrix, Specimens

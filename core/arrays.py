@@ -6,13 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Reading, Spectra
 from calibrant.core.errors import InputError
 from calibrant.core.wording import count, listing
-
-Floats = NDArray[np.float64]
 
 _NUMBERED = re.compile(r"([^\d-]*?)(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*(\D*|cm-1)")
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[](.+)[)\]]")

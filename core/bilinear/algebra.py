@@ -7,10 +7,8 @@ Shapes: K specimens, R analytes, I rows, J columns. Profiles are stored one a ro
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from calibrant.core.array_types import Floats, Mask
 
 _RIDGE = 1e-11
 _WORST_CELL = 25  # times the variance of a cell that no standard lacks

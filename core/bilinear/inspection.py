@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Profiles, lengths
+from calibrant.core.array_types import Floats
+from calibrant.core.bilinear.algebra import Profiles, lengths
 from calibrant.core.bilinear.methods.predictors import PREDICTORS
 from calibrant.core.bilinear.parameters import BilinearPredictions, Parameters
 from calibrant.core.bilinear.predict import predict

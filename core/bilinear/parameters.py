@@ -5,7 +5,8 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from calibrant.core.bilinear.algebra import Floats, Mask, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import lengths
 from calibrant.core.bilinear.methods import METHODS
 from calibrant.core.bilinear.methods.batch import Trial
 from calibrant.core.bilinear.preparation.grid import Grid

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.bilinear.parameters import BilinearPredictions, Parameters
 from calibrant.core.bilinear.settings import BilinearPredictSettings
 from calibrant.core.bilinear.validation.result import Analysis

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from calibrant.core.bilinear.algebra import Mask
+from calibrant.core.array_types import Mask
 from calibrant.core.functional import FunctionalModel
 from calibrant.core.record import Array, Record
 

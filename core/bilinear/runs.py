@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.bilinear.methods import METHODS
 from calibrant.core.bilinear.parameters import Parameters
 from calibrant.core.bilinear.preparation.cleaning import Preparation

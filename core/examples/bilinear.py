@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.bilinear.studies.simulation import gaussian, tailing_peak
 from calibrant.core.data import File, Matrix
 from calibrant.core.examples.catalogue import Example

@@ -1,16 +1,13 @@
-"""Array types, and the check that a model file's arrays fit together."""
+"""How a model stores its arrays, and the check that they fit together."""
 
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import AfterValidator
 
+from calibrant.core.array_types import Floats
 from calibrant.core.record import Array
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 # Laid out as it will be when read back, since the order of a sum shows in its last digit.
 Stored = Annotated[Array, AfterValidator(lambda array: np.ascontiguousarray(array))]
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.arrays import as_spectra
 from calibrant.core.calibration import fit_arguments
 from calibrant.core.data import Spectra
-from calibrant.core.functional.arrays import TINY, Floats, Mask
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.ensemble.assemble import assemble
 from calibrant.core.functional.ensemble.study import AutoStudy
 from calibrant.core.functional.methods import METHODS

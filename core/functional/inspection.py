@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError
-from calibrant.core.functional.arrays import Floats
 from calibrant.core.functional.fit import fit
 from calibrant.core.functional.methods.curves.correlation import autocorrelation
 from calibrant.core.functional.methods.curves.estimator import Curves

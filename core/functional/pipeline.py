@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import stdtrit
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.data import Reading, Spectra
 from calibrant.core.errors import InputError
-from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
+from calibrant.core.functional.arrays import Stored, require_shapes
 from calibrant.core.functional.ensemble.members import Ensemble
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.methods.curves.estimator import Curves

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.data import Spectra
-from calibrant.core.functional.arrays import Floats, Mask
 from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.validation import flags
 from calibrant.core.functional.validation.merit import FunctionalPredictions

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.errors import InputError
-from calibrant.core.functional.arrays import TINY, Floats, Mask
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.methods.base import CrossValidation, TrainingSet
 from calibrant.core.functional.pipeline import Estimator, Pipeline

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.io.notes import Notes
 from calibrant.core.io.resample import looks_like_percent
-from calibrant.core.io.scans import Floats, Scans, is_spectral
+from calibrant.core.io.scans import Scans, is_spectral
 from calibrant.core.wording import listing
 
 _RATIOS = ("transmittance", "%T", "reflectance", "%R")

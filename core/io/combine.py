@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError
 from calibrant.core.io.limits import MAX_VALUES, within
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.resample import convert_axis, convert_signal, interpolate
-from calibrant.core.io.scans import Floats, Scans
+from calibrant.core.io.scans import Scans
 from calibrant.core.io.text import fold
 from calibrant.core.wording import count, listing
 

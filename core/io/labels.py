@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from calibrant.core.io.scans import Indices
+from calibrant.core.array_types import Indices
 from calibrant.core.io.text import fold
 
 _YES = ("true", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui", "verdadero", "si", "vero", "waar")

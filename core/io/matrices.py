@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Matrix
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io.checks import check_matrix
 from calibrant.core.io.formats.preamble import read_head
 from calibrant.core.io.notes import NoDataError, Notes, quoted
-from calibrant.core.io.scans import Floats, Scans, counted, is_counter, is_even, is_monotonic, is_spectral
+from calibrant.core.io.scans import Scans, counted, is_counter, is_even, is_monotonic, is_spectral
 from calibrant.core.io.sources import Source
 from calibrant.core.io.tables.axes import axis_across, axis_down
 from calibrant.core.io.tables.block import Block

@@ -1,13 +1,11 @@
 """Brings spectra onto another axis and unit, or says why that cannot be done."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError
 from calibrant.core.wording import count, listing
-
-Floats = NDArray[np.float64]
 
 _NANOMETRES = {"nm": 1.0, "um": 1e3}
 # The value of each ratio unit when all the light arrives.

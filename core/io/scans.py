@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from calibrant.core.array_types import Floats, Indices
 
 _AXIS_FACTORS = (1e-3, 1e3, 1e4, 1e7, 1239.84, 1 / 8065.54)  # between nm, µm, cm⁻¹ and eV
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calibrant.core.array_types import Mask
 from calibrant.core.io.sequences import Compound
 from calibrant.core.record import Array
 from calibrant.core.sequence import flags, monitoring
 from calibrant.core.sequence.criteria import Criteria
 from calibrant.core.sequence.curve import FitFigures, passing_levels, within_tolerance
-from calibrant.core.sequence.rows import Mask, Rows
+from calibrant.core.sequence.rows import Rows
 from calibrant.core.sequence.settings import SequenceSettings
 from calibrant.core.univariate import UnivariateModel
 from calibrant.core.wording import count, listing, number

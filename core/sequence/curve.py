@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from calibrant.core.array_types import Mask
 from calibrant.core.errors import InputError
 from calibrant.core.io.sequences import Compound
 from calibrant.core.record import Array
 from calibrant.core.sequence.criteria import Criteria
 from calibrant.core.sequence.settings import SequenceSettings
 from calibrant.core.univariate import Standards, UnivariateModel, UnivariateSettings, fit
-
-Mask = NDArray[np.bool_]
 
 _FEWEST_LEVELS = 4  # dropping stops here, or any curve could be made to pass
 

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
+from calibrant.core.array_types import Mask
 from calibrant.core.record import Array
-
-Mask = NDArray[np.bool_]
 
 _DRIFT_RISK = 0.01  # of calling chance a drift, for each compound
 _LEAST_FREEDOM = 3  # with less, two pairs that happen to agree would be a significant trend

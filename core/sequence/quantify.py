@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from calibrant.core.array_types import Mask
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.io.sequences import Batch, Compound, read_sequence
 from calibrant.core.io.sequences.batch import MOST_RESULTS
@@ -15,7 +16,7 @@ from calibrant.core.sequence.acceptance import Run, Verdict, judge
 from calibrant.core.sequence.curve import FitFigures, calibrate, fit_figures, r_squared, reading_names
 from calibrant.core.sequence.monitoring import internal_recovery
 from calibrant.core.sequence.results import FIGURES, CompoundResult, SequenceResult
-from calibrant.core.sequence.rows import Mask, Rows
+from calibrant.core.sequence.rows import Rows
 from calibrant.core.sequence.settings import SequenceSettings
 from calibrant.core.univariate import Readings, UnivariateModel, UnivariateSettings, UnknownSettings
 from calibrant.core.wording import count, listing

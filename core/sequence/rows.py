@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from calibrant.core.array_types import Mask
 from calibrant.core.io.sequences import Compound
 from calibrant.core.record import Array
-
-Mask = NDArray[np.bool_]
 
 
 class Rows:

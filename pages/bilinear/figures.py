@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from calibrant.components.figures import kit
 from calibrant.components.figures.kit import Figure
 from calibrant.components.theme import FLAGGED, REFERENCE, analyte_colour, method_colour, translucent
+from calibrant.core.array_types import Floats
 from calibrant.core.bilinear import METHODS, BilinearModel
 from calibrant.core.bilinear.methods.predictors import PREDICTORS
 from calibrant.core.bilinear.records import from_gaps
@@ -16,8 +16,6 @@ from calibrant.core.bilinear.runs import Survey
 from calibrant.core.bilinear.validation.choice import LeftOut
 from calibrant.core.predictions import Predictions
 from calibrant.core.wording import with_interval, with_unit
-
-Floats = NDArray[np.float64]
 
 _SYMBOLS = {"naive": "x", "ls": "circle", "refined": "star"}
 _SHORT = {"naive": "Naive", "ls": "Least squares", "refined": "Refined"}

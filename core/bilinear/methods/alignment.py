@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, gram, lengths, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, gram, lengths, steady_inverse
 from calibrant.core.bilinear.methods.background import Background, bridged, polynomials
 from calibrant.core.bilinear.methods.interferents import leading
 from calibrant.core.bilinear.preparation.stretches import apex_and_flanks

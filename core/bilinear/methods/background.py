@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, gram, lengths, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, gram, lengths, steady_inverse
 from calibrant.core.bilinear.methods.interferents import leading
 
 _SWEEPS = 6  # between rows and columns, where cells are missing

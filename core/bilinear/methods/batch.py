@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, gram, lengths, non_negative_sweep, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import gram, lengths, non_negative_sweep, steady_inverse
 from calibrant.core.bilinear.methods.interferents import leading
 from calibrant.core.progress import counted
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, gram, lengths, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, gram, lengths, steady_inverse
 from calibrant.core.bilinear.methods import mcr
 from calibrant.core.bilinear.methods.alignment import Freedom, PeakFit, Peaks
 from calibrant.core.bilinear.methods.background import Background, polynomials

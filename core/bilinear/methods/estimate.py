@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, lengths
 from calibrant.core.bilinear.preparation.grid import Grid
 from calibrant.core.bilinear.preparation.stretches import Window
 from calibrant.core.bilinear.records import Elution, Errors, Unfolded, Weights

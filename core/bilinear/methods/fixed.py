@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles
 from calibrant.core.bilinear.methods.estimate import Cleaned, Estimate
 from calibrant.core.bilinear.methods.predictors import PREDICTORS, ls_weights, weighted_sums
 from calibrant.core.bilinear.validation.precision import Precision

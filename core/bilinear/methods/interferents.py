@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, gram, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, gram, lengths
 from calibrant.core.bilinear.methods.predictors import ls_weights, weighted_sums
 from calibrant.core.bilinear.methods.profiles import alternate
 from calibrant.core.bilinear.validation.precision import Precision

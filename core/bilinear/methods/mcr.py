@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, gram, lengths, non_negative_sweep, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import gram, lengths, non_negative_sweep, steady_inverse
 from calibrant.core.bilinear.methods.alignment import PeakFit, Peaks
 
 _ROUNDS = 30

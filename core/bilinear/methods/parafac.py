@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, lengths
 from calibrant.core.bilinear.methods.fixed import own_scores
 from calibrant.core.bilinear.methods.profiles import by_least_squares
 from calibrant.core.errors import SettingsError

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, steady_inverse
 from calibrant.core.bilinear.validation.information import gradients, information, matrices
 from calibrant.core.bilinear.validation.precision import Precision, inner_products
 from calibrant.core.methods import Colour, Method, Methods

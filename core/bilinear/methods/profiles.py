@@ -6,9 +6,8 @@ matrices, or (R, R, I, J) with a D for each cell when cells are missing.
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.bilinear.algebra import (
-    Floats,
-    Mask,
     Profiles,
     cell_inverses,
     cell_products,

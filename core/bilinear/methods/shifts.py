@@ -5,7 +5,8 @@ Overlapping peaks that shift together fit well as one interferent beside wrong a
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import lengths
 from calibrant.core.bilinear.methods.interferents import Resolved, bilinearise, without_interferents
 
 _ROUNDS = 4

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrant.core import functional
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, gram, lengths, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, gram, lengths, steady_inverse
 from calibrant.core.bilinear.methods.estimate import Cleaned, Estimate
 from calibrant.core.bilinear.methods.interferents import leading, low_rank, singular_values
 from calibrant.core.bilinear.methods.predictors import net_signals, weighted_sums

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, gram
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import gram
 from calibrant.core.bilinear.methods.background import bridged
 from calibrant.core.bilinear.methods.estimate import Cleaned
 from calibrant.core.bilinear.preparation.design import Design

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, lengths
+from calibrant.core.array_types import Floats
+from calibrant.core.bilinear.algebra import lengths
 from calibrant.core.bilinear.settings import MOST_ANALYTES, BilinearSettings
 from calibrant.core.data import Matrix, Specimens
 from calibrant.core.errors import InputError, SettingsError

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Matrix
 from calibrant.core.errors import InputError, SettingsError
 from calibrant.core.io.checks import has_flat_top

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Matrices, Matrix, Specimens, Spectra
 from calibrant.core.errors import InputError
 from calibrant.core.wording import listing

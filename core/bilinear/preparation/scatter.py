@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.bilinear.preparation.grid import Grid
 
 _WATER_SHIFT = 3400e-7  # per nm: the O-H stretch

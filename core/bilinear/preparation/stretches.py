@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, gram, lengths, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import gram, lengths, steady_inverse
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Bounds
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.bilinear.methods.fixed import own_scores
 from calibrant.core.bilinear.methods.profiles import by_least_squares
 from calibrant.core.bilinear.records import Weights

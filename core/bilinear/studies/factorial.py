@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from calibrant.core.bilinear.algebra import Floats, Profiles
+from calibrant.core.array_types import Floats
+from calibrant.core.bilinear.algebra import Profiles
 from calibrant.core.bilinear.studies.simulation import COMBINATIONS, Point, simulate, simulate_aligned, theory
 from calibrant.core.errors import SettingsError
 from calibrant.core.settings import Settings, setting

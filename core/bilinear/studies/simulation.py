@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Profiles, gram, lengths
+from calibrant.core.array_types import Floats
+from calibrant.core.bilinear.algebra import Profiles, gram, lengths
 from calibrant.core.bilinear.methods.alignment import Peaks
 from calibrant.core.bilinear.methods.predictors import (
     PREDICTORS,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, lengths
 from calibrant.core.bilinear.methods import interferents
 from calibrant.core.bilinear.methods.batch import Factors
 from calibrant.core.bilinear.methods.interferents import Resolved, singular_values, structure, white_edge

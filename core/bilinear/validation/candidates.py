@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, lengths
+from calibrant.core.array_types import Floats
+from calibrant.core.bilinear.algebra import lengths
 from calibrant.core.bilinear.methods import METHODS
 from calibrant.core.bilinear.model import BilinearModel
 from calibrant.core.bilinear.preparation.cleaning import Preparation, Prepared

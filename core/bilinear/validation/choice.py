@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.bilinear.inputs import as_specimens
 from calibrant.core.bilinear.methods import METHODS
 from calibrant.core.bilinear.methods.fixed import left_out_by_predictor, unmixed

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, gram, steady_inverse
+from calibrant.core.array_types import Floats
+from calibrant.core.bilinear.algebra import gram, steady_inverse
 
 
 def _flat(stack: Floats) -> Floats:

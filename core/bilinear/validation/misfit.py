@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import lengths
 from calibrant.core.bilinear.methods.alignment import FREE, PeakFit, Peaks
 from calibrant.core.bilinear.methods.background import Background
 from calibrant.core.bilinear.methods.interferents import bulk_variance, singular_values, white_edge

@@ -9,7 +9,8 @@ the inner block's covariance is the product of the sides' divided by the outer b
 import numpy as np
 from scipy.special import fdtrc
 
-from calibrant.core.bilinear.algebra import Floats, Mask, gram
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import gram
 
 _FALSE_ALARM = 5e-4  # of each test
 _FALSE_ALARM_Z = 3.3

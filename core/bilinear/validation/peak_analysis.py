@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles, gram, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles, gram, lengths
 from calibrant.core.bilinear.methods import interferents, mcr
 from calibrant.core.bilinear.methods.alignment import PeakFit
 from calibrant.core.bilinear.methods.background import Background, bridged

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask, cell_inverses, cell_products, gram, steady_inverse
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import cell_inverses, cell_products, gram, steady_inverse
 from calibrant.core.bilinear.validation.information import (
     CellInformation,
     CompleteInformation,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from calibrant.core.bilinear.algebra import Floats, Mask, Profiles
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import Profiles
 
 DETECTION_RISK = 0.05  # of a false positive, and of a false negative
 BEYOND_DOUBT = 3  # times the residual's largest pattern: an analyte's own signal of that size is detected

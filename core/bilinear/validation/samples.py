@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, Mask
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.bilinear.methods.batch import Factors, Trial, leverages, resolve_batch
 from calibrant.core.bilinear.parameters import Parameters
 from calibrant.core.bilinear.preparation.design import find

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from calibrant.core.bilinear.algebra import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.bilinear.records import Errors
 from calibrant.core.bilinear.validation.precision import Precision
 

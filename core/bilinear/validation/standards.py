@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from calibrant.core.bilinear.algebra import Floats, gram, lengths, steady_inverse
+from calibrant.core.array_types import Floats
+from calibrant.core.bilinear.algebra import gram, lengths, steady_inverse
 from calibrant.core.bilinear.methods.estimate import Cleaned, Estimate, Measured
 from calibrant.core.bilinear.methods.fixed import own_scores
 from calibrant.core.bilinear.methods.interferents import singular_values, structure

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from calibrant.core.bilinear.algebra import Floats, Mask, lengths
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.bilinear.algebra import lengths
 from calibrant.core.bilinear.methods.interferents import singular_values
 from calibrant.core.bilinear.methods.unfolded import Projection, as_spectra, project
 from calibrant.core.bilinear.parameters import Parameters

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.functional.ensemble.members import Ensemble, Linear, Member, combined
 from calibrant.core.functional.ensemble.study import FAMILIES, Weighed, best_alone
 from calibrant.core.functional.methods.base import TrainingSet

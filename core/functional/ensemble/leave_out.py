@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calibrant.core.functional.arrays import TINY, Floats, Integers
+from calibrant.core.array_types import Floats, Indices
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.methods.base import LARGEST_BLOCK
 from calibrant.core.functional.pca import principal_axes
 
 _BATCH = 10_000  # cells of the hat matrix
 
 
-def blocks(folds: Integers) -> list[Integers]:
+def blocks(folds: Indices) -> list[Indices]:
     """The rows of each fold, gathered by size: arrays (folds of one size, that size)."""
     order, sizes = np.argsort(folds, kind="stable"), np.bincount(folds)[folds]
     return [order[sizes[order] == size].reshape(-1, size) for size in np.unique(sizes)]
@@ -31,7 +32,7 @@ class RidgePath:
         """(analytes, penalties, axes)."""
         return self.moments.T[:, None] * (np.sqrt(self.squares) / (self.squares + penalties[:, None]))
 
-    def left_out(self, penalties: Floats, folds: list[Integers]) -> Floats:
+    def left_out(self, penalties: Floats, folds: list[Indices]) -> Floats:
         """Estimates (analytes, penalties, samples), each by the model without its fold."""
         kept = self.squares / (self.squares + penalties[:, None])
         errors = (self.values - self.centre).T[:, None] - (self.moments.T[:, None] * kept) @ self.scores.T
@@ -57,7 +58,7 @@ class RidgePath:
                     errors[..., fold] = refitted
         return self.values.T[:, None] - errors / free
 
-    def second_look(self, penalties: Floats, folds: Integers, emphasis: Floats) -> Floats:
+    def second_look(self, penalties: Floats, folds: Indices, emphasis: Floats) -> Floats:
         """By what factor the other folds' squared errors change when a fold is not even trained on.
 
         (analytes, penalties, folds), from leaving out each pair. A fold, which is a sample's replicates,
@@ -82,7 +83,7 @@ class RidgePath:
             2, 0, 1
         )
 
-    def _refitted(self, penalties: Floats, folds: Integers) -> Iterator[Floats]:
+    def _refitted(self, penalties: Floats, folds: Indices) -> Iterator[Floats]:
         scores, values = self.scores * np.sqrt(self.squares), self.values - self.centre
         moments, others = scores.T @ values, len(scores) - folds.shape[1]
         for fold in folds:
@@ -94,7 +95,7 @@ class RidgePath:
             yield (theirs - centre).T[:, None] - slopes @ ((own - mean) @ axes).T
 
 
-def process_left_out(precision: Floats, targets: Floats, folds: Integers) -> Floats:
+def process_left_out(precision: Floats, targets: Floats, folds: Indices) -> Floats:
     """Each target's estimate without its fold, from the inverse covariance (Rasmussen and Williams, 5.12)."""
     dual, estimates = precision @ targets, targets.copy()
     for rows in blocks(folds):

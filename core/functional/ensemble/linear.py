@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from calibrant.core.functional.arrays import TINY, Floats
+from calibrant.core.array_types import Floats
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.ensemble.leave_out import RidgePath, blocks
 from calibrant.core.functional.ensemble.members import Linear
 from calibrant.core.functional.ensemble.weights import Candidate, judge, single

@@ -6,7 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from calibrant.core.functional.arrays import TINY, Floats, Mask, Stored, require_shapes
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.functional.arrays import TINY, Stored, require_shapes
 from calibrant.core.functional.methods.gp import Kernel
 from calibrant.core.functional.preprocessing.grids import binned, binning
 from calibrant.core.functional.preprocessing.steps import Preprocessor

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats, Integers
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.functional.ensemble.leave_out import process_left_out
 from calibrant.core.functional.ensemble.members import Local, Process
 from calibrant.core.functional.ensemble.weights import Candidate, judge, single
@@ -26,7 +26,7 @@ class _Scores(NamedTuple):
     rotation: Floats
     decline: Floats
     scores: Floats  # of all samples
-    kept: Integers  # the samples that the model holds
+    kept: Indices  # the samples that the model holds
 
 
 def _scores(training: TrainingSet, most: int) -> _Scores:
@@ -75,7 +75,7 @@ def process(training: TrainingSet) -> list[Candidate]:
 
 
 def _process_left_out(
-    kernel: Kernel, scores: Floats, targets: Floats, kept: Integers, folds: Integers
+    kernel: Kernel, scores: Floats, targets: Floats, kept: Indices, folds: Indices
 ) -> Floats:
     """Of every sample, also of those that the model does not hold."""
     precision = kernel.precision(scores[kept])

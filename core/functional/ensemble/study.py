@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError
-from calibrant.core.functional.arrays import Floats
 from calibrant.core.functional.ensemble import linear, nonlinear
 from calibrant.core.functional.ensemble.members import Linear, Local, Process
 from calibrant.core.functional.ensemble.weights import Candidate

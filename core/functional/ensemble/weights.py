@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.functional.ensemble.members import Linear, Local, Process
 from calibrant.core.functional.methods.base import TrainingSet
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Indices, Mask
 from calibrant.core.errors import SettingsError
-from calibrant.core.functional.arrays import Floats, Integers, Mask
 from calibrant.core.functional.preprocessing.steps import Preprocessor
 from calibrant.core.methods import Method
 
@@ -52,11 +52,11 @@ class TrainingSet:
     analytes: tuple[str, ...]
     rows: Mask  # of the standards
     references: Floats  # (samples, analytes)
-    rank: Integers
-    replicate: Integers
+    rank: Indices
+    replicate: Indices
     emphasis: Floats  # (samples,): how much each one's error counts when `auto` weighs its members
     isolated: Mask  # far from all others in a reference value
-    folds: Integers
+    folds: Indices
     validation: str  # in words
     preprocessor: Preprocessor
     raw: Floats  # on the preprocessor's axis
@@ -69,7 +69,7 @@ class TrainingSet:
         return self.preprocessor.axis
 
     @cached_property
-    def by_fold(self) -> tuple[Integers, Integers]:
+    def by_fold(self) -> tuple[Indices, Indices]:
         """The rows in the order of their folds, and where each fold starts among them."""
         return np.argsort(self.folds, kind="stable"), np.append(0, np.bincount(self.folds).cumsum()[:-1])
 
@@ -79,7 +79,7 @@ class TrainingSet:
         first = np.unique(self.replicate, return_index=True)[1]
         return int(first.size - np.bincount(self.folds[first]).max())
 
-    def one_of_each(self, rows: Mask, most: int | None = None) -> Integers:
+    def one_of_each(self, rows: Mask, most: int | None = None) -> Indices:
         """One spectrum of each sample among `rows`, or an even selection of `most`.
 
         Replicates share the error of their reference value, which would pass for an absence of noise.
@@ -102,7 +102,7 @@ class TrainingSet:
             yield y, mask[None]
 
 
-def evenly(rows: Integers, most: int | None) -> Integers:
+def evenly(rows: Indices, most: int | None) -> Indices:
     return rows[np.linspace(0, rows.size - 1, min(rows.size, most or rows.size)).round().astype(int)]
 
 

@@ -1,6 +1,6 @@
 """Classical least squares (CLS): Beer's law at each wavelength on its own."""
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.functional.methods.base import MethodSettings
 from calibrant.core.functional.methods.curves.design import Design
 from calibrant.core.functional.methods.curves.fitting import (

@@ -1,6 +1,6 @@
 """GLS-K: generalised least squares on K B-splines, for noise correlated along the axis (Dias et al.)."""
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.functional.methods.base import MethodSettings
 from calibrant.core.functional.methods.curves.correlation import fit_exponential
 from calibrant.core.functional.methods.curves.design import Design

@@ -9,8 +9,9 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.errors import InputError
-from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
+from calibrant.core.functional.arrays import Stored, require_shapes
 from calibrant.core.functional.methods.base import CrossValidation, SpectralMethod, TrainingSet
 from calibrant.core.functional.methods.latent import component_limit
 from calibrant.core.functional.pca import principal_axes

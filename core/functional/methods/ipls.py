@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats, Integers
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.functional.methods.base import CrossValidation, SpectralMethod, TrainingSet
 from calibrant.core.functional.methods.latent import LatentRegression
 from calibrant.core.functional.methods.pls import fit_pls, pls_held_out
@@ -26,7 +26,7 @@ class Selection(NamedTuple):
     components: int
 
 
-def _least_error(y: Floats, values: Floats, folds: Integers) -> tuple[float, int]:
+def _least_error(y: Floats, values: Floats, folds: Indices) -> tuple[float, int]:
     held = np.unique(folds)[:, None] == folds
     most = int(np.clip((~held).sum(axis=1).min() - 1, 1, min(_MOST_COMPONENTS, y.shape[1])))
     errors = np.sqrt(((pls_held_out(y, values, held, most)[0] - values) ** 2).mean(axis=1))
@@ -34,7 +34,7 @@ def _least_error(y: Floats, values: Floats, folds: Integers) -> tuple[float, int
     return float(errors[components]), components + 1
 
 
-def select(y: Floats, values: Floats, replicate: Integers) -> Selection:
+def select(y: Floats, values: Floats, replicate: Indices) -> Selection:
     """Ranks equal intervals by their own error, and keeps as many of the best as validate best together."""
     folds = np.unique(replicate, return_inverse=True)[1] % _INNER_FOLDS
     intervals = windows(y.shape[1], max(min(_INTERVALS, y.shape[1] // _LEAST_POINTS), 1))
@@ -48,7 +48,7 @@ def select(y: Floats, values: Floats, replicate: Integers) -> Selection:
     return Selection(intervals, errors, found[-1][0], place < sizes[best], found[best][1])
 
 
-def _fit(y: Floats, values: Floats, replicate: Integers) -> LatentRegression:
+def _fit(y: Floats, values: Floats, replicate: Indices) -> LatentRegression:
     *_, kept, components = select(y, values, replicate)
     model = fit_pls(y[:, kept], values, components)
     rotation = np.zeros((len(model.rotation), y.shape[1]))

@@ -6,8 +6,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.errors import SettingsError
-from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
+from calibrant.core.functional.arrays import Stored, require_shapes
 from calibrant.core.functional.methods.base import CrossValidation, TrainingSet
 from calibrant.core.record import Record
 

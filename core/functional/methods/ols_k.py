@@ -1,6 +1,6 @@
 """OLS-K: ordinary least squares on K evenly spaced B-splines (Dias, Garcia, Ludwig and Saraiva)."""
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.functional.methods.base import MethodSettings
 from calibrant.core.functional.methods.curves.design import Design
 from calibrant.core.functional.methods.curves.fitting import (

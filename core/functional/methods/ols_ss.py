@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.functional.methods.base import MethodSettings
 from calibrant.core.functional.methods.curves.design import Design
 from calibrant.core.functional.methods.curves.fitting import (

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats, Mask
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.functional.methods.base import SpectralMethod, TrainingSet
 from calibrant.core.functional.methods.latent import LatentRegression, by_components
 from calibrant.core.functional.pca import principal_axes

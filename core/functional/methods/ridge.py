@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from calibrant.core.functional.arrays import TINY, Floats
+from calibrant.core.array_types import Floats
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.methods.base import CrossValidation, SpectralMethod, TrainingSet
 from calibrant.core.functional.methods.latent import LatentRegression
 from calibrant.core.functional.pca import principal_axes

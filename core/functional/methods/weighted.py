@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibrant.core.functional.arrays import TINY, Floats, Mask
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.methods.base import CrossValidation, SpectralMethod, TrainingSet
 from calibrant.core.functional.methods.curves.design import Design, solve_amounts
 from calibrant.core.functional.methods.curves.estimator import Curves, Weighting

@@ -5,7 +5,7 @@ It gives what pybaselines' ``pspline_asls`` does, for all spectra at once rather
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 
 SEGMENTS = 40
 ABOVE = 0.01  # the weight of a point above the baseline, which may belong to a band

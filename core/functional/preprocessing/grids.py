@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats, Integers, Mask
+from calibrant.core.array_types import Floats, Indices, Mask
 
 _WIDEST_STEP = 3.5  # times the steps around it; anything wider is a gap
 
 
-def patterns(y: Floats) -> Iterator[tuple[Integers, Mask]]:
+def patterns(y: Floats) -> Iterator[tuple[Indices, Mask]]:
     """The rows that were measured at the same points, with those points."""
     present = np.isfinite(y)
     alike: dict[bytes, list[int]] = {}

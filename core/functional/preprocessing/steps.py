@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import model_validator
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.errors import SettingsError
-from calibrant.core.functional.arrays import Floats, Mask, Stored, require_shapes
+from calibrant.core.functional.arrays import Stored, require_shapes
 from calibrant.core.functional.preprocessing.baseline import baselines
 from calibrant.core.functional.preprocessing.grids import stretches
 from calibrant.core.functional.preprocessing.settings import DERIVATIVES, PreprocessingSettings

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.functional.methods.curves.correlation import DECAYS, LEAST_SHARE
 from calibrant.core.functional.methods.curves.design import Design, solve_amounts
 from calibrant.core.functional.methods.curves.regression import PENALTIES, gcv_scores

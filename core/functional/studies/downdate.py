@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 
 _LOCKED = 6
 # Single precision will do for so many components, if the last one's scores are this large beside the first's.

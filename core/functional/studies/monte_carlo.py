@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import SettingsError
-from calibrant.core.functional.arrays import Floats
 from calibrant.core.functional.methods.curves.design import design_of
 from calibrant.core.functional.methods.curves.fitting import PAPER_BASIS
 from calibrant.core.functional.methods.pls import pls_scores

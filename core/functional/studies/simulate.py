@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Spectra
-from calibrant.core.functional.arrays import Floats
 
 AXIS = np.arange(350.0, 751.0, 5.0)
 ANALYTES = ("A", "B", "C")

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import model_validator
 
-from calibrant.core.functional.arrays import TINY, Floats, Stored, require_shapes
+from calibrant.core.array_types import Floats
+from calibrant.core.functional.arrays import TINY, Stored, require_shapes
 from calibrant.core.record import Record
 
 _REACH = 2  # points on each side

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.data import Spectra
-from calibrant.core.functional.arrays import TINY, Floats, Integers
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.fit import train
 from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.settings import FunctionalSettings
@@ -22,7 +23,7 @@ class NewSamples(NamedTuple):
 
     y: Floats
     references: Floats
-    replicate: Integers
+    replicate: Indices
     old: Floats  # the same samples on the old instrument; NaN where they were not measured there
 
     @property

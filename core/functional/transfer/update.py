@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
+from calibrant.core.array_types import Floats
 from calibrant.core.arrays import as_spectra
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError, SettingsError
-from calibrant.core.functional.arrays import TINY, Floats
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.fit import left_out_predictions
 from calibrant.core.functional.model import FunctionalModel
 from calibrant.core.functional.pipeline import Pipeline

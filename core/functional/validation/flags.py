@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Mask
+from calibrant.core.array_types import Mask
 from calibrant.core.wording import listing
 
 NO_ESTIMATE, RESIDUAL, LEVERAGE, EXTRAPOLATED = (

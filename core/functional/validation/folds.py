@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.errors import InputError, SettingsError
-from calibrant.core.functional.arrays import Floats, Integers
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.methods.base import LARGEST_BLOCK, TrainingSet
 from calibrant.core.functional.preprocessing.grids import onto_grid, working_grid
@@ -20,7 +20,7 @@ _MOST_REFITS = 500
 _MOST_JACKKNIFE_CELLS = 20_000_000
 
 
-def _folds(group: Integers, settings: FunctionalSettings, cells: int, refitted: bool) -> tuple[Integers, str]:
+def _folds(group: Indices, settings: FunctionalSettings, cells: int, refitted: bool) -> tuple[Indices, str]:
     """Each sample's fold. Dealing out the groups in turn gives each fold its share of odd spectra."""
     groups, each = int(group.max()) + 1, settings.validation in ("loo", "group")
     if groups < 2:

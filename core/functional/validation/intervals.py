@@ -5,7 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from calibrant.core.functional.arrays import TINY, Floats, Mask, Stored, require_shapes
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.functional.arrays import TINY, Stored, require_shapes
 from calibrant.core.record import Record
 
 _POWERS = np.arange(0, 2.01, 0.25)

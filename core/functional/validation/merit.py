@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import stdtrit
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 from calibrant.core.merit import FiguresOfMerit
 from calibrant.core.predictions import Predictions
 from calibrant.core.record import Array

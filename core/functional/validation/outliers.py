@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field
 from scipy.special import fdtri
 
-from calibrant.core.functional.arrays import TINY, Floats, Mask
+from calibrant.core.array_types import Floats, Mask
+from calibrant.core.functional.arrays import TINY
 from calibrant.core.functional.methods.base import TrainingSet
 from calibrant.core.functional.pca import PrincipalComponents
 from calibrant.core.record import Record, checksum

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.functional.arrays import TINY, Floats, Integers, Mask
+from calibrant.core.array_types import Floats, Indices, Mask
+from calibrant.core.functional.arrays import TINY
 
 _MOST_LOSS = 1.05**2  # a simpler candidate may cost at most 5 % of the error
 _CLEAR_GAIN = 1.5  # standard errors
@@ -18,7 +19,7 @@ class Choice(NamedTuple):
     allowance: float  # at least 1: the chosen one's validated error times this is free of the selection
 
 
-def choose(squared_errors: Floats, replicate: Integers, usual: Mask | None = None) -> Choice:
+def choose(squared_errors: Floats, replicate: Indices, usual: Mask | None = None) -> Choice:
     """The first of the candidates (rows, simplest first) that is within a standard error of the best.
 
     Among many, one wins by luck; so the best of the `usual` ones stands unless it is clearly beaten.
@@ -37,7 +38,7 @@ def choose(squared_errors: Floats, replicate: Integers, usual: Mask | None = Non
     return Choice(int(chosen[0]), as_good[0], float(np.sqrt(max(ratio, 1.0))))
 
 
-def _chosen(losses: Floats, draws: Floats, usual: Mask | None) -> tuple[Integers, Mask]:
+def _chosen(losses: Floats, draws: Floats, usual: Mask | None) -> tuple[Indices, Mask]:
     """For each row of counts of the samples."""
     mean, rows = draws @ losses / len(losses), np.arange(len(draws))
     least = mean.min(axis=1, keepdims=True)
@@ -52,7 +53,7 @@ def _chosen(losses: Floats, draws: Floats, usual: Mask | None) -> tuple[Integers
     return np.where(usual[chosen] | (mean[rows, chosen] < to_beat), chosen, standing), as_good
 
 
-def _paired_errors(losses: Floats, draws: Floats, mean: Floats, against: Integers) -> Floats:
+def _paired_errors(losses: Floats, draws: Floats, mean: Floats, against: Indices) -> Floats:
     """The standard error of each candidate's difference from one other."""
     samples, other = len(losses), losses.T[against]
     square = draws @ losses**2 - 2 * (draws * other) @ losses + np.vecdot(draws, other**2)[:, None]

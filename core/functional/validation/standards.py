@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Indices, Mask
 from calibrant.core.data import Spectra
 from calibrant.core.errors import InputError, SettingsError
-from calibrant.core.functional.arrays import Floats, Integers, Mask
 from calibrant.core.functional.preprocessing.steps import in_ranges, is_pointwise
 from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.io.vocabulary import held_out_entries
@@ -27,9 +27,9 @@ class Standards:
 
     spectra: Spectra
     analytes: tuple[str, ...]
-    rank: Integers  # of each spectrum, from the most to the least ordinary
-    replicate: Integers  # equal for replicates and identical spectra
-    group: Integers  # equal for those, and within an entry of the group column
+    rank: Indices  # of each spectrum, from the most to the least ordinary
+    replicate: Indices  # equal for replicates and identical spectra
+    group: Indices  # equal for those, and within an entry of the group column
     test: Spectra | None
     warnings: tuple[str, ...]
     stressed: int = 0  # the last so many count for at least a fifth when `auto` weighs its members
@@ -41,7 +41,7 @@ class Standards:
         return ~np.isnan(self.references(analytes).sum(axis=1))
 
 
-def isolation(references: Floats, replicate: Integers) -> Floats:
+def isolation(references: Floats, replicate: Indices) -> Floats:
     """For each sample, how far it lies outside the other samples' references, in quarters of their range.
 
     Above 1 it is isolated, as a pure component is among blends.
@@ -154,7 +154,7 @@ def _analytes(data: Spectra, settings: FunctionalSettings, warnings: list[str]) 
     return tuple(analytes)
 
 
-def _rank(data: Spectra) -> Integers:
+def _rank(data: Spectra) -> Indices:
     present = np.isfinite(data.y)
     values = np.where(present, data.y, 0.0)
     mean = values.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
@@ -164,7 +164,7 @@ def _rank(data: Spectra) -> Integers:
     return np.argsort(np.lexsort(keys))
 
 
-def _replicates(data: Spectra, rank: Integers, settings: FunctionalSettings, warnings: list[str]) -> Integers:
+def _replicates(data: Spectra, rank: Indices, settings: FunctionalSettings, warnings: list[str]) -> Indices:
     twins = [hashlib.sha256(row.tobytes()).digest() for row in data.y]
     by_name = _linked(rank, [name or None for name in data.names], twins)
     if settings.replicates == "names":
@@ -193,13 +193,13 @@ def _replicates(data: Spectra, rank: Integers, settings: FunctionalSettings, war
     return by_name
 
 
-def replicates(data: Spectra, references: Floats) -> Integers:
+def replicates(data: Spectra, references: Floats) -> Indices:
     """Numbers the samples of a few spectra: those with one name, or with equal references, are one."""
     keys = [row.tobytes() if np.isfinite(row).all() else None for row in references + 0.0]
     return _linked(_rank(data), [name or None for name in data.names], keys)
 
 
-def _linked(rank: Integers, *keys: Sequence[Hashable]) -> Integers:
+def _linked(rank: Indices, *keys: Sequence[Hashable]) -> Indices:
     """Numbers the sets of rows that any shared key joins. None joins nothing."""
     parent = list(range(rank.size))
 
@@ -224,7 +224,7 @@ def split_column(data: Spectra) -> tuple[str, tuple[str, ...]] | None:
     return next((found for found in marked if found[1]), None)
 
 
-def _test_rows(data: Spectra, group: Integers, settings: FunctionalSettings, warnings: list[str]) -> Mask:
+def _test_rows(data: Spectra, group: Indices, settings: FunctionalSettings, warnings: list[str]) -> Mask:
     column, wanted = (settings.group, settings.test) if settings.test else split_column(data) or (None, ())
     if not wanted:
         return np.asarray(group % 4 == 1)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.io.formats.binary import damaged, fields, numbers, require
 from calibrant.core.io.limits import MAX_SPECTRA, MAX_VALUES, within
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.scans import Floats, Scans
+from calibrant.core.io.scans import Scans
 
 _COUNT = 0x116
 _SCAN_HEADER = 22

@@ -6,9 +6,10 @@ the software showed counts.
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.io.formats.binary import damaged, fields, numbers
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.scans import Floats, Scans
+from calibrant.core.io.scans import Scans
 
 _HEADER = 484
 _TYPES = {0: "<f4", 1: "<i4", 2: "<f8"}

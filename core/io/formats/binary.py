@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import InputError
-from calibrant.core.io.scans import Floats
 
 
 def require(content: bytes, start: int, size: int) -> None:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import InputError
 from calibrant.core.io.formats.binary import damaged
 from calibrant.core.io.limits import MAX_VALUES
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.numerals import to_number
-from calibrant.core.io.scans import Floats, Scans
+from calibrant.core.io.scans import Scans
 from calibrant.core.io.vocabulary import x_unit_in, y_unit_in
 
 # In the compressed forms a letter stands for the sign and first digit of a number.

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import AmbiguousInputError
 from calibrant.core.io.formats.mat_file import variables
 from calibrant.core.io.notes import NoDataError, Notes
-from calibrant.core.io.scans import Floats, Scans, counted, is_monotonic, is_spectral
+from calibrant.core.io.scans import Scans, counted, is_monotonic, is_spectral
 from calibrant.core.io.vocabulary import axis_name_in, means_axis, means_bookkeeping, x_unit_in
 from calibrant.core.wording import listing
 

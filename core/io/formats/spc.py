@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.io.formats.binary import damaged, fields, numbers, require, text
 from calibrant.core.io.limits import MAX_SPECTRA, within
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.scans import Floats, Scans
+from calibrant.core.io.scans import Scans
 
 _SHORT_VALUES, _MANY, _ANY_Z, _ORDERED_Z, _OWN_X, _STORED_X = 0x01, 0x04, 0x08, 0x10, 0x40, 0x80
 _FLOATS = -128  # in place of an exponent

@@ -7,18 +7,16 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from calibrant.core.array_types import Floats, Indices, Mask
 from calibrant.core.io.columns import excluded_rows, means_exclusions
 from calibrant.core.io.labels import numbered_apart, positions
 from calibrant.core.io.notes import quoted
 from calibrant.core.io.numerals import is_blank, to_number
-from calibrant.core.io.scans import Floats, Indices
 from calibrant.core.io.sequences.sheets import Rows, Sheet, Texts, texts
 from calibrant.core.wording import listing
 
 Signals = dict[str, Floats]  # "area" -> a value an entry; the likeliest first
-Marks = NDArray[np.bool_]
 
 _REMARKS = re.compile(r"comment|remark|\bnotes?\b|annotation", re.IGNORECASE)
 _SAYS_EXCLUDED = re.compile(r"\b(exclu|reject|omit|outlier|do not use|not used)", re.IGNORECASE)
@@ -50,7 +48,7 @@ class Entries:
     wells: Texts = _FILLED
     plates: Texts = _FILLED
     problems: Texts = _FILLED
-    excluded: Marks = _FILLED
+    excluded: Mask = _FILLED
     nominal: Floats = _FILLED
     vendor: Floats = _FILLED  # after dilution
     accuracy: Floats = _FILLED  # the vendor's, in percent
@@ -95,7 +93,7 @@ class Entries:
         return {name: np.append(values, np.nan)[rows] for name, values in self.signals.items()}
 
 
-_NOT_STATED: dict[Any, Any] = {Texts: "", Marks: False, Floats: np.nan}
+_NOT_STATED: dict[Any, Any] = {Texts: "", Mask: False, Floats: np.nan}
 _PER_ENTRY = {item.name: _NOT_STATED[item.type] for item in fields(Entries) if item.type in _NOT_STATED}
 _PER_ENTRY["dilution"] = 1.0
 
@@ -164,7 +162,7 @@ def implied_dilution(final: Floats, in_vial: Floats, stated: Floats) -> Floats:
     return np.where(differs, final / np.where(differs, in_vial, 1.0), stated)
 
 
-def exclusions_in(table: Rows) -> Marks:
+def exclusions_in(table: Rows) -> Mask:
     """By the program's own column, or by one such as Excluded or Used that the analyst has added."""
     excluded = np.zeros(len(table), dtype=bool)
     for place in table.columns or range(len(table.titles)):

@@ -6,9 +6,9 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.io.columns import is_dwarfed
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.scans import Floats
 from calibrant.core.io.sequences.entries import Entries, Signals
 from calibrant.core.io.text import fold
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import SettingsError
 from calibrant.core.io.labels import positions
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.scans import Floats
 from calibrant.core.io.sequences.entries import Entries, commonest
 from calibrant.core.io.sequences.sample_types import CALIBRATION_BLANK
 from calibrant.core.io.sequences.typed import Typed

@@ -8,6 +8,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Column
 from calibrant.core.errors import AmbiguousInputError, InputError
 from calibrant.core.io import vocabulary as known
@@ -15,7 +16,7 @@ from calibrant.core.io.columns import Labelled, are_replicates
 from calibrant.core.io.labels import filled_down, positions
 from calibrant.core.io.notes import quoted
 from calibrant.core.io.numerals import is_number
-from calibrant.core.io.scans import Floats, is_smooth
+from calibrant.core.io.scans import is_smooth
 from calibrant.core.io.sequences.batch import MOST_RESULTS, check_size
 from calibrant.core.io.sequences.internal_standards import may_be_internal
 from calibrant.core.io.sequences.sample_types import type_of

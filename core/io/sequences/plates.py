@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import InputError
-from calibrant.core.io.scans import Floats
 from calibrant.core.io.sequences.entries import Entries, dilution_factors
 from calibrant.core.io.sequences.sample_types import type_of
 from calibrant.core.io.sequences.sheets import Sheet, texts

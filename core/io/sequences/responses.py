@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Mask
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.scans import Floats
-from calibrant.core.io.sequences.entries import Entries, Marks, Signals
+from calibrant.core.io.sequences.entries import Entries, Signals
 from calibrant.core.io.sequences.options import NONE
 from calibrant.core.io.text import fold
 
@@ -169,7 +169,7 @@ def lacks_internal_standard(entries: Entries, response: Response) -> bool:
     )
 
 
-def unstated_factors(entries: Entries, response: Floats) -> tuple[Floats, Marks]:
+def unstated_factors(entries: Entries, response: Floats) -> tuple[Floats, Mask]:
     """Where the software's results are off its own curve, as traced through its standards.
 
     Gives the dilutions that this shows beyond doubt (else 1), and marks the entries that stay unexplained.

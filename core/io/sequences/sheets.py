@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import File
 from calibrant.core.errors import InputError
 from calibrant.core.io.limits import MAX_CELLS, within
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.numerals import Mark, is_number, to_number
-from calibrant.core.io.scans import Floats
 from calibrant.core.io.sequences.batch import MOST_RESULTS
 from calibrant.core.io.tables.cells.decode import to_lines
 from calibrant.core.io.tables.cells.delimited import choose_mark

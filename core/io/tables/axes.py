@@ -6,17 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import AmbiguousInputError
 from calibrant.core.io.numerals import Mark, is_number
-from calibrant.core.io.scans import (
-    Floats,
-    is_counter,
-    is_even,
-    is_monotonic,
-    is_ordered,
-    is_smooth,
-    is_spectral,
-)
+from calibrant.core.io.scans import is_counter, is_even, is_monotonic, is_ordered, is_smooth, is_spectral
 from calibrant.core.io.tables.block import Block
 from calibrant.core.io.vocabulary import (
     AxisTitle,

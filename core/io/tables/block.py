@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.data import Column
 from calibrant.core.errors import InputError
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.numerals import is_missing, is_number, to_number
-from calibrant.core.io.scans import Floats, Indices, is_counter, is_even, is_ordered, is_smooth
+from calibrant.core.io.scans import is_counter, is_even, is_ordered, is_smooth
 from calibrant.core.io.tables.body import Body, find_body
 from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.text import fold

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibrant.core.array_types import Indices
 from calibrant.core.errors import InputError
 from calibrant.core.io.notes import NoDataError
-from calibrant.core.io.scans import Indices, is_ordered, is_same_axis, is_spectral
+from calibrant.core.io.scans import is_ordered, is_same_axis, is_spectral
 from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.tables.header import find_header
 from calibrant.core.io.tables.survey import Survey

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from calibrant.core.array_types import Indices
 from calibrant.core.io.notes import NoDataError
 from calibrant.core.io.numerals import is_missing
-from calibrant.core.io.scans import Indices, is_even, is_ordered, is_smooth, is_spectral
+from calibrant.core.io.scans import is_even, is_ordered, is_smooth, is_spectral
 from calibrant.core.io.tables.survey import Survey
 from calibrant.core.io.vocabulary import is_usual_title, means_axis, means_sample
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibrant.core.array_types import Indices
 from calibrant.core.errors import InputError
 from calibrant.core.io.notes import NoDataError, Notes, quoted
 from calibrant.core.io.numerals import is_missing
-from calibrant.core.io.scans import Indices, Scans, counted, is_counter, is_monotonic, is_spectral
+from calibrant.core.io.scans import Scans, counted, is_counter, is_monotonic, is_spectral
 from calibrant.core.io.tables.axes import Axis, axis_down, continues_axis, first_axis_down
 from calibrant.core.io.tables.block import Block, to_column
 from calibrant.core.io.tables.roles import assign_roles

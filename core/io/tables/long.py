@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.data import Column
 from calibrant.core.io.labels import filled_down
 from calibrant.core.io.limits import MAX_SPECTRA, MAX_VALUES, within
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.scans import Floats, Indices, Scans, is_spectral
+from calibrant.core.io.scans import Scans, is_spectral
 from calibrant.core.io.tables.block import Block, to_column
 from calibrant.core.io.tables.in_columns import counts_rows, signal_unit
 from calibrant.core.io.tables.roles import assign_roles, name_column

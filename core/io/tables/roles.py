@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.data import Column
 from calibrant.core.errors import InputError
 from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.numerals import is_missing
-from calibrant.core.io.scans import Floats, is_counter
+from calibrant.core.io.scans import is_counter
 from calibrant.core.io.tables.block import names_of
 from calibrant.core.io.text import fold
 from calibrant.core.io.vocabulary import as_sets, means_bookkeeping, means_sample, names_sets

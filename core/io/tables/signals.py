@@ -7,8 +7,9 @@ from itertools import permutations
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.io.notes import Notes, quoted
-from calibrant.core.io.scans import Floats, is_counter, is_ordered, is_same_axis, is_spectral
+from calibrant.core.io.scans import is_counter, is_ordered, is_same_axis, is_spectral
 from calibrant.core.io.tables.block import names_of
 from calibrant.core.io.text import fold
 from calibrant.core.io.vocabulary import MEAN_WORDS, channel_of, is_channel, means_axis, signal_alone, words

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from calibrant.core.array_types import Indices
 from calibrant.core.io.notes import NoDataError
 from calibrant.core.io.numerals import is_missing
-from calibrant.core.io.scans import Indices
 from calibrant.core.io.tables.cells.grid import Grid
 from calibrant.core.io.vocabulary import is_usual_title, unit_alone
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibrant.core.functional.arrays import TINY, Floats
+from calibrant.core.array_types import Floats
+from calibrant.core.functional.arrays import TINY
 
 DECAYS = 240  # how many values of φ are tried
 LEAST_SHARE = 0.1  # of the mean variance: no sample, not even a blank, is taken to be free of noise

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import InputError, SettingsError
-from calibrant.core.functional.arrays import Floats
 from calibrant.core.wording import listing, number
 
 _CLOSED_WITHIN = 0.002  # of the total: the scatter that rounding gives the sums

@@ -5,7 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from calibrant.core.functional.arrays import TINY, Floats, Stored, require_shapes
+from calibrant.core.array_types import Floats
+from calibrant.core.functional.arrays import TINY, Stored, require_shapes
 from calibrant.core.functional.methods.curves.design import solve_amounts
 from calibrant.core.functional.pca import PrincipalComponents
 from calibrant.core.functional.preprocessing.grids import covered, interpolate, patterns

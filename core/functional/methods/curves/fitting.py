@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.errors import InputError, SettingsError
-from calibrant.core.functional.arrays import Floats, Integers
 from calibrant.core.functional.methods.base import (
     CrossValidation,
     MethodSettings,
@@ -116,7 +116,7 @@ def plain_curves(training: TrainingSet, fit: CurveFit) -> Curves:
     )
 
 
-def with_bands(model: Curves, fit: CurveFit, folds: Integers) -> Curves:
+def with_bands(model: Curves, fit: CurveFit, folds: Indices) -> Curves:
     """From the scatter of the curves over the folds left out: the grouped jackknife."""
     fits = fit.regression.without(folds)
     fits -= fits.mean(axis=0)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats, Integers, Mask
+from calibrant.core.array_types import Floats, Indices, Mask
 from calibrant.core.functional.methods.curves.correlation import Exponential
 from calibrant.core.functional.methods.curves.design import Design
 from calibrant.core.functional.methods.curves.regression import PENALTIES, gcv_scores, require_identified
@@ -64,7 +64,7 @@ class RaggedRegression:
         solution = np.linalg.solve(normal + np.diag(self.penalty * self._roughness), right)
         return self.design.in_units(solution.reshape(design.shape[1], -1))
 
-    def without(self, folds: Integers) -> Floats:
+    def without(self, folds: Indices) -> Floats:
         return np.array([self.coefficients(folds != fold) for fold in range(folds.max() + 1)])
 
     def gcv(self) -> Floats:

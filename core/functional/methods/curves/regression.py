@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.errors import InputError
-from calibrant.core.functional.arrays import Floats, Integers
 from calibrant.core.functional.methods.curves.correlation import Exponential
 from calibrant.core.functional.methods.curves.design import Design, solve_amounts
 from calibrant.core.functional.methods.curves.splines import Basis
@@ -81,7 +81,7 @@ class GridRegression:
         """(1 + analytes, functions): the baseline, then a curve for each analyte."""
         return self._solve(*self._equations)
 
-    def without(self, folds: Integers) -> Floats:
+    def without(self, folds: Indices) -> Floats:
         """The coefficients without each fold in turn."""
         rows, coefficients = self._weighted
         normal, right = self._equations
@@ -91,7 +91,7 @@ class GridRegression:
         require_identified(normals)
         return self._solve(normals, right - own.mT @ theirs)
 
-    def held_out(self, folds: Integers) -> Floats:
+    def held_out(self, folds: Indices) -> Floats:
         """Each sample's concentrations by the curves fitted without its fold: the jackknife."""
         if not self.penalty and folds.max() + 1 == folds.size:
             return self._left_out_singly()
@@ -136,7 +136,7 @@ class GridRegression:
         return gcv_scores(squares, kept.sum(axis=2) @ seen, self.y.size)
 
 
-def _slots(folds: Integers) -> Integers:
+def _slots(folds: Indices) -> Indices:
     """The rows of each fold (folds, most in one), filled up with -1."""
     order, sizes = np.argsort(folds, kind="stable"), np.bincount(folds)
     slots = np.full((sizes.size, sizes.max()), -1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibrant.core.functional.arrays import Floats
+from calibrant.core.array_types import Floats
 
 _DEGREE = 3
 _UNSEEN = 1e-10  # a combination of splines with this little weight at the points is left out

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.errors import InputError
 from calibrant.core.io.labels import positions, says
-from calibrant.core.io.scans import Floats, Indices
 from calibrant.core.io.sequences.entries import (
     Entries,
     Signals,

@@ -7,9 +7,9 @@ from itertools import takewhile
 
 import numpy as np
 
+from calibrant.core.array_types import Floats
 from calibrant.core.errors import InputError
 from calibrant.core.io.labels import filled_down, positions
-from calibrant.core.io.scans import Floats
 from calibrant.core.io.sequences.entries import Entries, dilution_factors, joined
 from calibrant.core.io.sequences.plates import LETTERS, Cells, column_numbers, well_name
 from calibrant.core.io.sequences.responses import rounding_step

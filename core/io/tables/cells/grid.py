@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.io.numerals import Mark, to_number
-from calibrant.core.io.scans import Floats, Indices
 from calibrant.core.io.text import clean
 
 

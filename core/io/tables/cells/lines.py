@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 import orjson
 
+from calibrant.core.array_types import Floats, Indices
 from calibrant.core.errors import InputError
 from calibrant.core.io.limits import MAX_COLUMNS, MAX_VALUES, within
 from calibrant.core.io.notes import quoted
 from calibrant.core.io.numerals import Mark, to_number
-from calibrant.core.io.scans import Floats, Indices
 from calibrant.core.io.tables.cells.grid import Grid, fill_row
 from calibrant.core.io.text import clean
 
