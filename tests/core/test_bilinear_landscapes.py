@@ -134,6 +134,20 @@ def test_the_inner_filter_effect_is_corrected_from_files():
         model.predict(with_absorbance(samples, its_spectra.take([0])))
 
 
+@pytest.mark.parametrize(
+    ("unit", "convert"),
+    [("mAU", lambda y: 1000 * y), ("transmittance", lambda y: 10**-y), ("%T", lambda y: 100 * 10**-y)],
+)
+def test_the_inner_filter_correction_is_the_same_in_any_unit(unit, convert):
+    rng = np.random.default_rng(0)
+    (values, spectra), (unknown, its_spectra) = absorbing(DESIGN, rng), absorbing(LEVELS[:2], rng)
+    model, samples = fit(with_absorbance(specimens(values, **AXES), spectra)), matrices(unknown, **AXES)
+    converted = its_spectra.replace(y=convert(its_spectra.y), y_unit=unit)
+    expected = model.predict(with_absorbance(samples, its_spectra)).estimate
+    assert expected == pytest.approx(LEVELS[:2], abs=0.01)
+    assert model.predict(with_absorbance(samples, converted)).estimate == pytest.approx(expected)
+
+
 @functools.cache
 def with_background(method):
     """With a background that varies, and that the table does not list."""

@@ -12,9 +12,11 @@ import numpy as np
 from calibrant.core.array_types import Floats
 from calibrant.core.data import Matrices, Matrix, Specimens, Spectra
 from calibrant.core.errors import InputError
+from calibrant.core.io.resample import FULL_SCALE, convert_signal
 from calibrant.core.wording import listing
 
 _TOO_DARK = 1.5  # A_ex + A_em: beyond it the correction errs by more than 5 %
+_LEAST_LIGHT = 1e-9
 _CLEAR = 0.02  # an absorbance at the spectrum's long end that lets it be continued with zeros
 
 
@@ -58,9 +60,11 @@ def _key(name: str) -> str:
 
 def _absorbances(spectra: Spectra, place: int, wavelengths: Floats) -> Floats:
     """NaN where the spectrum does not reach."""
-    values = spectra.y[place]
-    if spectra.y_unit in ("transmittance", "%T"):
-        values = -np.log10(np.maximum(values / (100 if spectra.y_unit == "%T" else 1), 1e-9))
+    values, unit = spectra.y[place], spectra.y_unit
+    if unit in FULL_SCALE:  # a point without light is too dark, and no gap to bridge
+        values = np.maximum(values, _LEAST_LIGHT)
+    if unit in (*FULL_SCALE, "mAU"):
+        values = convert_signal(values, unit, "absorbance")
     known = np.isfinite(values)
     if not known.any():
         return np.full(wavelengths.shape, np.nan)
