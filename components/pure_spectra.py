@@ -8,7 +8,7 @@ from calibrant.components.theme import analyte_colour
 from calibrant.core.calibration import Reader
 from calibrant.core.forward.components import Components
 from calibrant.core.io import ReadOptions, read_spectra
-from calibrant.core.wording import axis_title, with_unit
+from calibrant.core.wording import axis_title, signal_title
 
 PURE = Slot(
     "data",
@@ -19,10 +19,6 @@ PURE = Slot(
     shelf="mixture",
     default="oils",
 )
-
-
-def signal_title(y_unit: str) -> str:
-    return y_unit.capitalize() if y_unit in ("absorbance", "transmittance") else with_unit("Signal", y_unit)
 
 
 def by_component(components: Components, x: np.ndarray, rows: np.ndarray) -> list[Trace]:

@@ -52,6 +52,13 @@ def axis_title(x_unit: str) -> str:
     return with_unit(name.get(x_unit, "Spectral axis"), x_unit)
 
 
+def signal_title(y_unit: str, preprocessed: bool = False) -> str:
+    """'Absorbance', or 'Signal (%T)' where the unit is no word."""
+    if preprocessed:
+        return "Preprocessed signal"
+    return y_unit.capitalize() if y_unit.isalpha() and y_unit.islower() else with_unit("Signal", y_unit)
+
+
 def listing(names: Sequence[str], most: int = 6) -> str:
     """'a, b, c and 12 more'."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""

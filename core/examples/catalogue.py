@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from calibrant.core.data import File
 from calibrant.core.errors import InputError
 
+SIMULATED = "Simulated for Calibrant; free to use."
 _MODULES = ("univariate", "functional", "mixtures", "bilinear", "sequence")
 
 

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calibrant.core.data import File
-from calibrant.core.examples.catalogue import Example
+from calibrant.core.examples.catalogue import SIMULATED, Example
 from calibrant.core.io import write_table
 
-_SIMULATED = "Simulated for Calibrant; free to use."
 _LEVELS = (1, 2, 5, 20, 50, 200, 500, 1000)
 _CONTROLS = {"QC low": 3, "QC mid": 100, "QC high": 800}
 _PATIENTS = 24
@@ -95,8 +94,6 @@ def _elisa_plate() -> list[File]:
 
 
 EXAMPLES = (
-    Example("steroid-panel", "Five steroids by LC-MS (simulated)", "sequence", _SIMULATED, _steroid_panel),
-    Example(
-        "elisa-plate", "An ELISA plate with its layout (simulated)", "sequence", _SIMULATED, _elisa_plate
-    ),
+    Example("steroid-panel", "Five steroids by LC-MS (simulated)", "sequence", SIMULATED, _steroid_panel),
+    Example("elisa-plate", "An ELISA plate with its layout (simulated)", "sequence", SIMULATED, _elisa_plate),
 )

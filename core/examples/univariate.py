@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calibrant.core.data import File
-from calibrant.core.examples.catalogue import Example
+from calibrant.core.examples.catalogue import SIMULATED, Example
 from calibrant.core.io import write_table
 from calibrant.core.record import Array
 
@@ -34,7 +34,6 @@ _TABLES = {
         (1.1356, 2.1753, 2.156, 4.5522, 6.6182),
     ),
 }
-_SIMULATED = "Simulated for Calibrant; free to use."
 
 
 def _paper_table(number: int, peak: str, last: float = 1.0) -> list[File]:
@@ -138,7 +137,7 @@ def _paper_example(number: int, name: str, title: str) -> Example:
 def _simulated(
     name: str, title: str, shelf: str, build: Callable[[], list[File]], **defaults: str
 ) -> Example:
-    return Example(name, f"{title} (simulated)", shelf, _SIMULATED, build, defaults)
+    return Example(name, f"{title} (simulated)", shelf, SIMULATED, build, defaults)
 
 
 _UNKNOWNS = "univariate-unknowns"

@@ -8,11 +8,10 @@ import numpy as np
 
 from calibrant.core.array_types import Floats
 from calibrant.core.io.notes import Notes
-from calibrant.core.io.resample import looks_like_percent
+from calibrant.core.io.resample import FULL_SCALE, looks_like_percent
 from calibrant.core.io.scans import Scans, is_spectral
 from calibrant.core.wording import listing
 
-_RATIOS = ("transmittance", "%T", "reflectance", "%R")
 _OPAQUE = 6.0  # absorbance at which software clips; transmission through meat or grain reaches 5
 
 
@@ -33,7 +32,7 @@ def check_scans(scans: Scans, notes: Notes) -> None:
     stated = notes.options.y_unit
     if percent := unit in ("", "absorbance") and not stated and looks_like_percent(y):
         notes.warn("The values look like percent transmittance, not absorbance. If they are, set y_unit=%T.")
-    if unit in _RATIOS:
+    if unit in FULL_SCALE:
         warn(
             (y <= 0).any(axis=1),
             "Transmittance or reflectance is zero or less in {}, which gives no absorbance there.",

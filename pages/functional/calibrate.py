@@ -12,7 +12,7 @@ from calibrant.core.functional.methods.curves.estimator import Curves
 from calibrant.core.functional.methods.latent import LatentRegression
 from calibrant.core.functional.validation.standards import split_column
 from calibrant.core.settings import to_text
-from calibrant.core.wording import count, listing, number
+from calibrant.core.wording import count, listing, number, signal_title
 from calibrant.pages.functional import figures
 from calibrant.pages.functional.ensemble import ensemble_plots, ranking_table, single_model
 from calibrant.pages.functional.inputs import (
@@ -118,9 +118,7 @@ def _chosen_sample(view: View, model: FunctionalModel, analyte: str) -> Iterator
             Preview(data.names, data.x, data.y),
             Preview((name,) * len(rows), data.x, data.y[rows]),
         )
-        figure = figures.spectra_figure(
-            everyone, data.x_unit, figures.signal_title(data.y_unit, False), chosen
-        )
+        figure = figures.spectra_figure(everyone, data.x_unit, signal_title(data.y_unit), chosen)
         row = next(row for row in model.validation.rows() if (row.sample, row.analyte) == (name, analyte))
         reference = data.references[analyte][rows[0]]
         text = f"{name}: {analyte} {number(row.estimate)} against a reference of {number(reference)}; "

@@ -29,7 +29,7 @@ from calibrant.core.functional.model import FunctionalModel
 from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.preprocessing.grids import stretches
 from calibrant.core.functional.validation.merit import FunctionalPredictions
-from calibrant.core.wording import axis_title, with_unit
+from calibrant.core.wording import axis_title, signal_title, with_unit
 
 _MOST_IN_A_LEGEND = 5
 _MOST_BARS = 60
@@ -38,12 +38,6 @@ _MOST_SPLINES = 60
 
 def colour_of(method: str) -> str:
     return method_colour(METHODS[method])
-
-
-def signal_title(y_unit: str, preprocessed: bool) -> str:
-    if preprocessed:
-        return "Preprocessed signal"
-    return y_unit.capitalize() if y_unit.isalpha() and y_unit.islower() else with_unit("Signal", y_unit)
 
 
 def _signal(model: FunctionalModel, part: Pipeline) -> str:

@@ -12,7 +12,7 @@ from calibrant.core.functional.inspection import Preview
 from calibrant.core.functional.validation.flags import CHANGED_INSTRUMENT
 from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.settings import PredictSettings
-from calibrant.core.wording import listing, percent
+from calibrant.core.wording import listing, percent, signal_title
 from calibrant.pages.functional import figures
 from calibrant.pages.functional.inputs import UNKNOWNS, Shown, shown, shown_analyte
 from calibrant.pages.functional.merit import short_coverage, table_of_test
@@ -40,7 +40,7 @@ def _prediction_plots(view: View, model: FunctionalModel, result: FunctionalPred
         others = data if view.has("model") else view.data()
         chosen = Preview((name,), data.x, data.y[[data.names.index(name)]])
         title, among = (
-            figures.signal_title(data.y_unit, False),
+            signal_title(data.y_unit),
             "Samples" if others is data else "Calibration",
         )
         figure = figures.spectra_figure(

@@ -7,7 +7,7 @@ from calibrant.components.page import Form, Tab
 from calibrant.components.view import View
 from calibrant.core.functional.inspection import Preview, preview
 from calibrant.core.functional.preprocessing.settings import DERIVATIVES
-from calibrant.core.wording import count
+from calibrant.core.wording import count, signal_title
 from calibrant.pages.functional import figures
 from calibrant.pages.functional.inputs import (
     DATA,
@@ -36,7 +36,7 @@ def _preprocess(view: View) -> Iterator[Block]:
         yield Notice("The window and the degree act only in a smoothing or derivative step.", "info")
     if "stiffness" in settings.changed() and "baseline" not in settings.preprocess:
         yield Notice("The stiffness acts only in the baseline step.", "info")
-    measured = figures.signal_title(data.y_unit, False)
+    measured = signal_title(data.y_unit)
     before = figures.spectra_figure(Preview(data.names, data.x, data.y), data.x_unit, measured)
     yield Plot(
         "before",
@@ -44,7 +44,7 @@ def _preprocess(view: View) -> Iterator[Block]:
         before,
         "Spectra that run parallel differ by scatter: try SNV or a derivative.",
     )
-    title = figures.signal_title(data.y_unit, bool(settings.preprocess))
+    title = signal_title(data.y_unit, bool(settings.preprocess))
     caption = "The differences that remain should be at the analytes' bands."
     yield Plot(
         "after", "After the ranges and steps", figures.spectra_figure(after, data.x_unit, title), caption

@@ -25,6 +25,7 @@ from calibrant.core.data import File
 from calibrant.core.errors import InputError
 from calibrant.core.io.export import to_csv_bytes
 from calibrant.core.io.sequences import Compound
+from calibrant.core.io.sequences.assemble import NO_NAME
 from calibrant.core.sequence import CompoundResult, SequenceResult, SequenceSettings, flags
 from calibrant.core.settings import to_text
 from calibrant.core.univariate import UnivariateModel
@@ -41,7 +42,6 @@ from calibrant.pages.headspace.sequence_inputs import (
 )
 
 _MOST_PLATES = 6
-_UNNAMED = "concentration"  # what the readers call an analyte that the file does not name
 _MEANINGS = flags.MEANINGS | {
     "r²": "How much of the standards' spread the curve explains, with the fit's weights. It stays near 1 "
     "even when low standards are far off, so look at the read-back too.",
@@ -103,7 +103,7 @@ def chosen_model(view: View) -> UnivariateModel:
 
 
 def _about(found: CompoundResult, text: str) -> str:
-    return text[:1].upper() + text[1:] if found.name == _UNNAMED else f"{found.name}: {text}"
+    return text[:1].upper() + text[1:] if found.name == NO_NAME else f"{found.name}: {text}"
 
 
 def _headline(result: SequenceResult, shown: CompoundResult) -> Headline:
@@ -111,7 +111,7 @@ def _headline(result: SequenceResult, shown: CompoundResult) -> Headline:
     if size == 1:
         name = result.compounds[0].name
         verb = "misses" if failed else "meets"
-        text = f"{'The assay' if name == _UNNAMED else name} {verb} the acceptance criteria."
+        text = f"{'The assay' if name == NO_NAME else name} {verb} the acceptance criteria."
     else:
         text = f"{size - len(failed)} of {size} compounds meet the acceptance criteria."
         text += f" {listing(failed, 4)} {'fails' if len(failed) == 1 else 'fail'}." * bool(failed)

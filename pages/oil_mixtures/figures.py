@@ -16,7 +16,7 @@ from calibrant.components.figures.kit import (
     line,
     points,
 )
-from calibrant.components.pure_spectra import by_component, signal_title
+from calibrant.components.pure_spectra import by_component
 from calibrant.components.theme import (
     FLAGGED,
     GREEN,
@@ -32,7 +32,7 @@ from calibrant.core.mixtures.comparison import COMPARED
 from calibrant.core.mixtures.results import SampleFit
 from calibrant.core.mixtures.validation.regions import Panel
 from calibrant.core.predictions import Predictions
-from calibrant.core.wording import axis_title, number, with_unit
+from calibrant.core.wording import axis_title, number, signal_title, with_unit
 
 _MOST_NAMED = 12
 _COLOURS = {name: method_colour(method) for name, method in METHODS.items()}

@@ -18,11 +18,10 @@ from calibrant.core.functional.ensemble.weights import Candidate
 from calibrant.core.functional.methods import METHODS
 from calibrant.core.functional.methods.base import LARGEST_BLOCK, TrainingSet
 from calibrant.core.functional.preprocessing.grids import stretches
-from calibrant.core.functional.preprocessing.steps import RATIO_UNITS
 from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.functional.validation.folds import USUAL_FOLDS, prepare
 from calibrant.core.functional.validation.standards import Standards, select_standards
-from calibrant.core.io.resample import looks_like_percent
+from calibrant.core.io.resample import FULL_SCALE, looks_like_percent
 from calibrant.core.study import Chunk, Study, StudyResult
 
 _LEAST_POINTS_TO_PREPROCESS = 20
@@ -66,7 +65,7 @@ def plan(spectra: Spectra, settings: FunctionalSettings) -> list[tuple[Functiona
     points = int(np.isfinite(spectra.y).sum(axis=1).max())
     if base.preprocess:
         return [(base, tuple(FAMILIES))]
-    ratios = spectra.y_unit in RATIO_UNITS or (not spectra.y_unit and looks_like_percent(spectra.y))
+    ratios = spectra.y_unit in FULL_SCALE or (not spectra.y_unit and looks_like_percent(spectra.y))
     first = ("absorbance",) if ratios and np.nanmin(spectra.y) > 0 else ()
     found: dict[FunctionalSettings, tuple[str, ...]] = {base: ("ridge",)}
     if points < _LEAST_POINTS_TO_PREPROCESS:

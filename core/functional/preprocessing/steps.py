@@ -12,11 +12,9 @@ from calibrant.core.functional.arrays import Stored, require_shapes
 from calibrant.core.functional.preprocessing.baseline import baselines
 from calibrant.core.functional.preprocessing.grids import stretches
 from calibrant.core.functional.preprocessing.settings import DERIVATIVES, PreprocessingSettings
-from calibrant.core.io.resample import convert_signal
+from calibrant.core.io.resample import FULL_SCALE, convert_signal
 from calibrant.core.record import Record
 from calibrant.core.wording import count
-
-RATIO_UNITS = ("transmittance", "%T", "reflectance", "%R")
 
 
 def in_ranges(x: Floats, settings: PreprocessingSettings) -> Mask:
@@ -32,7 +30,7 @@ def is_pointwise(settings: PreprocessingSettings) -> bool:
 
 def ratio_unit(y: Floats, y_unit: str) -> str:
     """What the step to absorbance converts from."""
-    if y_unit in RATIO_UNITS:
+    if y_unit in FULL_SCALE:
         return y_unit
     if y_unit:
         raise SettingsError({"preprocess": f"The spectra are in {y_unit}, not transmittance or reflectance."})

@@ -32,7 +32,7 @@ from calibrant.core.io.sequences.typed import EVERY, Typed, parse_nominals, per_
 from calibrant.core.io.text import fold
 from calibrant.core.wording import listing
 
-NO_NAME = "concentration"
+NO_NAME = "concentration"  # an analyte that the file does not name
 NO_STANDARDS = "The sequence has no standards for it."
 NO_NOMINALS = "Its standards have no nominal concentrations. Type them under the reading options (nominal)."
 

@@ -18,7 +18,7 @@ from calibrant.core.io.notes import Notes, quoted
 from calibrant.core.io.numerals import Mark, is_number, to_number
 from calibrant.core.io.sequences.batch import MOST_RESULTS
 from calibrant.core.io.tables.cells.decode import to_lines
-from calibrant.core.io.tables.cells.delimited import choose_mark
+from calibrant.core.io.tables.cells.delimited import SEPARATORS, choose_mark
 from calibrant.core.io.tables.cells.grid import spread
 from calibrant.core.io.tables.cells.workbook import is_workbook, read_sheets
 from calibrant.core.io.text import clean, fold
@@ -27,7 +27,6 @@ from calibrant.core.wording import listing
 
 Texts: TypeAlias = NDArray[np.object_]
 
-_SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _TOP_ROWS = 60  # a header lies among these
 _GLANCE = 150_000  # bytes from each end of a file
 _GLANCED_ROWS = 20_000  # of a workbook's sheet
@@ -241,11 +240,11 @@ def _from_cells(file: str, name: str, cells: list[list[Any]], first_line: int, n
 
 def _from_lines(file: str, name: str, lines: list[str], notes: Notes) -> Sheet:
     _check_rows(sum(map(bool, lines)))
-    separator = _SEPARATORS.get(notes.options.delimiter, "")
+    separator = SEPARATORS.get(notes.options.delimiter, "")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
         lines, separator = ["", *lines[1:]], separator or declared[1]
     separator = separator or _find_separator(lines)
-    notes.fact("Separator", {sign: word for word, sign in _SEPARATORS.items()}.get(separator, separator))
+    notes.fact("Separator", {sign: word for word, sign in SEPARATORS.items()}.get(separator, separator))
     notes.offer("delimiter")
     widths = [line.count(separator) for line in lines]
     within(max(widths), _WIDEST, "columns")

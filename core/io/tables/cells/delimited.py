@@ -15,7 +15,7 @@ from calibrant.core.io.tables.cells.lines import GAPS, ONE_COLUMN, parse_lines, 
 from calibrant.core.io.text import clean
 from calibrant.core.io.vocabulary import means_sample
 
-_SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _SAMPLE_LINES = 90
 _SAMPLE_CHARACTERS = 200
 _SCORED_CHARACTERS = 10_000
@@ -30,7 +30,7 @@ _OPENS_QUOTE = re.compile(r'(?:^|[,;\t|] ?)"[^"]*$')
 
 def read_delimited(lines: list[str], notes: Notes, one_column_possible: bool) -> Grid:
     records, numbers = _records(lines)
-    separator = _SEPARATORS.get(notes.options.delimiter, "")
+    separator = SEPARATORS.get(notes.options.delimiter, "")
     if records and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', records[0], re.IGNORECASE)):
         records, numbers, separator = records[1:], numbers[1:], separator or declared[1].strip('"')
     if not records:
@@ -47,7 +47,7 @@ def read_delimited(lines: list[str], notes: Notes, one_column_possible: bool) ->
     elif separator == " ":
         _quote_names(records)
     mark = choose_mark(_telling_rows(records, separator), separator, notes)
-    names = {sign: name for name, sign in _SEPARATORS.items()} | {GAPS: "space", ONE_COLUMN: "none"}
+    names = {sign: name for name, sign in SEPARATORS.items()} | {GAPS: "space", ONE_COLUMN: "none"}
     notes.fact("Separator", names.get(separator, separator))
     notes.offer("delimiter")
     return parse_lines(records, np.array(numbers, dtype=np.intp), separator, mark)
@@ -136,7 +136,7 @@ def _find_separator(lines: list[str], notes: Notes, one_column_possible: bool) -
         found = sum(weight for weight, line in zip(weights, bare, strict=True) if separator in line)
         return found > 0.3 * sum(weights)
 
-    common = [separator for separator in _SEPARATORS.values() if is_common(separator)]
+    common = [separator for separator in SEPARATORS.values() if is_common(separator)]
     if common in (["\t"], [";"], ["|"]):
         return common[0]
     lines = lines[:: 1 + sum(map(len, lines)) // _SCORED_CHARACTERS]
