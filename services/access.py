@@ -14,9 +14,9 @@ from urllib.parse import urlencode, urlsplit
 from flask import Flask, Response, abort, g, redirect, render_template, request, session
 from werkzeug.wrappers import Response as AnyResponse
 
-from calibrant.core.array_types import Mask
 from calibrant.services.config import PREFIX, Config, is_loopback
 from calibrant.services.faults import log
+from calibrant.services.marks import Marks
 from calibrant.services.startup import cookie_secret
 
 _ATTEMPTS = 10
@@ -51,8 +51,8 @@ class Gate:
         self._secret = cookie_secret(config)
         # The second serves while the data folder is read-only. Only this server can work out its name.
         places = config.folder, Path(tempfile.gettempdir()) / f"calibrant-{self._sign('marks')[:32]}"
-        self._attempts = Mask([place / "attempts" for place in places], _ATTEMPT_WINDOW_SECONDS)
-        self._logouts = Mask([place / "logouts" for place in places], _LOGIN_SECONDS)
+        self._attempts = Marks([place / "attempts" for place in places], _ATTEMPT_WINDOW_SECONDS)
+        self._logouts = Marks([place / "logouts" for place in places], _LOGIN_SECONDS)
 
     def guard(self, server: Flask, script_hashes: Callable[[], Sequence[str]]) -> None:
         """`script_hashes` names the inline scripts that browsers may run."""
