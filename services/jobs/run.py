@@ -10,6 +10,7 @@ from calibrant.services.jobs.steps import Step
 _HEAVY_BYTES = 8 * MEGABYTE  # of data: its chunks are taken to be slow before any has been timed
 _HEAVY_SECONDS = 10
 _PREVIEW_PAUSE_SECONDS = 0.2
+_PACE_SECONDS = 0.5  # workers that start together end together, which looks like a great pace at first
 
 
 class Run:
@@ -83,4 +84,5 @@ class Run:
             self._first_progress = time.monotonic(), done
             return None
         then, done_then = self._first_progress
-        return (time.monotonic() - then) / (done - done_then) * (total - done)
+        seconds = time.monotonic() - then
+        return seconds / (done - done_then) * (total - done) if seconds >= _PACE_SECONDS else None

@@ -2,6 +2,7 @@ import logging
 import os
 import threading
 import time
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from calibrant.services.faults import ServiceError
 from calibrant.services.jobs import Runner, StudyJob
 from calibrant.services.jobs.cache import ResultCache
 from calibrant.services.jobs.orders import study_key
+from calibrant.services.jobs.run import Run
 from calibrant.services.jobs.workspace import Workspace
 from servers import spectra_csv, wait_until
 
@@ -85,7 +87,7 @@ def test_two_processes_share_one_run_and_one_cancel_does_not_stop_it(make_runner
 
 def test_cancel_stops_a_run_and_it_resumes_where_it_was(make_runner, caplog):
     caplog.set_level(logging.INFO, "calibrant")
-    runner, long = make_runner(), job(repeats=3000)
+    runner, long = make_runner(), job(repeats=20_000)
     runner.start(long, "a")
     wait_until(lambda: runner.progress(long, "a").seconds_left)
     runner.cancel(long, "a")
@@ -95,6 +97,14 @@ def test_cancel_stops_a_run_and_it_resumes_where_it_was(make_runner, caplog):
     runner.start(long, "a")
     wait_until(lambda: caplog.text.count("computing") == 3)
     assert int(caplog.messages[-1].split("computing ")[1].split()[0]) < long.study.count_chunks()
+
+
+def test_the_time_left_is_not_judged_from_two_chunks_that_end_together(monkeypatch):
+    clock = SimpleNamespace(monotonic=iter([0.0, 0.001, 2.0]).__next__)
+    monkeypatch.setattr("calibrant.services.jobs.run.time", clock)
+    run = Run(SimpleNamespace(chunks=101, chunk_bytes=0, study="any"), set(), 0)
+    run.reported = 0, 101
+    assert [run.seconds_left(done, 101) for done in (1, 2, 5)] == [None, None, 48]
 
 
 def test_a_large_study_does_not_starve_a_small_one(make_runner):
