@@ -50,11 +50,15 @@ def _study(view: View) -> Iterator[Block]:
     pooled = spread[spread["analyte"] == "all"]
     plain = pooled[pooled["method"] == "OLS-K"]
     largest = plain[plain["samples"] == plain["samples"].max()]
-    errors = [f"{number(row.median)} at a decay φ of {row.phi:g}/nm" for row in largest.itertuples()]
+    errors = [
+        f"{number(100 * row.median)} percentage points if the noise is correlated over {1 / row.phi:.5g} nm"
+        for row in largest.itertuples()
+    ]
     yield Headline(
-        f"With {largest['samples'].max()} samples, B-spline least squares (OLS-K) errs in a fraction by "
+        f"With {largest['samples'].max()} samples, B-spline least squares (OLS-K) errs by "
         + ", and ".join(errors),
-        "Medians of the jackknife's standard deviation S, with Monte Carlo standard errors of at most "
+        "That distance is one over the decay φ. The errors are medians of the leave-one-out (jackknife) "
+        "standard deviation S, with Monte Carlo standard errors of at most "
         f"{number(100 * (largest['median_se'] / largest['median']).max(), 1)} %.",
     )
     yield Notice(" ".join(result.notes[:2]), "info")

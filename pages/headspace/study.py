@@ -29,7 +29,8 @@ def study(view: View) -> Iterator[Block]:
         return f"{100 * row.coverage[method]:.1f} ± {200 * row.coverage_se[method]:.1f} %"
 
     yield Headline(
-        f"Coverage under proportional noise: Bayesian {held('bayes')}, OLS {held('ols')}",
+        f"Where the noise grows with the concentration, Bayesian intervals hold {held('bayes')} of the true "
+        f"values, and those of ordinary least squares (OLS) {held('ols')}",
         " ".join([f"The aim is {percent(settings.level)}.", *result.notes]),
     )
     bars = "Bars are two standard errors over the calibrations."
