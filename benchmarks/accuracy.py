@@ -1,7 +1,7 @@
 """Scores the defaults on the real data, as Markdown tables: `python benchmarks/accuracy.py [NAME ...]`.
 
 With `--write` it also stores them for the Validation page, and renews each table of docs/accuracy.md that
-stands under a line `<!-- scores: NAME -->`.
+stands under a line `<!-- scores: NAME -->`. The page also gets the weak spots listed below that table.
 """
 
 import argparse
@@ -49,6 +49,13 @@ def with_tables(manual: str, boards: Mapping[str, Any]) -> str:
     return manual
 
 
+def weak_spots(manual: str, name: str) -> list[str]:
+    """The manual's list below that table, as plain sentences."""
+    listed = manual.split(f"<!-- scores: {name} -->")[1].split("Weak spots:\n\n")[1].split("\n\n")[0]
+    plain = re.sub(r"\s+See \[.*?\]\(.*?\)\.|`", "", listed)
+    return [" ".join(item.split()) for item in re.split(r"^- ", plain, flags=re.MULTILINE)[1:]]
+
+
 def measure(name: str) -> dict[str, Any]:
     module = importlib.import_module(f"accuracy_{name}")
     title, rows = getattr(module, "TITLE", name.capitalize()), []
@@ -61,10 +68,12 @@ def measure(name: str) -> dict[str, Any]:
 
 def store(name: str, board: dict[str, Any]) -> None:
     stored = json.loads(STORE.read_text("utf-8")) | {name: board}
-    boards = {each: stored[each] for each in NAMES if each in stored}
+    manual = MANUAL.read_text("utf-8")
+    boards = {
+        each: stored[each] | {"weak spots": weak_spots(manual, each)} for each in NAMES if each in stored
+    }
     STORE.write_text(json.dumps(boards, indent=1, ensure_ascii=False) + "\n", "utf-8")
-    if MANUAL.exists():
-        MANUAL.write_text(with_tables(MANUAL.read_text("utf-8"), boards), "utf-8")
+    MANUAL.write_text(with_tables(manual, boards), "utf-8")
 
 
 def main() -> None:

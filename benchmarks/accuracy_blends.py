@@ -155,7 +155,7 @@ def adulterants() -> Iterator[Score]:
         rows = np.isin(share, levels)
         yield Score(
             f"Which of six seed oils, at {' and '.join(map(str, levels))} % in olive oil",
-            f"{np.sqrt(((found.share - share)[rows] ** 2).mean()):.2g} points; "
+            f"{np.sqrt(((found.share - share)[rows] ** 2).mean()):#.2g} points; "
             f"{100 * called[rows].mean():.0f} % detected; the likeliest oil is right in "
             f"{100 * (given.argmax(axis=1) == oil)[rows].mean():.0f} % (claimed: "
             f"{100 * given.max(axis=1)[rows].mean():.0f} %)",

@@ -24,7 +24,8 @@ class Check:
     note : str
         What a reader must know to judge the row; above all, why the two differ.
     printed : bool
-        Whether a paper or standard prints the value. False for a peer's result, a formula or a recomputation.
+        Whether a paper or standard prints the value. False for a peer's result, a formula or a recomputation,
+        and for a value that the simulated data were made to match.
     pinned : float or None
         Where the two are known to disagree, the value that Calibrant gives. The row fails if it moves.
     pin_tolerance : float or None

@@ -39,7 +39,10 @@ def show(package: str, view: View) -> Iterator[Block]:
         caption = "Only values that a paper or a standard prints."
         yield _table("checks", "Published and computed", caption, "Published", printed, notes)
     if others:
-        caption = "Against formulas, other programs and recomputations. No source prints these values."
+        caption = (
+            "Not counted as published: formulas, recomputations, findings read from a figure, and values "
+            "that the simulated spectra were made to match."
+        )
         yield _table("other-checks", "Other checks", caption, "Expected", others, notes)
     if notes:
         yield Table("notes", "Notes", {"Note": range(1, len(notes) + 1), "Explanation": notes})
@@ -47,10 +50,10 @@ def show(package: str, view: View) -> Iterator[Block]:
 
 def _headline(printed: Sequence[Check], others: Sequence[Check]) -> Headline:
     details = []
-    if known := sum(check.passes and not check.agrees for check in printed):
-        details.append(f"See the notes on {count(known, 'known difference')}.")
     if others:
         details.append(f"Other checks that agree: {sum(check.agrees for check in others)} of {len(others)}.")
+    if known := sum(check.passes and not check.agrees for check in (*printed, *others)):
+        details.append(f"See the notes on {count(known, 'known difference')}.")
     reproduced = sum(check.agrees for check in printed)
     return Headline(
         f"{reproduced} of {len(printed)} published values are reproduced within their tolerance.",

@@ -31,7 +31,8 @@ def show(view: View) -> Iterator[Block]:
     met, missed = (sum(row["met"] == word for row in rows) for word in ("yes", "no"))
     yield Headline(
         f"Measured at release on real data: {met} of {met + missed} targets were met.",
-        "These figures are not computed now, since most of the data may not be redistributed.",
+        "The methods were developed on these sets, so expect somewhat worse on your own. The figures are not "
+        "computed now, since most of the data may not be redistributed.",
     )
     for name, board in boards.items():
         if short := [row["case"] for row in board["rows"] if row["met"] == "no"]:
@@ -44,3 +45,4 @@ def show(view: View) -> Iterator[Block]:
             f"Measured with Calibrant {board['release']} on {board['day']}.",
             help=_HELP,
         )
+        yield Table(f"{name}-weak", f"{board['title']}: weak spots", {"Take care": board["weak spots"]})

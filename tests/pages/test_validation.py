@@ -52,8 +52,17 @@ def test_the_page_shows_every_stored_score_as_measured_at_release(look):
     blocks, boards = look(PAGE, tab="real-data").show().blocks, stored_scores()
     assert list(boards) == accuracy.NAMES, "run: make accuracy ARGS=--write"
     assert "Measured at release" in of_kind(blocks, Headline)[0].text
-    shown = {table.id: table.columns["Error"] for table in of_kind(blocks, Table)}
-    assert shown == {name: [row["error"] for row in board["rows"]] for name, board in boards.items()}
+    shown = {table.id: table.columns for table in of_kind(blocks, Table)}
+    manual = accuracy.MANUAL.read_text("utf-8")
+    for name, board in boards.items():
+        assert shown[name]["Error"] == [row["error"] for row in board["rows"]]
+        assert shown[f"{name}-weak"]["Take care"] == accuracy.weak_spots(manual, name) != []
+
+
+def test_weak_spots_are_read_from_the_manual_as_plain_sentences():
+    section = "<!-- scores: {} -->\n\n| row |\n\nWeak spots:\n\n{}\n\n| other |\n"
+    manual = section.format("a", "- No.") + section.format("b", "- `x` is\n  low. See [it](y.md).\n- Wide.")
+    assert accuracy.weak_spots(manual, "b") == ["x is low.", "Wide."]
 
 
 def test_the_manual_has_the_scores_that_the_page_shows():

@@ -39,10 +39,8 @@ _TABLE_2 = (
     (0.002, "PCR-o", 3.6, None),
     (0.002, "PLS-o", 3.6, 3.31),
 )
-_OWN_CURVES = (
-    "The paper does not publish its curves. Calibrant's were scaled so that OLS-K errs by about 2 under weak "
-    "correlation, so only the other rows are a test."
-)
+_OWN_CURVES = "The paper does not publish its curves, so Calibrant simulates its own."
+_SCALED = "They were scaled to give about this error, so the row checks the curves and not the method."
 
 
 def checks(example_files: Callable[[str], list[File]]) -> list[Check]:
@@ -94,4 +92,14 @@ def _simulation() -> Iterator[Check]:
         noise = "weakly" if decay > 0.1 else "strongly"
         quantity = f"Simulated, 100 samples, {noise} correlated noise: leave-one-out error of {method} (%)"
         note = f"{_PRINTED} {_OWN_CURVES}" if method.endswith(("K", "SS")) else _OWN_CURVES
-        yield Check(quantity, f"{_PAPER}, Table 2", value, found, 0.05 + 2 * error, note, pinned=pin)
+        scaled = noise == "weakly" and method.startswith("OLS")  # the two splines give the same here
+        yield Check(
+            quantity,
+            f"{_PAPER}, Table 2",
+            value,
+            found,
+            0.05 + 2 * error,
+            f"{note} {_SCALED}" if scaled else note,
+            printed=not scaled,
+            pinned=pin,
+        )

@@ -96,6 +96,7 @@ def _ridge_checks() -> list[Check]:
             sizes[0] / sizes[3],
             5e3,
             f"{_STAND_INS} This ratio was one of their aims, so it checks the spectra and not the method.",
+            printed=False,
         ),
         Check(
             "Third over fourth singular value of the calibration spectra",
@@ -112,6 +113,7 @@ def _ridge_checks() -> list[Check]:
             1,
             float(worst["RiLS"] > worst["OLS"]),
             0,
+            printed=False,
         ),
         Check(
             "Piecewise ridge errs less than least squares (1 for yes)",
@@ -122,6 +124,7 @@ def _ridge_checks() -> list[Check]:
             f"On the simulated oils its worst error is {worst['pRiLS'] / worst['OLS']:.1f} times that of "
             "least squares with this seed, and larger with most others. Each piece tunes its α on five "
             "blends, and often picks nearly zero; with a floor for α the two come close.",
+            printed=False,
             pinned=0,
         ),
     ]
