@@ -21,7 +21,7 @@ from calibrant.core.functional.settings import FunctionalSettings
 from calibrant.core.functional.training import Trained, Validated, spread_out, train_all, validate_all
 from calibrant.core.functional.validation import flags
 from calibrant.core.functional.validation.folds import TrainingSets
-from calibrant.core.functional.validation.merit import FunctionalPredictions
+from calibrant.core.functional.validation.merit import FunctionalPredictions, short_coverage
 from calibrant.core.functional.validation.standards import FEW_SAMPLES, Standards, select_standards
 from calibrant.core.record import checksum
 from calibrant.core.study import StudyResult, run_study
@@ -137,6 +137,8 @@ def _model(
     warnings = [*standards.warnings, *(text for item in results for text in item.training.warnings)]
     warnings += _doubts(model, standards, results)
     test = model.predict(standards.test) if standards.test else None
+    if test:
+        warnings += short_coverage(test, "test values")
     return model.replace(warnings=tuple(dict.fromkeys(warnings)), test=test)
 
 

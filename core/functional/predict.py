@@ -8,7 +8,7 @@ from calibrant.core.array_types import Floats, Mask
 from calibrant.core.data import Spectra
 from calibrant.core.functional.pipeline import Pipeline
 from calibrant.core.functional.validation import flags
-from calibrant.core.functional.validation.merit import FunctionalPredictions
+from calibrant.core.functional.validation.merit import FunctionalPredictions, short_coverage
 from calibrant.core.io.resample import FULL_SCALE
 
 
@@ -47,7 +47,7 @@ def predict(
         )
     warnings += flags.explain(raised, data.names)
     reference = _references(analytes, units, data, warnings)
-    return FunctionalPredictions(
+    result = FunctionalPredictions(
         samples=data.names,
         analytes=analytes,
         units=units,
@@ -56,11 +56,11 @@ def predict(
         upper=estimate + half,
         level=level,
         flags=flags.flag_table(raised, estimate.shape),
-        warnings=tuple(warnings),
         reference=reference,
         leverage=np.where(failed, np.nan, leverage),
         residual=np.where(failed, np.nan, residual),
     )
+    return result.replace(warnings=(*warnings, *short_coverage(result)))
 
 
 def _impossible(estimate: Floats, least: Floats, greatest: Floats, units: Sequence[str]) -> Mask:

@@ -29,7 +29,6 @@ from calibrant.pages.functional.merit import (
     merit_tables,
     r_squared,
     share,
-    short_coverage,
     table_of_test,
 )
 
@@ -49,7 +48,11 @@ def _headline(model: FunctionalModel, rival: FunctionalModel | None, analyte: st
     part = model.part_of(analyte)
     spectra = count(model.figures(analyte)["samples"], "spectrum", "spectra")
     detail = f"Root mean square error (RMSECV), from {part.validation} of {spectra}"
-    detail += f", times {part.allowance:.2f} to allow for the selection." if part.allowance > 1.005 else "."
+    detail += "."
+    if part.allowance > 1.005:
+        detail += (
+            f" It is raised by {share(part.allowance - 1)}, since the model was chosen on these samples."
+        )
     if isinstance(part.estimator, Curves) and part.estimator.total:
         detail += f" The samples are closed: the estimates add up to {number(part.estimator.total)}."
     if rival and (other := rival.part_of(analyte)).describe() != part.describe():
@@ -154,8 +157,6 @@ def _calibrate(view: View) -> Iterator[Block]:
     yield from _notices(view, model)
     if isinstance(found, str):
         yield Notice(f"{METHODS[view.settings(Shown).beside].label} cannot be set beside it. {found}", "info")
-    if model.test:
-        yield from short_coverage(model.test)
     yield _facts(model, analyte)
     if model.settings.method != "auto":
         yield Actions(

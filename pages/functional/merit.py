@@ -3,14 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from scipy.special import bdtr
-
-from calibrant.components.blocks import Notice, Table
+from calibrant.components.blocks import Table
 from calibrant.core.functional import METHODS, FunctionalModel
 from calibrant.core.functional.validation.merit import FunctionalPredictions
 from calibrant.core.wording import number, percent, with_unit
 
-_BY_CHANCE = 0.01
 INSIDE = (
     "The share of reference values inside their intervals. If a test set gives far too few, do not trust "
     "the intervals for such samples."
@@ -28,7 +25,9 @@ def r_squared(value: float | None) -> str:
 def table_of_test(result: FunctionalPredictions) -> Table:
     merit, overall = result.merit(), result.overall_sep()
     rows, inside = list(merit.values()), f"In the {percent(result.level)} interval"
-    pooled = f" Over all analytes it is {number(overall)} {result.units[0]}".rstrip() + "." if overall else ""
+    pooled = (
+        f" Over all analytes the SEP is {number(overall)} {result.units[0]}".rstrip() + "." if overall else ""
+    )
     return Table(
         "test-figures",
         "Figures of merit on the test samples",
@@ -42,22 +41,11 @@ def table_of_test(result: FunctionalPredictions) -> Table:
             "RPD": [row.rpd for row in rows],
             inside: [share(row.coverage) for row in rows],
         },
-        f"SEP divides by one less than the samples, and includes the bias.{pooled if len(rows) > 1 else ''}",
+        "Judge by the RMSEP. The SEP is nearly the same here, since it includes the bias."
+        + pooled * (len(rows) > 1),
         digits=3,
         help={inside: INSIDE},
     )
-
-
-def short_coverage(result: FunctionalPredictions) -> Iterator[Notice]:
-    """Where so few test samples lie inside their intervals that chance is no excuse."""
-    for name, merit in result.merit().items():
-        inside = round(merit.coverage * merit.samples)
-        if bdtr(inside, merit.samples, result.level) < _BY_CHANCE:
-            yield Notice(
-                f"Only {inside} of {merit.samples} reference values of {name} lie inside their "
-                f"{percent(result.level)} intervals. Do not rely on those intervals: add such samples to the "
-                "calibration or to the update."
-            )
 
 
 def merit_tables(models: list[FunctionalModel]) -> Iterator[Table]:

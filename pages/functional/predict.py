@@ -15,7 +15,7 @@ from calibrant.core.settings import PredictSettings
 from calibrant.core.wording import listing, percent, signal_title
 from calibrant.pages.functional import figures
 from calibrant.pages.functional.inputs import UNKNOWNS, Shown, shown, shown_analyte
-from calibrant.pages.functional.merit import short_coverage, table_of_test
+from calibrant.pages.functional.merit import table_of_test
 
 
 def _prediction_plots(view: View, model: FunctionalModel, result: FunctionalPredictions) -> Iterator[Plot]:
@@ -58,7 +58,6 @@ def _predict(view: View) -> Iterator[Block]:
         changed = isinstance(block, Notice) and block.text == CHANGED_INSTRUMENT
         remedy = Button("Update the model", {"tab": "update", "batch": view.text("unknowns")})
         yield Notice(CHANGED_INSTRUMENT, remedy=remedy) if changed else block
-    yield from short_coverage(result)
     if tested and not view.has("model"):
         known = {row.tobytes() for row in view.data().y}
         samples = view.data("unknowns")

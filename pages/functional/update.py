@@ -9,11 +9,12 @@ from calibrant.components.results import notices, prediction_table
 from calibrant.components.view import View
 from calibrant.core.functional import CALIBRATION, FunctionalModel, UpdateSettings, suggest_samples, update
 from calibrant.core.functional.transfer.history import CORRECTIONS, Outcome
+from calibrant.core.functional.validation.merit import short_coverage
 from calibrant.core.io import save_model
 from calibrant.core.wording import count, number, with_unit
 from calibrant.pages.functional import figures
 from calibrant.pages.functional.inputs import DATA, Shown, analytes_of_model, shown_analyte
-from calibrant.pages.functional.merit import short_coverage, table_of_test
+from calibrant.pages.functional.merit import table_of_test
 
 _TRANSFER = Slot(
     "transfer",
@@ -119,7 +120,7 @@ def _update(view: View) -> Iterator[Block]:
         yield _suggestions(view, updated)
         result = view.compute("predictions", updated.predict, view.data("batch"))
         if result.merit():
-            yield from short_coverage(result)
+            yield from map(Notice, short_coverage(result))
             yield table_of_test(result)
         yield prediction_table(result)
     steps = updated.ancestry

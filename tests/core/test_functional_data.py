@@ -32,6 +32,19 @@ def with_values(data, where, value):
     return data.replace(y=y)
 
 
+def test_intervals_that_miss_their_references_are_warned_of_in_predictions_and_in_the_model():
+    model = fitted(DATA, method="pls")
+    wrong = with_references(NEW, a=NEW.references["a"] + 100)
+    assert not any("lie inside" in text for text in model.predict(NEW).warnings)
+    assert any("Only 0 of 6 reference values of a" in text for text in model.predict(wrong).warnings)
+
+    last = np.arange(24) >= 18
+    shifted = with_references(DATA, a=DATA.references["a"] + 100 * last)
+    tested = fitted(shifted, method="pls", validation="test", test=DATA.names[18:])
+    saved = load_model(save_model(tested))
+    assert any("Only 0 of 6 test values of a" in text for text in saved.warnings)
+
+
 @pytest.mark.parametrize("method", [*METHODS, "auto"])
 @settings(max_examples=3, phases=[Phase.generate])
 @given(st.permutations(range(24)), st.integers(-7, 5), st.integers(-4, 4))

@@ -4,12 +4,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
-from scipy.special import stdtrit
+from scipy.special import bdtr, stdtrit
 
 from calibrant.core.array_types import Floats
 from calibrant.core.merit import FiguresOfMerit
 from calibrant.core.predictions import Predictions
 from calibrant.core.record import Array
+from calibrant.core.wording import percent
+
+_BY_CHANCE = 0.01
 
 
 class Merit(NamedTuple):
@@ -53,6 +56,16 @@ class FunctionalPredictions(Predictions):
         errors = errors[np.isfinite(errors)]
         pooled = errors.size > 1 and len(set(self.units)) == 1
         return float(np.sqrt(errors @ errors / (errors.size - 1))) if pooled else None
+
+
+def short_coverage(result: FunctionalPredictions, samples: str = "reference values") -> list[str]:
+    """A warning for each analyte with so few `samples` inside their intervals that chance is no excuse."""
+    return [
+        f"Only {inside} of {merit.samples} {samples} of {name} lie inside their {percent(result.level)} "
+        "intervals. Do not rely on those intervals: add such samples to the calibration or to the update."
+        for name, merit in result.merit().items()
+        if bdtr(inside := round(merit.coverage * merit.samples), merit.samples, result.level) < _BY_CHANCE
+    ]
 
 
 def _merit(reference: Floats, estimate: Floats, lower: Floats, upper: Floats) -> Merit:
