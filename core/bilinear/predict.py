@@ -1,5 +1,7 @@
 """Predicts samples, and flags what is doubtful."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from calibrant.core.array_types import Floats
@@ -13,6 +15,7 @@ from calibrant.core.wording import count, listing
 
 _BEYOND_RANGE = 1.1
 _MANY = 3  # interferents
+_USELESS_LIMIT = 0.5  # of the highest standard
 
 _MEANINGS = {
     "too few cells": "Too few cells have values to give an answer. Measure it again, or dilute if it "
@@ -27,7 +30,8 @@ _MEANINGS = {
     "not converged": "The fit did not converge. Try another number of interferents or another method",
     "extrapolated": "A result lies above the highest standard. Dilute, or extend the calibration",
     "negative": "A result is clearly below zero. Look for a wrong blank or an interferent",
-    "below detection limit": "The signal cannot be told from none. Report the result as below its limit",
+    "below detection limit": "The signal cannot be told from none. Report the result as below this sample's "
+    "own limit, unless the fit is poor",
 }
 
 
@@ -90,6 +94,22 @@ def _warnings(samples: Samples, results: list[Analysis | None], flags: list[set[
     return sentences
 
 
+def _useless_limits(model: Parameters, names: Sequence[str], results: list[Analysis | None]) -> list[str]:
+    """A failed fit has so high a limit that large peaks fall below it."""
+    shown = len(model.analytes)
+    most = _USELESS_LIMIT * model.amounts().max(axis=0)[:shown]
+    blind = [
+        name
+        for name, found in zip(names, results, strict=True)
+        if found and (found.detection_limit[:shown] > np.maximum(most, found.amounts[:shown])).any()
+    ]
+    warning = (
+        f"In {listing(blind)}, a detection limit is over half of the highest standard, so even a large peak "
+        "falls below it. Do not report “not detected”: look at the residual, and try another method."
+    )
+    return [warning] if blind else []
+
+
 def predict(model: Parameters, data: Matrices, settings: BilinearPredictSettings) -> BilinearPredictions:
     samples, whitened, shown = Samples(model, data, settings), model.whitened(), len(model.analytes)
     batch = samples.batch
@@ -126,7 +146,11 @@ def predict(model: Parameters, data: Matrices, settings: BilinearPredictSettings
         upper=column("upper") / scales,
         level=settings.level,
         flags=flags,
-        warnings=(*samples.notes, *_warnings(samples, results, [set[str]().union(*row) for row in flags])),
+        warnings=(
+            *samples.notes,
+            *_useless_limits(whitened, samples.names, results),
+            *_warnings(samples, results, [set[str]().union(*row) for row in flags]),
+        ),
         standard_error=column("error") / scales,
         detection_limit=column("detection_limit") / scales,
         selectivity=column("selectivity"),

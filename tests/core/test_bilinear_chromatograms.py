@@ -9,6 +9,7 @@ from bilinear_support import RUN_DESIGN, matrices, specimens, whole_runs
 from calibrant.core.bilinear import BilinearPredictSettings, BilinearSettings, compare_methods, decompose, fit
 from calibrant.core.bilinear.runs import chromatograms, survey
 from calibrant.core.errors import InputError
+from calibrant.core.examples import example_files
 from calibrant.core.io import load_model, read_matrices, read_specimens, save_model
 from support import shared
 
@@ -168,6 +169,14 @@ def test_real_runs_of_the_next_day():
         [["below detection limit" in flags for flags in row] for row in found.flags], ~present
     )
     assert "extrapolated" in real.predict(read_matrices(folder / "c1_ba_075.csv")).flags[0][0]
+
+
+@pytest.mark.parametrize(("method", "warned"), [("auto", False), ("blls", True)])
+def test_a_detection_limit_that_hides_large_peaks_is_warned_of(method, warned):
+    model = fit(read_specimens(example_files("lc-uv-runs")), BilinearSettings(method=method))
+    found = model.predict(read_matrices(example_files("lc-uv-next-day")))
+    assert any("below detection limit" in flags for flags in found.flags[0]) == warned
+    assert any("Do not report “not detected”" in text for text in found.warnings) == warned
 
 
 @pytest.mark.parametrize("method", ["auto", "blls"])
