@@ -91,7 +91,7 @@ def _check_standards(run: Run, limits: Criteria, verdict: Verdict) -> None:
         if _too_few(passed, limits.standards_share):
             verdict.failures.append(
                 f"{passed.sum()} of {count(passed.size, 'standard')} within {limits.tolerance:g} %; "
-                f"{limits.standards_share:g} % must be."
+                f"{limits.standards_share:g} % of them must be."
             )
     if limits.levels and levels.size < limits.levels:
         verdict.failures.append(f"{count(levels.size, 'passing level')}; {limits.levels} are needed.")
@@ -134,7 +134,7 @@ def _check_controls(run: Run, limits: Criteria, verdict: Verdict) -> None:
     if _too_few(passed, share):
         verdict.failures.append(
             f"{passed.sum()} of {count(passed.size, 'control')} within {tolerance:g} %; "
-            f"{share:.0f} % must be."
+            f"{share:.0f} % of them must be."
         )
     elif weak := [x for x in np.unique(nominal) if _too_few(passed[nominal == x], limits.level_share)]:
         levels = f"{listing([f'{x:g}' for x in weak])} {run.compound.unit}".strip()

@@ -105,6 +105,7 @@ class CompoundResult(Record):
             "unit": [self.unit] * size,
             "injection": self.injections.astype(int).tolist(),
             **{name: getattr(self, name).tolist() for name in further},
+            "verdict": ["pass" if self.passed else "fail"] * size,
         }
 
     def summary(self) -> dict[str, Any]:
@@ -158,7 +159,8 @@ class SequenceResult(Record):
             sum(item.passed for item in self.compounds),
             sum(len(c.samples) for c in self.compounds),
         )
-        return f"{passed} of {count(len(self.compounds), 'compound')} pass; {count(results, 'result')}"
+        verb = "passes" if passed == 1 else "pass"
+        return f"{passed} of {count(len(self.compounds), 'compound')} {verb}; {count(results, 'result')}"
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -186,8 +188,9 @@ class SequenceResult(Record):
         ----------
         table : {"results", "compounds", "details", "standards", "controls"}
             "results" is what ``calibrant quantify`` prints, and "compounds" has a line for each with its
-            verdict. "details" adds the unit, the vendor's concentration, the response and the internal
-            standard to the results; "standards" and "controls" are those rows of it.
+            verdict. "details" adds the unit, the vendor's concentration, the response, the internal
+            standard and the compound's verdict to the results; "standards" and "controls" are those rows
+            of it.
 
         Returns
         -------

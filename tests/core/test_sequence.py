@@ -119,6 +119,12 @@ def test_two_thirds_of_the_controls_and_half_at_each_level_must_pass(wrong, fail
     assert failure in found.failures[0] if failure else found.passed
 
 
+def test_the_details_carry_each_compounds_verdict():
+    broken = [[*row[:3], row[3] * (1.5 if row[1] == "qc" else 1), row[4]] for row in injections()]
+    details = quantify(export(A=injections(), B=broken), SequenceSettings(**WLS)).to_columns("details")
+    assert set(zip(details["analyte"], details["verdict"], strict=True)) == {("A", "pass"), ("B", "fail")}
+
+
 def test_the_users_numbers_replace_the_presets():
     few = [row for row in injections() if row[0] not in ("Cal 2", "Cal 10", "Cal 100")]
     assert one(few).failures == ("5 passing levels; 6 are needed.",)
