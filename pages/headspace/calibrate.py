@@ -19,6 +19,7 @@ from calibrant.core.univariate.validation.cautions import NEEDS_LOGISTIC
 from calibrant.core.univariate.wording import probability
 from calibrant.core.wording import count, number, to_interval, with_interval, with_unit
 from calibrant.pages.headspace import figures
+from calibrant.pages.headspace.limits import LOWERED, lowered_limits
 
 _LEARNING = "Watch the fit learn"
 _REMEDIES = {  # words of a warning -> the setting that answers it
@@ -33,10 +34,12 @@ _HELP = {
     **{name: MEANINGS[f"{name} limit"] for name in ("Decision", "Detection", "Quantification")},
     "Variance s": "The variance of the response's logarithm. Use it to compare with the paper.",
     "Sample": "The sample's own concentration, found by standard addition. Report it with its interval.",
-    "Probability": "How plausible the standards make the candidate. If none leads clearly, add standards.",
+    "Probability": "How plausible the candidate is among all those listed, used or not. If none leads "
+    "clearly, add standards.",
     "Weight": "Its share in every result: its probability among the candidates in use. To use "
     "one candidate alone, choose its curve and errors.",
-    "ln evidence": "How well the candidate foresaw the standards. Read a lead of 3 as odds of 20 to 1.",
+    "ln evidence": "How well the candidate foresaw the standards. Read a lead of 3 as odds of 20 to 1. "
+    "The probability also counts the odds beforehand, which are against outliers.",
 }
 
 
@@ -146,11 +149,12 @@ def _facts(model: UnivariateModel, summary: Mapping[str, Any]) -> Facts:
         values["RSD of response factors"] = f"{number(spread, 2)} %"
     if "chi_squared" in summary:
         values["χ²"] = f"{number(summary['chi_squared'], 4)} (p = {number(summary['chi_squared_p'], 2)})"
+    lowered = lowered_limits(model)
     for name, limit in {} if model.settings.addition else summary["limits"].items():
-        values[f"{name.capitalize()} limit"] = (
-            "not established" if limit is None else f"{number(limit, 2)} {x_unit}"
-        )
-    return Facts("merit", {name: text.strip() for name, text in values.items()}, _HELP)
+        label = f"{name.capitalize()} limit"
+        text = "not established" if limit is None else f"{number(limit, 2)} {x_unit}".strip()
+        values[label] = text + LOWERED * (label in lowered)
+    return Facts("merit", {name: text.strip() for name, text in values.items()}, _HELP | lowered)
 
 
 def _learning(view: View, model: UnivariateModel, wanted: int) -> Iterator[Plot]:
@@ -206,8 +210,9 @@ def _candidates(ranking: Sequence[explore.Ranked]) -> Table:
         "candidates",
         "Candidates, most plausible first",
         {**names, **worded, **evidence},
-        "Results average the candidates by weight. A line through the origin is used only if you ask: an "
-        "offset too small to prove can still bias low results.",
+        "Results average the candidates by weight. A line through the origin may lead, but is used only if "
+        "you ask: an offset too small to prove can still bias low results. The curves with an offset include "
+        "that line, so its lead does not make them wrong.",
         export={**names, **chances, **evidence},
         help=_HELP,
     )

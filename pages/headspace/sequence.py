@@ -31,6 +31,7 @@ from calibrant.core.settings import to_text
 from calibrant.core.univariate import UnivariateModel
 from calibrant.core.wording import count, listing, number, percent, to_interval, with_interval, with_unit
 from calibrant.pages.headspace import sequence_figures as figures
+from calibrant.pages.headspace.limits import LOWERED, lowered_limits
 from calibrant.pages.headspace.sequence_inputs import (
     EXPORT,
     INPUTS,
@@ -80,7 +81,7 @@ def sequence(view: View) -> Iterator[Block]:
 
 def report(view: View) -> Iterator[Block]:
     result = quantified(view)
-    yield _headline(result, result.compounds[0])
+    yield _headline(result, result[chosen_compound(view).name])
     yield _compounds_table(result, "")
     yield _criteria_table(view.settings(SequenceSettings, SHARED))
     for compound, found in zip(view.data(EXPORT).compounds, result.compounds, strict=True):
@@ -235,7 +236,9 @@ def _facts(found: CompoundResult) -> Facts:
         "Detection limit": amount("detection_limit"),
         "Quantification limit": amount("quantification_limit"),
     }
-    return Facts("figures", values, _MEANINGS)
+    lowered = lowered_limits(found.model) if found.model else {}
+    marked = {label: text + LOWERED * (label in lowered) for label, text in values.items()}
+    return Facts("figures", marked, _MEANINGS | lowered)
 
 
 def _plots(view: View, compound: Compound, found: CompoundResult) -> Iterator[Plot]:

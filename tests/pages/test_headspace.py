@@ -192,6 +192,14 @@ def test_demo_drift(show):
     assert "not independent" in shown.notices
 
 
+def test_a_limit_that_the_standards_lowered_says_so(show):
+    lowered, plain = (show(query).blocks["merit"] for query in ({"data": "elisa", "curve": "4pl"}, {}))
+    formula = fitted(example("elisa"), curve="4pl").limits_by_formula.detection
+    assert lowered.values["Detection limit"].endswith("(lowered)")
+    assert f"gives {formula:#.2g} pg/ml" in lowered.help["Detection limit"]
+    assert "lowered" not in plain.values["Detection limit"] and "Detection limit" not in plain.help
+
+
 def test_demo_logistic(look, show):
     (remedy,) = (
         block.remedy
