@@ -58,7 +58,8 @@ class _MethodChoice(Settings):
     shrinkage: float | None = setting(
         None,
         "Shrinkage",
-        "White noise added to the covariance, as a share of its mean; more is steadier. Empty: validated.",
+        "More gives a steadier model that follows the standards less closely. Leave it empty, and validation "
+        "chooses it.",
         ge=0,
         le=1e4,
         placeholder="automatic",

@@ -24,8 +24,8 @@ _MEANINGS = {
     "only their proportions. If it is diluted, treat the mixture as open (closed=false).",
     MISFIT: "the spectrum holds something that the standards do not explain. The interval is widened, but "
     "cannot allow for an error that looks just like a component. Look at the residual for a foreign band, "
-    "and leave it out with the range; add known blends like this sample to the standards; or state the slit, "
-    "if the samples were read at a coarser resolution.",
+    "and set the range to leave it out. Or add known blends like this sample to the standards. If the "
+    "samples were read at a coarser resolution than the standards, set the slit.",
     UNTESTED: "the composition is far from every known blend, so the interval is widened by a guess. Add a "
     "known blend near it to the standards.",
     OUTSIDE: "the spectrum points to a negative amount, so the pure spectra do not describe it.",

@@ -25,7 +25,8 @@ DEMOS = [
         "Why must scatter be masked?",
         {"data": "fluorescence", "method": "blls", "scatter": "keep"},
         "The diagonal ridges are no product of two profiles, so they stay in the residual. "
-        "Set Scatter to “Find and mask”, and the detection limits fall more than tenfold.",
+        "Open “Blank, scatter and saturation” and set Scatter to “Find and mask”: the detection limits "
+        "fall more than tenfold.",
     ),
     Demo(
         "naive",

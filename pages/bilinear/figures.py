@@ -206,7 +206,7 @@ def predictors_figure(model: BilinearModel, compared: Mapping[str, Predictions])
             )
         )
     across = kit.axis("Analyte", tickvals=places, ticktext=list(model.analytes), showgrid=False)
-    return kit.figure(traces, across, "From least squares (% of top standard)", shapes=[kit.guide(y=0)])
+    return kit.figure(traces, across, "Difference (% of top standard)", shapes=[kit.guide(y=0)])
 
 
 def combination(method: str, predictor: str) -> str:

@@ -60,8 +60,8 @@ def _sample_plots(
             figures.predictors_figure(
                 model, view.compute("compared", bilinear.compare_predictors, *arguments)
             ),
-            "Three ways from the matrix to a concentration, with their intervals. Report least squares. "
-            "If the three disagree, look at the residual.",
+            "Three ways from the matrix to a concentration, each as its difference from least squares. "
+            "Report least squares. If the three disagree, look at the residual.",
         )
     yield from matrix_plots(model, parts, view.settings(Shown, "sample.").plot)
 

@@ -15,8 +15,8 @@ DEMOS = [
         "unweighted",
         "Why do plain least-squares curves fail on meat?",
         {"method": "ols-k"},
-        "The paper's OLS-K takes all that the curves leave for white noise, but here it is light scatter, "
-        "so it errs by over 11 % fat. The page opens on the same curves with that scatter weighted down.",
+        "Plain least squares (OLS-K) assumes that whatever the curves do not explain is random noise. Here "
+        "it is light scatter, so it errs by over 11 % fat. Set Method to “Weighted curves” to allow for it.",
     ),
     Demo(
         "weighted",

@@ -37,7 +37,8 @@ def ensemble_plots(model: FunctionalModel, analyte: str) -> Iterator[Plot]:
         "weights",
         "Which preprocessings and methods carry it",
         figures.weights_figure(weights),
-        "A model with a fifth less error gets six times the weight of a like one.",
+        "The lower a model's error in validation, the more it counts. Among models of one method, a fifth "
+        "less error gives six times the weight.",
     )
     caption = (
         f"Of the linear models, which carry {share(ensemble.linear_share)} of the weight: how the estimate "
@@ -58,7 +59,7 @@ def single_model(model: FunctionalModel, analyte: str) -> Iterator[Actions]:
     size = f"{number(float(error or 0))} {unit}".strip()
     text = (
         f"Best single model: {METHODS[alone.method].label} on {stretches or 'the whole axis'}; "
-        f"preprocessing: {steps}. Its error of {size} is flattered by being the least of many."
+        f"preprocessing: {steps}. Its error is {size}, but the best of many is partly lucky: expect more."
     )
     values = {name: to_text(getattr(alone, name)) for name in _OF_A_MODEL} | {
         "components": "",

@@ -14,8 +14,9 @@ DEMOS = (
         "outlier",
         "What does one outlier do?",
         {"data": "headspace-slip"},
-        "One top standard reads 20 % low, and tilts the OLS line by over 5 %. The Bayesian fit turns to "
-        "Student-t errors, flags that standard, and keeps its slope within 1 % of the clean one, 1.036.",
+        "One top standard reads 20 % low. The Bayesian fit turns to Student-t errors, flags that standard, "
+        "and keeps its slope within 1 % of the clean one, 1.036. Ordinary least squares is over 5 % off: "
+        "see the last table on the page.",
     ),
     Demo(
         "limit",
@@ -35,8 +36,8 @@ DEMOS = (
         "logistic",
         "When is a quadratic not enough?",
         {"data": "elisa", "curve": "auto"},
-        "An immunoassay levels off, and no quadratic can follow it. The page says so, and offers the "
-        "four-parameter logistic, on which the standards from 10 pg/ml up read back within 15 %.",
+        "An immunoassay levels off, and no quadratic can follow it. Note the bend in the residuals. Then "
+        "press “Fit a logistic”, and they scatter about zero.",
     ),
     Demo(
         "sequence-drift",
@@ -50,6 +51,7 @@ DEMOS = (
         "Why does the detection limit depend on the error model?",
         {"data": "trace-lead"},
         "The scatter grows with concentration, and OLS charges the blanks for the scatter of the top "
-        "standards. Its detection limit is over four times that of the Bayesian and the weighted fit.",
+        "standards. Its detection limit is over four times that of the Bayesian and the weighted fit: "
+        "see the last table on the page.",
     ),
 )

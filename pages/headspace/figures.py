@@ -52,7 +52,7 @@ def _concentration_axis(model: UnivariateModel) -> Mapping[str, object]:
 def _bands(bands: Bands, colour: str, base: Array | float = 0.0, scale: Array | float = 1.0) -> list[Trace]:
     curve, reading = (bands.curve - base) / scale, (bands.reading - base) / scale
     return [
-        kit.band(bands.x, reading[0], reading[2], "A new reading", colour, 0.13),
+        kit.band(bands.x, reading[0], reading[2], "Where a reading may fall", colour, 0.13),
         kit.band(bands.x, curve[0], curve[2], "The curve", colour, 0.32),
     ]
 

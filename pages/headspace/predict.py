@@ -32,7 +32,11 @@ class Unknown(Settings):
         per_data=True,
     )
     sample: str | None = setting(
-        None, "Sample to show", "Whose posterior is plotted.", placeholder="the first", per_data=True
+        None,
+        "Sample to show",
+        "The sample whose likely concentrations are plotted.",
+        placeholder="the first",
+        per_data=True,
     )
 
 

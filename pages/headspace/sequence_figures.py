@@ -66,7 +66,7 @@ def curve_figure(compound: Compound, result: CompoundResult, toggle: Toggle) -> 
 def _fitted_curve(model: UnivariateModel, levels: Array, logarithmic: bool) -> list[Trace]:
     bands = model.bands((np.geomspace if logarithmic else np.linspace)(levels.min(), levels.max(), 80))
     return [
-        kit.band(bands.x, bands.reading[0], bands.reading[2], "A new reading", theme.BLUE, 0.15),
+        kit.band(bands.x, bands.reading[0], bands.reading[2], "Where a reading may fall", theme.BLUE, 0.15),
         kit.line(bands.x, bands.curve[1], colour=theme.BLUE, width=1.5),
     ]
 

@@ -33,7 +33,9 @@ class Chosen(Settings):
 class OwnSettings(Settings):
     """What a chemist changes for a single compound."""
 
-    curve: str | None = setting(None, "Curve", "Its shape.", choices=_CURVES, placeholder=_AS_ALL)
+    curve: str | None = setting(
+        None, "Curve", "The shape of this compound's curve.", choices=_CURVES, placeholder=_AS_ALL
+    )
     fit: str | None = setting(
         None, "Fit and weights", "As in the vendor's method, if you like.", choices=_FITS, placeholder=_AS_ALL
     )

@@ -130,9 +130,10 @@ def _verdict(chart: ControlChart, series: Series, name: str, reference_days: int
         f" ({count(chart.reference_days, 'day')} so far)" if chart.reference_days < reference_days else ""
     )
     centre, scatter = f"Reference mean{growing}", "Standard deviation between days"
+    deviation = "needs two days" if chart.deviation is None else f"{number(chart.deviation)} {unit}"
     yield Facts(
         "reference",
-        {centre: f"{number(chart.centre, 4)} {unit}", scatter: f"{number(chart.deviation)} {unit}"},
+        {centre: f"{number(chart.centre, 4)} {unit}", scatter: deviation},
         {
             centre: "Set it beside the material's certified value: the chart shows a change, not a bias.",
             scatter: "Of the reference days' means. It is the method's intermediate precision at this level.",

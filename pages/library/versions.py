@@ -74,7 +74,7 @@ def merit_table(merits: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Table:
         for title, merit in merits.items()
     }
     rows = list(dict.fromkeys(row for own in values.values() for row in own if own[row] not in (None, "")))
-    rows = [row for row in rows if not row[1].startswith(("settings_", "best_single_"))]
+    rows = [row for row in rows if not row[1].startswith(("settings_", "best_single_", "weights_"))]
     named = {"Analyte": [analyte for analyte, _ in rows], "Figure": [_label(name) for _, name in rows]}
     exact = {title: [own.get(row) for row in rows] for title, own in values.items()}
     shown = {title: [_cell(value) for value in column] for title, column in exact.items()}

@@ -15,8 +15,8 @@ from calibrant.pages.oil_mixtures.predict import UNKNOWNS
 
 _PREFIX = "test."
 _HELP = {
-    "Verdict": "Adulterated: the probability of being pure is below what the interval level leaves. "
-    "Doubtful: it is below a half, so measure again. None found: there may still be less than the detectable "
+    "Verdict": "Adulterated: the probability of being pure is below 5 %, at a level of 95 %. "
+    "Doubtful: it is below 50 %, so measure again. None found: there may still be less than the detectable "
     "share.",
     "Chance that it is pure": "That the sample is the base alone. It starts from “Samples expected to be "
     "pure”, so set that to your experience.",

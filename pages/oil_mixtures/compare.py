@@ -94,7 +94,7 @@ def _on_known_blends(view: View) -> Iterator[Block]:
     sizes = 1 if alike else found.known.mean(axis=0) / 100
     unit = points(found.units[0]) if alike else "% of the mean"
     errors = np.sqrt(((found.rmse / sizes) ** 2).mean(axis=1))
-    chance = " With so few, a difference of a half may be chance." * (found.blends < 10)
+    chance = " With so few, one error may exceed another by 50 % through chance." * (found.blends < 10)
     rival = 1 + int(np.nanargmin(errors[1:]))
     yield Headline(
         f"Left-out error: {number(errors[0], 2)} {unit} by the default; {number(errors[rival], 2)} by the "

@@ -4,6 +4,7 @@ import secrets
 
 import numpy as np
 import pytest
+from functional_support import fitted, open_samples
 
 from calibrant.components.blocks import Actions, Button, Headline, Notice, Table
 from calibrant.components.view import View
@@ -12,6 +13,7 @@ from calibrant.components.workbench.query import unknown_names
 from calibrant.components.workbench.screen import Request, answer
 from calibrant.core.io.model_file import load_model, save_model
 from calibrant.pages import all_pages, library
+from calibrant.pages.library.versions import merit_table
 from calibrant.services.uploads import is_token
 
 PAGES = {page.path: page for page in all_pages() if page.calibration}
@@ -63,6 +65,13 @@ def test_a_saved_calibration_outlives_its_upload_and_gives_what_its_page_did(ser
     for label, view in views.items():
         assert not unknown_names(view), label
         assert type(view.show().error).__name__ in ("NoneType", "NothingYetError"), label
+
+
+def test_an_automatic_calibrations_figures_are_not_buried_under_its_weights():
+    saved = fitted(open_samples(24), method="auto").to_frame().to_dict("index")
+    figures = merit_table({"Value": saved}).columns["Figure"]
+    assert any(name.startswith("weights_") for name in saved["a"])
+    assert "RMSECV" in figures[:6] and not any(name.startswith("Weights") for name in figures)
 
 
 @pytest.mark.parametrize("standards", ["true", "false"])

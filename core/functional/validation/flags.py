@@ -25,8 +25,8 @@ _MEANINGS = {
     "is wider and still may not hold. Look for an interferent, a bad measurement or a changed instrument.",
     LEVERAGE: "High leverage in {}: the spectrum lies far from the calibration's spectra. Check it by the "
     "reference method.",
-    EXTRAPOLATED: "Extrapolated for {}: an estimate lies outside the calibrated range. Dilute the sample, "
-    "or add standards there.",
+    EXTRAPOLATED: "Extrapolated for {}: an estimate lies outside the calibrated range. Add standards "
+    "there, or dilute a sample that is too high.",
     GAPS: "Incomplete spectrum in {}: the estimate rests on the points that are there. Measure it again if "
     "the interval is too wide.",
 }

@@ -32,7 +32,7 @@ def _folds(group: Indices, settings: FunctionalSettings, cells: int, refitted: b
         raise SettingsError({"validation": f"That would take {groups:,} refits. Use k-fold."})
     folds = settings.folds or USUAL_FOLDS
     if each or folds >= groups or (cheap and settings.validation != "k-fold" and not settings.folds):
-        return group, f"leaving out each {settings.group}" if settings.group else "leave-one-out jackknife"
+        return group, f"leaving out each {settings.group}" if settings.group else "leave-one-out validation"
     return group % folds, f"{folds}-fold cross-validation"
 
 
