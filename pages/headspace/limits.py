@@ -4,7 +4,7 @@ from calibrant.core.univariate import UnivariateModel
 from calibrant.core.wording import number
 
 LOWERED = " (lowered)"
-_WHY = "The formula gives {}, but lower standards read back within 20 %, so it was lowered. "
+_WHY = "The formula gives {}, but low standards read back within 20 %, so it was lowered. "
 _UNSURE = "It no longer promises the stated risk. Quote the quantification limit, or measure more blanks."
 _ADVICE = {"decision": _UNSURE, "detection": _UNSURE, "quantification": "From here up, report a number."}
 
