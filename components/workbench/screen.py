@@ -114,14 +114,15 @@ def answer(page: Page, services: Services, visitor: str, request: Request, user:
     patches.shown["body"]["tab"] = tab
 
     problems = outcome.error.problems if isinstance(outcome.error, SettingsError) else {}
-    controls = [] if method else panel(view, problems, request.unfolded)
+    if not outcome.paused:  # the controls follow with the rest, so that the first plot need not wait for them
+        controls = [] if method else panel(view, problems, request.unfolded)
+        patches.draw(
+            "controls",
+            html.Nav(_tabs(page, tab), id="tabs"),
+            html.Div(controls, id="panel", hidden=not controls),
+        )
     title, content = _dialog(view, script, request.unfolded, problem)
-    patches.draw(
-        "controls",
-        html.Nav(_tabs(page, tab), id="tabs"),
-        html.Div(controls, id="panel", hidden=not controls),
-        dmc.Modal(content, id="dialog", title=title, opened=bool(title)),
-    )
+    patches.draw("dialog", dmc.Modal(content, id="dialog", title=title, opened=bool(title)))
     patches.shown["jobs"] = {job.key: job.state for job in view.pending if job.state == "running"}
     return {
         "query": query,

@@ -91,6 +91,7 @@ def test_a_paused_redraw_and_the_next_leave_what_a_whole_one_would(services):
     first = ask(opened, changes={"exclude": "3"}, may_pause=True)
     sent = to_json(first["updates"])
     assert first["paused"] and b'"curve"' in sent and b'"posterior"' not in sent
+    assert b'"field"' not in sent and b'{"field":"exclude"}' in to_json(ask(first)["updates"])
     assert ask(first)["shown"] == ask(opened, changes={"exclude": "3"})["shown"]
     # A new plot has no place on screen yet, so the whole tab is drawn.
     assert not ask(opened, changes={"stepwise": "true"}, may_pause=True)["paused"]
