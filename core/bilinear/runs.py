@@ -15,6 +15,8 @@ from calibrant.core.bilinear.settings import BilinearSettings
 from calibrant.core.data import Matrices, Specimens
 from calibrant.core.errors import InputError
 
+_AT_ONCE = 16  # runs: they share the work of finding their place on the grid, within little memory
+
 
 class Survey(NamedTuple):
     """What the standards' runs show before anything is fitted."""
@@ -27,10 +29,11 @@ class Survey(NamedTuple):
 
 def _traces(data: Matrices, grid: Grid, axis: int, blank: Floats | None) -> Floats:
     traces = []
-    for matrix in data.matrices:
-        values = onto_grid([matrix], grid, np.inf)[0][0] - (0 if blank is None else blank)
-        traces.append(above_baseline(np.nan_to_num(values.T if axis else values)).max(axis=1))
-    return np.array(traces)
+    for start in range(0, len(data.matrices), _AT_ONCE):
+        values = onto_grid(data.matrices[start : start + _AT_ONCE], grid, np.inf)[0]
+        values = np.nan_to_num(values - (0 if blank is None else blank))
+        traces.append(above_baseline(values.swapaxes(1, 2) if axis else values).max(axis=2))
+    return np.concatenate(traces)
 
 
 def chromatograms(model: Parameters, data: Matrices) -> Floats:
