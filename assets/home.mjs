@@ -80,10 +80,11 @@ async function filesOf(transfer) {
   return (await Promise.all(entries.map(filesIn))).flat();
 }
 
-new MutationObserver(() => document.querySelector("#home-input:empty")?.append(fileInput())).observe(document.body, {
-  childList: true,
-  subtree: true,
-});
+// It runs at every redraw of every page, where a selector would search all the plots.
+new MutationObserver(() => {
+  const holder = document.getElementById("home-input");
+  if (holder?.matches(":empty")) holder.append(fileInput());
+}).observe(document.body, { childList: true, subtree: true });
 
 const bringsFiles = (event) => Boolean(zone()) && event.dataTransfer.types.includes("Files");
 
