@@ -1,7 +1,5 @@
 """Predicts samples, and flags what is doubtful."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from calibrant.core.array_types import Floats
@@ -52,7 +50,15 @@ def _flags(model: Parameters, found: Analysis | None, index: int) -> tuple[str, 
     return tuple(flag for flag, is_raised in raised.items() if is_raised)
 
 
-def _warnings(samples: Samples, results: list[Analysis | None], flags: list[set[str]]) -> list[str]:
+def _hides_large_peaks(model: Parameters, found: Analysis) -> bool:
+    """Whether an analyte lies below a detection limit that is too high to mean anything."""
+    most = np.maximum(_USELESS_LIMIT * model.amounts().max(axis=0), found.amounts)
+    return bool((found.detection_limit > most)[: len(model.analytes)].any())
+
+
+def _warnings(
+    model: Parameters, samples: Samples, results: list[Analysis | None], flags: list[set[str]]
+) -> list[str]:
     def among(chosen: list[bool]) -> str:
         return listing([name for name, is_chosen in zip(samples.names, chosen, strict=True) if is_chosen])
 
@@ -61,6 +67,11 @@ def _warnings(samples: Samples, results: list[Analysis | None], flags: list[set[
         for flag, meaning in _MEANINGS.items()
         if (which := among([flag in raised for raised in flags]))
     ]
+    if which := among([bool(found and _hides_large_peaks(model, found)) for found in results]):
+        sentences.append(
+            f"In {which}, a detection limit is over half of the highest standard, so even a large peak "
+            "falls below it. Do not report “not detected”: look at the residual, and try another method."
+        )
     settings, counts = samples.settings, [int(found.counts.max()) if found else 0 for found in results]
     batched = [bool(found and found.in_batch) for found in results]
     if settings.interferents is None and (which := among([number > 0 for number in counts])):
@@ -94,22 +105,6 @@ def _warnings(samples: Samples, results: list[Analysis | None], flags: list[set[
     return sentences
 
 
-def _useless_limits(model: Parameters, names: Sequence[str], results: list[Analysis | None]) -> list[str]:
-    """A failed fit has so high a limit that large peaks fall below it."""
-    shown = len(model.analytes)
-    most = _USELESS_LIMIT * model.amounts().max(axis=0)[:shown]
-    blind = [
-        name
-        for name, found in zip(names, results, strict=True)
-        if found and (found.detection_limit[:shown] > np.maximum(most, found.amounts[:shown])).any()
-    ]
-    warning = (
-        f"In {listing(blind)}, a detection limit is over half of the highest standard, so even a large peak "
-        "falls below it. Do not report “not detected”: look at the residual, and try another method."
-    )
-    return [warning] if blind else []
-
-
 def predict(model: Parameters, data: Matrices, settings: BilinearPredictSettings) -> BilinearPredictions:
     samples, whitened, shown = Samples(model, data, settings), model.whitened(), len(model.analytes)
     batch = samples.batch
@@ -136,6 +131,7 @@ def predict(model: Parameters, data: Matrices, settings: BilinearPredictSettings
 
     scales = whitened.scales[:shown]
     flags = tuple(tuple(_flags(whitened, found, index) for index in range(shown)) for found in results)
+    raised = [set[str]().union(*row) for row in flags]
     batched = tuple(bool(found and found.in_batch) for found in results)
     return BilinearPredictions(
         samples=tuple(samples.names),
@@ -146,11 +142,7 @@ def predict(model: Parameters, data: Matrices, settings: BilinearPredictSettings
         upper=column("upper") / scales,
         level=settings.level,
         flags=flags,
-        warnings=(
-            *samples.notes,
-            *_useless_limits(whitened, samples.names, results),
-            *_warnings(samples, results, [set[str]().union(*row) for row in flags]),
-        ),
+        warnings=(*samples.notes, *_warnings(whitened, samples, results, raised)),
         standard_error=column("error") / scales,
         detection_limit=column("detection_limit") / scales,
         selectivity=column("selectivity"),
