@@ -65,7 +65,7 @@ def _study(view: View) -> Iterator[Block]:
     whiskers = "Whiskers are 95 % Monte Carlo intervals."
     figure, caption = (
         cases_figure(pooled, "median", "Median S (fraction)"),
-        "A small φ is strong correlation.",
+        "A fraction of 0.01 is one percentage point. A small φ is strong correlation.",
     )
     yield Plot("spread", "Jackknife standard deviation", figure, f"{caption} {whiskers}", wide=True)
     figure = cases_figure(bias, "variability", "V (fraction²)")
